@@ -1,0 +1,20 @@
+"""bcgtui: heartbeats from ballistocardiography. `analyze` reads a recording, and `stream` a live source."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bcgtui.api import Result, analyze, stream
+
+__version__ = "0.1.0"
+__all__ = ["Result", "__version__", "analyze", "stream"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `bcgtui --help` does not wait for the analysis.
+    if name in __all__:
+        from bcgtui import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'bcgtui' has no attribute '{name}'")

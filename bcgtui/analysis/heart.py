@@ -1,0 +1,74 @@
+"""From detections to trusted intervals, and from those to the heart rate."""
+
+from __future__ import annotations
+
+from collections import deque
+from statistics import fmean, median
+
+from bcgtui.analysis.detection import FoundBeat
+from bcgtui_sdk.events import Beat
+
+RATE_WINDOW_S = 10.0
+_SHORTEST_INTERVAL_S = 0.24
+_LONGEST_INTERVAL_S = 2.2
+_LEAST_CONFIDENCE = 0.5
+# A missed beat doubles an interval and a false one splits it. A steady heart strays far less.
+_RHYTHM_TOLERANCE = 0.25
+_LEAST_INTERVALS = 3
+_LEAST_TRUSTED_S = 4.5
+
+
+class Heart:
+    """Follows the beats of one run."""
+
+    def __init__(self) -> None:
+        self._latest_s = -1.0
+        self.restart()
+
+    def restart(self) -> None:
+        """No interval, and no rate, reaches back across a gap or a movement."""
+        self._previous: Beat | None = None
+        self._steps_s: deque[float] = deque(maxlen=11)
+        self._recent: deque[Beat] = deque()
+
+    def add(self, found: FoundBeat, believable: bool) -> Beat | None:
+        """The beat as it is reported, or None if it does not come after the last one."""
+        time_s, confidence = round(found.time_s, 4), round(float(found.detection.confidence), 3)
+        if not time_s > self._latest_s or time_s < 0:
+            return None
+        interval_s = self._trusted_interval_s(time_s, found) if believable else None
+        self._previous = Beat(time_s, interval_s, confidence)
+        self._latest_s = time_s
+        if interval_s is not None:
+            self._recent.append(self._previous)
+        while self._recent and self._recent[0].time_s <= time_s - RATE_WINDOW_S:
+            self._recent.popleft()
+        return self._previous
+
+    def rate_bpm(self, now_s: int, latency_s: float, last_intervals: int | None = None) -> float | None:
+        """60 over the mean trusted interval of the 10 s that end at the last decided time."""
+        if not self._recent or now_s - self._recent[-1].time_s > latency_s + _LONGEST_INTERVAL_S + 1:
+            return None
+        intervals_s = [beat.interval_s for beat in self._recent if beat.interval_s]
+        if len(intervals_s) < _LEAST_INTERVALS or sum(intervals_s) < _LEAST_TRUSTED_S:
+            return None
+        return round(60 / fmean(intervals_s[-(last_intervals or 0) :]), 2)
+
+    def _trusted_interval_s(self, time_s: float, found: FoundBeat) -> float | None:
+        detection, previous = found.detection, self._previous
+        if detection.follows is False or detection.confidence < _LEAST_CONFIDENCE:
+            return None
+        if detection.interval_s is not None:
+            step_s = float(detection.interval_s)
+        elif previous is not None and previous.confidence >= _LEAST_CONFIDENCE:
+            step_s = time_s - previous.time_s
+        else:
+            return None
+        if not _SHORTEST_INTERVAL_S <= step_s <= _LONGEST_INTERVAL_S:
+            return None
+        if detection.follows is None:
+            self._steps_s.append(step_s)
+            usual_s = median(self._steps_s)
+            if abs(step_s - usual_s) > _RHYTHM_TOLERANCE * usual_s:
+                return None
+        return round(step_s, 4)

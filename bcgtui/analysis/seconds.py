@@ -1,0 +1,173 @@
+"""Cuts the input into whole seconds, so that nothing after this depends on how blocks were cut."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcgtui.analysis.faults import RawFaults
+from bcgtui.analysis.resample import DELAY_S, past_samples, resample
+from bcgtui_sdk import Block, Channel, Floats, channel_groups
+
+_MISSING_SHARE = 0.1
+# Beyond any converter, yet small enough that a fourth power does not overflow.
+_LARGEST_VALUE = 1e60
+
+
+@dataclass(frozen=True, eq=False)
+class _Raw:
+    samples: Floats
+    start: int
+    rate_hz: float
+    columns: list[int]
+
+    def resampled(self, start_s: int, end_s: int, rate_hz: int, which: slice) -> Floats:
+        first = max(self.start, math.floor(start_s * self.rate_hz) - past_samples(self.rate_hz))
+        samples = self.samples[first - self.start : math.ceil(end_s * self.rate_hz) - self.start, which]
+        return resample(samples, first, self.rate_hz, start_s * rate_hz, (end_s - start_s) * rate_hz, rate_hz)
+
+
+@dataclass(frozen=True, eq=False)
+class Seconds:
+    """A run of whole seconds. The flags have a row for each second and a column for each channel."""
+
+    start_s: int
+    count: int
+    flat: NDArray[np.bool_]
+    clipped: NDArray[np.bool_]
+    missing: NDArray[np.bool_]
+    broken: NDArray[np.bool_]
+    """For each second: a gap touches it."""
+    raws: Sequence[_Raw]
+
+    def signal(
+        self, rate_hz: int, first: int = 0, end: int | None = None, column: int | None = None
+    ) -> Floats:
+        """Seconds `first` up to `end` of this run, finite, at `rate_hz` and `DELAY_S` late."""
+        start_s, end_s = self.start_s + first, self.start_s + (self.count if end is None else end)
+        out = np.empty(((end_s - start_s) * rate_hz, self.flat.shape[1] if column is None else 1))
+        for raw in self.raws:
+            if column is None:
+                out[:, raw.columns] = raw.resampled(start_s, end_s, rate_hz, slice(None))
+            elif column in raw.columns:
+                own = raw.columns.index(column)
+                out[:] = raw.resampled(start_s, end_s, rate_hz, slice(own, own + 1))
+        return out
+
+
+class _GroupBuffer:
+    """The analysed channels of one rate, until their second is complete."""
+
+    def __init__(self, channels: Sequence[Channel], picks: list[int], columns: list[int]) -> None:
+        self.rate_hz = channels[0].rate_hz
+        self.columns = columns
+        self.faults = RawFaults(channels)
+        self._picks = picks
+        self._past = past_samples(self.rate_hz)
+        self.start = -self._past
+        self.end = 0
+        self._pending: list[tuple[Floats, bool]] = []
+        self.samples = np.zeros((self._past, len(picks)))
+        self.absent = np.zeros((self._past, len(picks)), bool)
+        self.lost = np.zeros(self._past, bool)
+
+    def add(self, samples: Floats) -> None:
+        self._pending.append((samples[:, self._picks].astype(float, copy=False), False))
+        self.end += len(samples)
+
+    def add_lost(self, count: int) -> None:
+        self._pending.append((np.broadcast_to(np.nan, (count, len(self._picks))), True))
+        self.end += count
+
+    def edges(self, start_s: int, count: int) -> NDArray[np.intp]:
+        return np.ceil(np.arange(start_s, start_s + count + 1) * self.rate_hz - 1e-6).astype(np.intp)
+
+    def gather(self, keep_from: int) -> None:
+        """Join what is pending to what is held, and drop what no second will need again."""
+        if not self._pending:
+            return
+        drop = max(0, keep_from - self._past - self.start)
+        fresh = np.concatenate([samples for samples, _ in self._pending])
+        lost = np.repeat([flag for _, flag in self._pending], [len(each) for each, _ in self._pending])
+        absent = ~(np.abs(fresh) < _LARGEST_VALUE)
+        if self.start + len(self.samples) == 0:
+            # Filters settle on the first sample, as if it had always been there.
+            self.samples[:] = np.where(absent[0], 0, fresh[0])
+        if absent.any():
+            fresh = _hold(self.samples[-1], fresh, absent)
+        self.samples = np.concatenate([self.samples[drop:], fresh])
+        self.absent = np.concatenate([self.absent[drop:], absent])
+        self.lost = np.concatenate([self.lost[drop:], lost])
+        self.start += drop
+        self._pending = []
+
+
+class SecondCutter:
+    """Takes blocks and lost samples of all groups, and gives out the seconds that all have completed."""
+
+    def __init__(self, channels: Sequence[Channel], indices: Sequence[int]) -> None:
+        self._buffers: dict[int, _GroupBuffer] = {}
+        for number, group in enumerate(channel_groups(channels)):
+            if chosen := [index for index in indices if index in group]:
+                self._buffers[number] = _GroupBuffer(
+                    [channels[index] for index in chosen],
+                    picks=[group.index(index) for index in chosen],
+                    columns=[indices.index(index) for index in chosen],
+                )
+        self._channel_count = len(indices)
+        self._done_s = 0
+
+    def add(self, block: Block) -> None:
+        if block.group in self._buffers and len(block.samples):
+            self._buffers[block.group].add(block.samples)
+
+    def add_lost(self, counts: Sequence[int]) -> None:
+        for number, buffer in self._buffers.items():
+            if counts[number]:
+                buffer.add_lost(counts[number])
+
+    def take(self, most_s: int) -> Seconds | None:
+        count = min(most_s, math.floor(self._time_s()) - self._done_s)
+        return self._cut(count) if count > 0 else None
+
+    def take_rest(self) -> tuple[Seconds, float]:
+        """After the last whole second: two more, padded, and how much of their delayed signal is real."""
+        real_s = self._time_s() - self._done_s + DELAY_S
+        for buffer in self._buffers.values():
+            buffer.gather(int(buffer.edges(self._done_s, 0)[0]))
+            if any(buffer.lost[buffer.edges(self._done_s, 0)[0] - buffer.start :]):
+                real_s = 0.0
+            buffer.add_lost(math.ceil(2 * buffer.rate_hz) + 1)
+        return self._cut(2), real_s
+
+    def _time_s(self) -> float:
+        return min((buffer.end + 1e-6) / buffer.rate_hz for buffer in self._buffers.values())
+
+    def _cut(self, count: int) -> Seconds:
+        flat, clipped, missing = np.zeros((3, count, self._channel_count), bool)
+        broken, raws = np.zeros(count, bool), []
+        for buffer in self._buffers.values():
+            edges = buffer.edges(self._done_s, count)
+            buffer.gather(int(edges[0]))
+            edges -= buffer.start
+            flat[:, buffer.columns], clipped[:, buffer.columns] = buffer.faults.judge(buffer.samples, edges)
+            if (absent := buffer.absent[edges[0] : edges[-1]]).any():
+                counts = np.add.reduceat(absent, edges[:-1] - edges[0], dtype=np.intp)
+                missing[:, buffer.columns] = counts > _MISSING_SHARE * buffer.rate_hz
+            # The resampler smears a gap into the start of the next second.
+            smear = past_samples(buffer.rate_hz)
+            lost_so_far = np.concatenate([[0], np.cumsum(buffer.lost[edges[0] - smear : edges[-1]])])
+            broken |= lost_so_far[edges[1:] - edges[0] + smear] > lost_so_far[edges[:-1] - edges[0]]
+            raws.append(_Raw(buffer.samples, buffer.start, buffer.rate_hz, buffer.columns))
+        self._done_s += count
+        return Seconds(self._done_s - count, count, flat, clipped, missing, broken, raws)
+
+
+def _hold(before: Floats, samples: Floats, absent: NDArray[np.bool_]) -> Floats:
+    """Replace each absent value by the last one that was there."""
+    rows = np.maximum.accumulate(np.where(absent, 0, np.arange(1, len(samples) + 1)[:, None]))
+    return np.take_along_axis(np.vstack([before, samples]), rows, axis=0)

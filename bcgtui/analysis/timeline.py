@@ -1,0 +1,33 @@
+"""Time as the sample count: where each group of channels has got to, lost samples included."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from bcgtui_sdk import Block, Channel, Gap, channel_groups
+
+
+class Timeline:
+    """Counts what arrives. A gap becomes whole samples in a way that never drifts between groups."""
+
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self.groups = channel_groups(channels)
+        self.rates_hz = [channels[group[0]].rate_hz for group in self.groups]
+        self.received = [0] * len(self.groups)
+        self.lost = [0] * len(self.groups)
+        self._lost_s = 0.0
+
+    def time_s(self, group: int = 0) -> float:
+        return (self.received[group] + self.lost[group]) / self.rates_hz[group]
+
+    def add_block(self, block: Block) -> None:
+        self.received[block.group] += len(block.samples)
+
+    def add_gap(self, gap: Gap) -> list[int]:
+        """Return how many samples the gap takes from each group."""
+        self._lost_s += gap.duration_s
+        # A group with no steady rate (NaN) has no time line to keep.
+        totals = [round(self._lost_s * rate_hz) if rate_hz > 0 else 0 for rate_hz in self.rates_hz]
+        counts = [total - before for total, before in zip(totals, self.lost, strict=True)]
+        self.lost = totals
+        return counts

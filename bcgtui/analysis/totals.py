@@ -1,0 +1,58 @@
+"""Adds a run's events up to its summary, in constant memory."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+
+from bcgtui_sdk.events import Beat, Event, Movement, Summary, Vitals
+
+_AVERAGED = ("heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms", "sdnn_ms", "pnn50_percent")
+
+
+class Totals:
+    """A vital's figure for the run is the mean of what was shown, so what was withheld stays out."""
+
+    def __init__(self) -> None:
+        self._beat_count = 0
+        self._movement_count = 0
+        self._trusted_s = 0.0
+        self._state_s: Counter[str] = Counter()
+        self._sums = dict.fromkeys(_AVERAGED, 0.0)
+        self._counts = dict.fromkeys(_AVERAGED, 0)
+
+    def add(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Beat):
+                self._beat_count += 1
+                self._trusted_s += event.interval_s or 0
+            elif isinstance(event, Vitals):
+                self._state_s[event.state] += 1
+                for name in _AVERAGED:
+                    if (value := getattr(event, name)) is not None:
+                        self._sums[name] += value
+                        self._counts[name] += 1
+            elif isinstance(event, Movement):
+                self._movement_count += 1
+
+    def summary(self, start_time: str | None, duration_s: float, samples: int, lost_samples: int) -> Summary:
+        watched_s = self._state_s.total() - self._state_s["no-signal"] - self._state_s["empty"]
+        return Summary(
+            start_time=start_time,
+            duration_s=round(duration_s, 4),
+            samples=samples,
+            lost_samples=lost_samples,
+            beat_count=self._beat_count,
+            heart_rate_bpm=self._mean("heart_rate_bpm"),
+            coverage=round(min(1.0, self._trusted_s / duration_s), 4) if duration_s else 0.0,
+            breathing_rate_bpm=self._mean("breathing_rate_bpm"),
+            rmssd_ms=self._mean("rmssd_ms"),
+            sdnn_ms=self._mean("sdnn_ms"),
+            pnn50_percent=self._mean("pnn50_percent"),
+            movement_count=self._movement_count,
+            movements_per_hour=round(3600 * self._movement_count / watched_s, 1) if watched_s else None,
+            state_s=dict(self._state_s),
+        )
+
+    def _mean(self, name: str) -> float | None:
+        return round(self._sums[name] / self._counts[name], 2) if self._counts[name] else None

@@ -1,0 +1,78 @@
+"""The command line. Each command is the `command` of its own module, loaded only when it is run."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import traceback
+
+import click
+
+from bcgtui import __version__
+from bcgtui.cli import streams
+
+COMMANDS = {
+    "demo": "The monitor on an emulated sensor, with no hardware.",
+    "monitor": "Watch a sensor or play a file, and record it if asked.",
+    "attach": "Show the screen of a run that is going on.",
+    "stop": "End a run cleanly.",
+    "runs": "List the runs that are going on.",
+    "check": "Field check, with a verdict for each channel.",
+    "doctor": "Report on ports, Bluetooth, drivers, plugins and the terminal.",
+    "info": "Describe a recording.",
+    "analyze": "Analyse recordings, or a whole study.",
+    "score": "Hold detectors against an ECG or another reference.",
+    "simulate": "Write a simulated recording with its true beats.",
+    "emulate": "Serve an emulated device for another process.",
+    "plugins": "List, describe, scaffold and check plugins.",
+    "profiles": "List, save and remove named settings.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"bcgtui.cli.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(
+    cls=_LazyGroup, invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="bcgtui")
+@streams.global_options
+@click.pass_context
+def cli(context: click.Context) -> None:
+    """Heartbeats from the tiny movements of a body on a cushion, bed or chair.
+
+    With no command, it lists ports, emulators and sample recordings to pick from.
+    """
+    if context.invoked_subcommand is None:
+        importlib.import_module("bcgtui.cli.pick").pick(context)
+
+
+def main() -> None:
+    """Run the command line. An expected error is a line or two, never a traceback."""
+    # Our arrays are small, and idle BLAS threads would spin on other cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        cli.main(prog_name="bcgtui")
+    except Exception as error:
+        from bcgtui_sdk import BcgtuiError
+
+        if streams.debugging():
+            traceback.print_exc()
+        if isinstance(error, BcgtuiError):
+            streams.say(f"Error: {error}")
+            sys.exit(error.exit_code)
+        streams.say(f"Error: {type(error).__name__}: {error}. Add --debug for the traceback, and report it.")
+        sys.exit(1)

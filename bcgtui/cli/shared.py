@@ -1,0 +1,90 @@
+"""Options that several commands take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from bcgtui.cli import streams
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Command(click.Command):
+    """Takes the global options, and keeps stdout for its own data while it runs."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        streams.global_options(self)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        streams.data()
+        return super().invoke(ctx)
+
+
+class Number(click.FloatRange):
+    """A finite number. click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = Number(min=0, min_open=True)
+
+
+def _pairs(context: click.Context, _: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    for pair in given:
+        if "=" not in pair:
+            raise click.BadParameter(f"'{pair}' has no value. Write KEY=VALUE.")
+    return {key.strip(): value for key, value in (pair.split("=", 1) for pair in given)}
+
+
+def _names(context: click.Context, _: click.Parameter, given: str | None) -> tuple[str, ...]:
+    return tuple(name.strip() for name in (given or "").split(",") if name.strip())
+
+
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_pairs,
+    help="An option of the sensor, or detector.KEY=VALUE. See: bcgtui plugins NAME",
+)
+rate_option = click.option(
+    "--rate",
+    "rate_hz",
+    type=POSITIVE,
+    metavar="HZ",
+    help="The sample rate, where the source's is missing or wrong.",
+)
+channels_option = click.option(
+    "--channels", metavar="A,B", callback=_names, help="Analyse only these, by name or by number from 1."
+)
+detector_option = click.option("--detector", metavar="NAME", help="The beat detector. See: bcgtui plugins")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+force_option = click.option("--force", is_flag=True, help="Overwrite files that exist.")
+
+
+def source_options(function: F) -> F:
+    """`--set`, `--rate` and `--channels`, which work wherever a source is read."""
+    return set_option(rate_option(channels_option(function)))
+
+
+def body_options(function: F) -> F:
+    """What the simulated body does."""
+    scenario = click.option(
+        "--scenario", default="rest", metavar="NAME", help="What the simulated body does."
+    )
+    seed = click.option(
+        "--seed", type=click.IntRange(0), default=0, metavar="N", help="Which simulated person."
+    )
+    return scenario(seed(function))

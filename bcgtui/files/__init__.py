@@ -1,0 +1,1 @@
+"""Readers, the recorder and exports."""

@@ -1,0 +1,103 @@
+"""Turns the user's names and `--set` text into a detector and its options."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from bcgtui import __version__
+from bcgtui.analysis.pipeline import Pipeline
+from bcgtui.registry import DEFAULT_DETECTOR, blaming, registry
+from bcgtui_sdk import Detector, Options, SourceInfo, Stage, UsageError
+from bcgtui_sdk.events import Start
+from bcgtui_sdk.options import format_options, parse_options
+
+DETECTOR_PREFIX = "detector."
+_CHANNELS_KEY = "analysed"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a source is analysed."""
+
+    detector: type[Detector]
+    options: Options
+    channel_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def settings(self) -> dict[str, str]:
+        """The form in which a recording keeps it."""
+        options = {DETECTOR_PREFIX + key: value for key, value in format_options(self.options).items()}
+        channels = {_CHANNELS_KEY: ",".join(self.channel_names)} if self.channel_names else {}
+        return {"detector": self.detector.name, **options, **channels}
+
+    def pipeline(self, info: SourceInfo, on_stage: Callable[[Stage], None] | None = None) -> Pipeline:
+        with blaming("detector", self.detector.name):
+            return Pipeline(info.channels, self.detector, self.options, self.channel_names, on_stage)
+
+    def start_event(self, info: SourceInfo, pipeline: Pipeline, live: bool = False) -> Start:
+        left_out = [f"Not a signal: {name} ({reason})." for name, reason in info.left_out]
+        return Start(
+            source=info.name,
+            detector=self.detector.name,
+            channels=info.channels,
+            analysed=tuple(channel.name for channel in pipeline.channels),
+            start_time=info.start_time.isoformat(timespec="milliseconds") if info.start_time else None,
+            settings={**without_analysis(info.settings), **self.settings()},
+            live=live,
+            simulated=info.simulated,
+            duration_s=info.duration_s,
+            notes=(*info.notes, *left_out, *pipeline.selection.notes, *self.notes),
+            version=__version__,
+        )
+
+
+def make_plan(
+    detector: str | None = None,
+    settings: Mapping[str, str] | None = None,
+    channel_names: Sequence[str] = (),
+    recorded: Mapping[str, str] | None = None,
+) -> Plan:
+    """`recorded` is what a recording says of its run. Left alone, it is analysed as it was live."""
+    recorded, notes = recorded or {}, []
+    was = recorded.get("detector")
+    if detector is None and was in registry().detectors.classes:
+        detector = was
+        if was != DEFAULT_DETECTOR:
+            notes.append(f"Analysed with {was}, as it was while recording. --detector chooses another.")
+    kind = registry().detectors[detector or DEFAULT_DETECTOR]
+    own = detector_settings(settings or {})
+    if kind.name == was:
+        known = format_options(kind.options_class())
+        own = {key: value for key, value in detector_settings(recorded).items() if key in known} | own
+        channel_names = channel_names or [name for name in recorded.get(_CHANNELS_KEY, "").split(",") if name]
+    options = parse_options(kind.options_class, own, f"The detector '{kind.name}'")
+    return Plan(kind, options, tuple(channel_names), tuple(notes))
+
+
+def detector_settings(settings: Mapping[str, str]) -> dict[str, str]:
+    return {
+        key.removeprefix(DETECTOR_PREFIX): value
+        for key, value in settings.items()
+        if key.startswith(DETECTOR_PREFIX)
+    }
+
+
+def sensor_settings(settings: Mapping[str, str]) -> dict[str, str]:
+    return {key: value for key, value in settings.items() if not key.startswith(DETECTOR_PREFIX)}
+
+
+def without_analysis(settings: Mapping[str, str]) -> dict[str, str]:
+    return {
+        key: value
+        for key, value in sensor_settings(settings).items()
+        if key not in ("detector", _CHANNELS_KEY)
+    }
+
+
+def refuse_sensor_settings(settings: Mapping[str, str]) -> None:
+    """A file has no sensor to set up."""
+    for key in sensor_settings(settings):
+        raise UsageError(
+            f"A file has no option '{key}'. For the detector, write --set {DETECTOR_PREFIX}{key}=VALUE."
+        )

@@ -1,0 +1,198 @@
+"""Finds plugins. A broken one is listed with its reason, and costs nothing else."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.util
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cache, partial
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import pluggy
+
+from bcgtui_sdk import (
+    SDK_VERSION,
+    BcgtuiError,
+    Detector,
+    Output,
+    Reader,
+    Reference,
+    Sensor,
+    UsageError,
+    hooks,
+)
+from bcgtui_sdk.errors import suggest
+from bcgtui_sdk.options import describe_options
+
+T = TypeVar("T")
+
+DEFAULT_DETECTOR = "cubic-threshold"
+OWN_PACKAGE = "bcgtui"
+
+
+class PluginError(BcgtuiError):
+    """A plugin raised something that it should not have."""
+
+
+@contextlib.contextmanager
+def blaming(kind: str, name: str) -> Iterator[None]:
+    """Name the plugin in any unexpected exception from within."""
+    try:
+        yield
+    except BcgtuiError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PluginError(
+            f"The {kind} '{name}' failed: {type(error).__name__}: {error}. "
+            "Add --debug for the traceback, and tell its author."
+        ) from error
+
+
+@dataclass(frozen=True)
+class Broken:
+    name: str
+    error: str
+    cause: BaseException | None = None
+
+
+@dataclass
+class Catalogue(Generic[T]):
+    """The plugins of one kind, by name."""
+
+    kind: str
+    base: Any
+    broken: list[Broken]
+    classes: dict[str, type[T]] = field(default_factory=dict)
+    packages: dict[str, str] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[type[T]]:
+        return iter(self.classes.values())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.classes
+
+    def __getitem__(self, name: str) -> type[T]:
+        if name in self.classes:
+            return self.classes[name]
+        for each in self.broken:
+            if each.name == name:
+                raise UsageError(f"The plugin '{name}' is broken: {each.error}") from each.cause
+        raise UsageError(f"There is no {self.kind} '{name}'. {suggest(name, self.classes)}")
+
+    def add(self, plugin: Any, package: str) -> None:
+        if not (isinstance(plugin, type) and issubclass(plugin, self.base)):
+            raise TypeError(f"{plugin!r} is no subclass of {self.base.__name__}. Return classes from hooks.")
+        name = getattr(plugin, "name", None)
+        if not isinstance(name, str) or not name:
+            raise TypeError(f'{plugin.__name__} has no name. Add the line: name = "..."')
+        if inspect.isabstract(plugin):
+            missing = ", ".join(sorted(getattr(plugin, "__abstractmethods__", ())))
+            raise TypeError(f"{plugin.__name__} must define: {missing}.")
+        if name in self.classes:
+            raise TypeError(
+                f"The {self.kind} name '{name}' is taken by {self.packages[name]}. Choose another."
+            )
+        if issubclass(plugin, Sensor | Detector):
+            describe_options(plugin if issubclass(plugin, Sensor) else plugin.options_class)
+        self.classes[name], self.packages[name] = plugin, package
+
+
+class Registry:
+    """Everything that the installed plugins offer."""
+
+    def __init__(self) -> None:
+        self.broken: list[Broken] = []
+        self.files: list[Path] = []
+        self.sensors: Catalogue[Sensor] = Catalogue("sensor", Sensor, self.broken)
+        self.detectors: Catalogue[Detector] = Catalogue("detector", Detector, self.broken)
+        self.readers: Catalogue[Reader] = Catalogue("reader", Reader, self.broken)
+        self.outputs: Catalogue[Output] = Catalogue("output", Output, self.broken)
+        self.references: Catalogue[Reference] = Catalogue("reference", Reference, self.broken)
+        self._manager = pluggy.PluginManager(hooks.ENTRY_POINT_GROUP)
+        self._manager.add_hookspecs(hooks)
+
+    @property
+    def catalogues(self) -> tuple[Catalogue[Any], ...]:
+        return self.sensors, self.detectors, self.readers, self.outputs, self.references
+
+    def load_installed(self) -> None:
+        found = [
+            (each.dist.name if each.dist else "", each)
+            for each in entry_points(group=hooks.ENTRY_POINT_GROUP)
+        ]
+        # Ours come first, so that a clash of names breaks the newcomer.
+        for package, entry in sorted(found, key=lambda pair: (pair[0] != OWN_PACKAGE, pair[0], pair[1].name)):
+            self._load(entry.name, package, entry.load)
+
+    def load_file(self, path: Path) -> None:
+        """Load a single file, as `--plugin` does. The user asked for it, so a fault is an error."""
+        if path.resolve() in self.files:
+            return
+        if not path.is_file():
+            raise UsageError(f"There is no plugin file {path}. Check the path.")
+        broken_before = len(self.broken)
+        self._load(path.stem, path.name, partial(_import_file, path))
+        if new := self.broken[broken_before:]:
+            raise UsageError(f"The plugin {path} is broken: {new[0].error}") from new[0].cause
+        self.files.append(path.resolve())
+
+    def _load(self, name: str, package: str, load: Callable[[], object]) -> None:
+        # What a plugin prints while it loads must not end up in our JSON.
+        with contextlib.redirect_stdout(sys.stderr), self._noting_failure(name):
+            module = load()
+            wanted = str(getattr(module, "REQUIRES_SDK", SDK_VERSION))
+            if _version(wanted) > _version(SDK_VERSION):
+                raise ImportError(f"It needs SDK {wanted}, and this is {SDK_VERSION}. Upgrade bcgtui.")
+            self._manager.register(module, f"{package}:{name}")
+            offers = 0
+            for catalogue in self.catalogues:
+                hook = getattr(self._manager.hook, f"bcgtui_{catalogue.kind}s")
+                for implementation in hook.get_hookimpls():
+                    for plugin in implementation.function() if implementation.plugin is module else ():
+                        offers += 1
+                        with self._noting_failure(name):
+                            catalogue.add(plugin, package)
+            if not offers:
+                raise ImportError("It offers nothing. Put @hookimpl on a hook such as bcgtui_sensors.")
+
+    @contextlib.contextmanager
+    def _noting_failure(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            self.broken.append(Broken(name, f"{type(error).__name__}: {error}", error))
+
+
+@cache
+def registry() -> Registry:
+    """The plugins of this process."""
+    found = Registry()
+    found.load_installed()
+    return found
+
+
+def summary_of(plugin: type) -> str:
+    """The first line of a plugin's docstring."""
+    first_line = (plugin.__doc__ or "").strip().split("\n")[0]
+    # A dataclass with no docstring is given its signature as one.
+    return "" if first_line.startswith(f"{plugin.__name__}(") else first_line
+
+
+def _version(text: str) -> tuple[int, ...]:
+    return (*map(int, text.split(".")), 0)[:2]
+
+
+def _import_file(path: Path) -> object:
+    spec = importlib.util.spec_from_file_location(f"bcgtui_file_plugin_{path.stem}", path)
+    if spec is None or spec.loader is None:
+        raise ImportError("A plugin file ends in .py.")
+    module = importlib.util.module_from_spec(spec)
+    # Dataclasses look their module up by name.
+    sys.modules[spec.name] = module
+    spec.loader.exec_module(module)
+    return module

@@ -1,0 +1,88 @@
+"""The whole analysis of a recording."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from bcgtui.plan import Plan
+from bcgtui.registry import blaming
+from bcgtui_sdk import ClockPair, Item, ReferenceBeat, SourceInfo
+from bcgtui_sdk.events import (
+    Beat,
+    Breath,
+    Event,
+    GapEvent,
+    MarkerEvent,
+    Movement,
+    Start,
+    Summary,
+    Vitals,
+    to_json,
+)
+
+E = TypeVar("E")
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True)
+class Result:
+    """What `bcgtui analyze --json` prints, as typed objects."""
+
+    detector: str
+    source: Start
+    summary: Summary
+    beats: tuple[Beat, ...]
+    vitals: tuple[Vitals, ...]
+    gaps: tuple[GapEvent, ...]
+    breaths: tuple[Breath, ...]
+    movements: tuple[Movement, ...]
+    markers: tuple[MarkerEvent, ...]
+    reference_beats_s: tuple[float, ...]
+    """Reference beats that the recording itself holds."""
+    clock: tuple[ClockPair, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"schema": SCHEMA, **to_json(self)}
+
+    def __repr__(self) -> str:
+        # A notebook prints this, and a night has thirty thousand beats.
+        return f"Result(detector={self.detector!r}, summary={self.summary!r})"
+
+
+def analyze_items(
+    info: SourceInfo, items: Iterable[Item], plan: Plan, progress: Callable[[float], None] | None = None
+) -> Result:
+    """Run a source to its end. `progress` is told how many seconds are done."""
+    pipeline = plan.pipeline(info)
+    start = plan.start_event(info, pipeline)
+    found: list[Event | ReferenceBeat | ClockPair] = []
+    for item in items:
+        if isinstance(item, ReferenceBeat | ClockPair):
+            found.append(item)
+            continue
+        with blaming("detector", plan.detector.name):
+            found += pipeline.feed(item)
+        if progress:
+            progress(pipeline.time_s)
+    with blaming("detector", plan.detector.name):
+        found += pipeline.finish()
+
+    def every(kind: type[E]) -> tuple[E, ...]:
+        return tuple(each for each in found if isinstance(each, kind))
+
+    return Result(
+        detector=plan.detector.name,
+        source=start,
+        summary=pipeline.summary(start.start_time),
+        beats=every(Beat),
+        vitals=every(Vitals),
+        gaps=every(GapEvent),
+        breaths=every(Breath),
+        movements=every(Movement),
+        markers=every(MarkerEvent),
+        reference_beats_s=tuple(beat.time_s for beat in every(ReferenceBeat)),
+        clock=every(ClockPair),
+    )

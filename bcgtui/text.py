@@ -1,0 +1,48 @@
+"""Text for people: users' own words made safe, and figures written the same way everywhere."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+
+# C0 and C1 controls, line separators, and the marks that reorder a line.
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+BARS = "▁▂▃▄▅▆▇█"
+ASCII_BARS = "_.-:=+*#"
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a label cannot steer the terminal."""
+    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def clock(duration_s: float) -> str:
+    minutes, seconds = divmod(int(duration_s), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+
+
+def figure(value: float | None, digits: int = 0, unit: str = "") -> str:
+    """A number with its unit, or a dash where there is none."""
+    return "-" if value is None or math.isnan(value) else f"{value:.{digits}f} {unit}".rstrip()
+
+
+def sparkline(values: Sequence[float | None], width: int, least_span: float, bars: str = BARS) -> str:
+    """The values squeezed into `width` cells. A cell with none stays blank.
+
+    `least_span` keeps a steady value from looking wild.
+    """
+    cells = min(width, len(values))
+    means: list[float | None] = []
+    for cell in range(cells):
+        part = values[cell * len(values) // cells : (cell + 1) * len(values) // cells]
+        known = [value for value in part if value is not None]
+        means.append(sum(known) / len(known) if known else None)
+    shown = [mean for mean in means if mean is not None]
+    if not shown:
+        return " " * cells
+    span = max(max(shown) - min(shown), least_span)
+    low = (max(shown) + min(shown) - span) / 2
+    return "".join(
+        " " if mean is None else bars[round((mean - low) / span * (len(bars) - 1))] for mean in means
+    )

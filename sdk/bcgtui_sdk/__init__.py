@@ -1,0 +1,64 @@
+"""All that a bcgtui plugin imports. `docs/reference.md` lists the public names."""
+
+from bcgtui_sdk.data import (
+    Block,
+    Channel,
+    ClockPair,
+    Floats,
+    Gap,
+    Item,
+    Marker,
+    ReferenceBeat,
+    Role,
+    Setting,
+    SourceInfo,
+    channel_groups,
+)
+from bcgtui_sdk.detector import ChannelUse, Detection, Detector, Finding, Setup, Stage
+from bcgtui_sdk.errors import BcgtuiError, DeviceError, FileError, UsageError, import_extra
+from bcgtui_sdk.hooks import SDK_VERSION, hookimpl
+from bcgtui_sdk.options import Options, option
+from bcgtui_sdk.output import Output
+from bcgtui_sdk.reader import Reader
+from bcgtui_sdk.sensor import Emulator, Link, Reference, Sensor
+from bcgtui_sdk.serial_sensor import SerialSensor, StreamSensor
+from bcgtui_sdk.simulation import Body
+
+__all__ = [
+    "SDK_VERSION",
+    "BcgtuiError",
+    "Block",
+    "Body",
+    "Channel",
+    "ChannelUse",
+    "ClockPair",
+    "Detection",
+    "Detector",
+    "DeviceError",
+    "Emulator",
+    "FileError",
+    "Finding",
+    "Floats",
+    "Gap",
+    "Item",
+    "Link",
+    "Marker",
+    "Options",
+    "Output",
+    "Reader",
+    "Reference",
+    "ReferenceBeat",
+    "Role",
+    "Sensor",
+    "SerialSensor",
+    "Setting",
+    "Setup",
+    "SourceInfo",
+    "Stage",
+    "StreamSensor",
+    "UsageError",
+    "channel_groups",
+    "hookimpl",
+    "import_extra",
+    "option",
+]

@@ -1,0 +1,124 @@
+"""What a source is, and the items that it yields."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Role: TypeAlias = Literal["vibration", "ecg", "other"]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal of a source. Blocks carry raw values; `raw * scale + offset` is in `unit`."""
+
+    name: str
+    rate_hz: float
+    """NaN only for a file that has no steady rate. Such a file can be described but not analysed."""
+    _: KW_ONLY
+    unit: str = ""
+    role: Role = "vibration"
+    digital_range: tuple[int, int] | None = None
+    """The converter's limits. Declaring them promises whole numbers, and lets clipping be seen."""
+    scale: float = 1.0
+    offset: float = 0.0
+    preferred: bool = False
+    """The channel that a single-channel detector takes while it works."""
+    position: tuple[float, float] | None = None
+    """Where it lies in an array: left to right and head to foot, each from -1 to 1."""
+    note: str = ""
+    """Why it has this role, where that was inferred."""
+
+
+def channel_groups(channels: Sequence[Channel]) -> tuple[tuple[int, ...], ...]:
+    """Channel indices by rate, in order of first appearance. `Block.group` counts these."""
+    groups: dict[float | None, list[int]] = {}
+    for index, channel in enumerate(channels):
+        groups.setdefault(None if math.isnan(channel.rate_hz) else channel.rate_hz, []).append(index)
+    return tuple(tuple(group) for group in groups.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The next raw samples of one group: a row for each sample, a column for each channel.
+
+    NaN stands for a value that one channel lacks. Time lost on all channels is a `Gap`.
+    """
+
+    samples: Floats
+    group: int = 0
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Time for which every channel's samples were lost. Gaps that touch count as one."""
+
+    duration_s: float
+    cause: str = "lost samples"
+    exact: bool = True
+    """False where a device may have lost more than `duration_s`. The core then asks the clock."""
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A note on the time line."""
+
+    time_s: float
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class ReferenceBeat:
+    """A beat from a reference device, or a simulation's true beat."""
+
+    time_s: float
+
+
+@dataclass(frozen=True)
+class ClockPair:
+    """The host's time at one sample of the first group. Lost samples count too."""
+
+    sample: int
+    unix_s: float
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A setting that was changed during a run."""
+
+    time_s: float
+    key: str
+    value: str
+
+
+Item: TypeAlias = Block | Gap | Marker | ReferenceBeat | ClockPair | Setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceInfo:
+    """What is known of a sensor or a file before its first sample."""
+
+    name: str
+    channels: tuple[Channel, ...]
+    format: str = ""
+    """A file's format, as people call it. Empty for a live sensor."""
+    start_time: datetime | None = None
+    samples: tuple[int, ...] = ()
+    """For a file: how many samples each channel holds, gaps not counted."""
+    duration_s: float | None = None
+    """For a file: its length, gaps included."""
+    sensor: str = ""
+    settings: Mapping[str, str] = field(default_factory=dict)
+    """The options of the run, as `--set` takes them, and its detector under the key `detector`."""
+    simulated: bool = False
+    left_out: tuple[tuple[str, str], ...] = ()
+    """Columns that are no signal, such as counters and time stamps, each with the reason."""
+    notes: tuple[str, ...] = ()
+    """What a user should know: where the rate came from, what was lost from a damaged file."""

@@ -1,0 +1,145 @@
+"""Streaming filters. Each gives the same output however its input is cut into blocks.
+
+Time runs down the first axis. scipy is imported on first use, so that listing plugins stays quick.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bcgtui_sdk.data import Floats
+from bcgtui_sdk.errors import UsageError
+
+
+class Iir:
+    """A causal filter of second-order sections."""
+
+    def __init__(self, sos: Floats) -> None:
+        self.sos = sos
+        self._state: Floats | None = None
+
+    def process(self, samples: Floats) -> Floats:
+        from scipy.signal import sosfilt, sosfilt_zi
+
+        if not len(samples):
+            return np.empty(samples.shape)
+        if self._state is None:
+            # Body weight is a large offset; starting from zero would ring like a beat.
+            self._state = np.multiply.outer(sosfilt_zi(self.sos), samples[0])
+        filtered: Floats
+        filtered, self._state = sosfilt(self.sos, samples, axis=0, zi=self._state)
+        return filtered
+
+    def reset(self) -> None:
+        self._state = None
+
+
+def butterworth(low_hz: float | None, high_hz: float | None, rate_hz: float, order: int = 2) -> Iir:
+    """A band-pass, or with one edge left as None a low-pass or a high-pass."""
+    from scipy.signal import butter
+
+    edges_hz = [edge for edge in (low_hz, high_hz) if edge is not None]
+    _check_edges(edges_hz, rate_hz)
+    kind = "lowpass" if low_hz is None else "highpass" if high_hz is None else "bandpass"
+    return Iir(butter(order, np.squeeze(edges_hz), kind, fs=rate_hz, output="sos"))
+
+
+class Fir:
+    """A causal FIR filter. Before the first sample, the input is taken to have stood at that sample."""
+
+    def __init__(self, taps: Floats) -> None:
+        self.taps = np.asarray(taps, float)
+        self._past: Floats | None = None
+
+    @property
+    def delay_samples(self) -> float:
+        """The delay of a linear-phase filter."""
+        return (len(self.taps) - 1) / 2
+
+    def process(self, samples: Floats) -> Floats:
+        if not len(samples):
+            return np.empty(samples.shape)
+        if self._past is None:
+            self._past = np.repeat(samples[:1], len(self.taps) - 1, axis=0)
+        joined = np.concatenate([self._past, samples])
+        self._past = joined[len(samples) :].copy()
+        if joined.ndim == 1:
+            return np.convolve(joined, self.taps, "valid")
+        return np.column_stack([np.convolve(column, self.taps, "valid") for column in joined.T])
+
+    def reset(self) -> None:
+        self._past = None
+
+
+def fir_band_pass(low_hz: float, high_hz: float, rate_hz: float, length_s: float, beta: float = 3.4) -> Fir:
+    """A linear-phase band-pass with a Kaiser window. The default `beta` stops 40 dB. No offset passes."""
+    from scipy.signal import firwin
+
+    _check_edges([low_hz, high_hz], rate_hz)
+    count = round(length_s * rate_hz) | 1
+    taps = firwin(count, (low_hz, high_hz), pass_zero=False, window=("kaiser", beta), fs=rate_hz)
+    # Even 40 dB below, a body's weight would dwarf its heartbeat.
+    window = np.kaiser(count, beta)
+    return Fir(taps - window * taps.sum() / window.sum())
+
+
+def moving_average(samples: int) -> Fir:
+    """The mean of the last few samples."""
+    return Fir(np.full(samples, 1 / samples))
+
+
+class History:
+    """The newest samples of a stream, addressed by their number since its start."""
+
+    def __init__(self, keep_samples: int) -> None:
+        self._keep_samples = keep_samples
+        self._samples: Floats | None = None
+        self.end = 0
+
+    @property
+    def start(self) -> int:
+        return self.end - (0 if self._samples is None else len(self._samples))
+
+    def extend(self, samples: Floats) -> None:
+        """Add a block. It stays whole until the next one, with `keep_samples` before it."""
+        if self._samples is None:
+            self._samples = np.array(samples, float)
+        else:
+            kept = self._samples[max(0, len(self._samples) - self._keep_samples) :]
+            self._samples = np.concatenate([kept, samples])
+        self.end += len(samples)
+
+    def between(self, start: int, end: int) -> Floats:
+        """Samples `start` up to `end`, as far as they are held."""
+        if self._samples is None:
+            return np.empty(0)
+        return self._samples[max(0, start - self.start) : max(0, end - self.start)]
+
+
+def local_maxima(values: Floats) -> NDArray[np.intp]:
+    """Where values stop rising. The two ends never count."""
+    return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
+
+
+def peak_offset(before: Floats | float, peak: Floats | float, after: Floats | float) -> Floats:
+    """How far the top of a parabola through three samples lies from the middle one, from -0.5 to 0.5."""
+    bend = np.asarray(before - 2 * peak + after, float)
+    offset = np.divide(before - after, 2 * bend, out=np.zeros(bend.shape), where=bend < 0)
+    return np.asarray(np.clip(offset, -0.5, 0.5))
+
+
+def kurtosis(samples: Floats, axis: int = 0) -> Floats:
+    """Pearson's kurtosis: 3 for Gaussian noise, and NaN for a flat line."""
+    squares = np.square(samples - samples.mean(axis, keepdims=True))
+    power = np.asarray(squares.mean(axis)) ** 2
+    unknown = np.full(power.shape, np.nan)
+    return np.asarray(np.divide(np.square(squares).mean(axis), power, out=unknown, where=power > 0))
+
+
+def _check_edges(edges_hz: list[float], rate_hz: float) -> None:
+    if not edges_hz or np.any(np.diff([0, *edges_hz, rate_hz / 2]) <= 0):
+        raise UsageError(
+            f"Cannot filter at {' to '.join(f'{edge:g}' for edge in edges_hz)} Hz when sampling at "
+            f"{rate_hz:g} Hz. Choose rising edges between 0 and {rate_hz / 2:g} Hz."
+        )

@@ -1,0 +1,181 @@
+"""What a run reports. Each event is one line of `--output jsonl`; times count from the first sample."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, TypeAlias
+
+from bcgtui_sdk.data import Channel
+
+State: TypeAlias = Literal["starting", "ok", "movement", "noisy", "empty", "no-signal"]
+LinkState: TypeAlias = Literal["waiting", "ok", "lost", "ended"]
+
+
+def to_json(value: Any) -> Any:
+    """Plain data for `json.dumps`. An unknown number becomes null, never NaN."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if dataclasses.is_dataclass(value):
+        return {each.name: to_json(getattr(value, each.name)) for each in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {key: to_json(each) for key, each in value.items()}
+    return [to_json(each) for each in value]
+
+
+@dataclass(frozen=True)
+class Event:
+    """Base of all events."""
+
+    kind: ClassVar[str]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"event": self.kind, **to_json(self)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Start(Event):
+    """What is being read, and how it is analysed."""
+
+    kind = "start"
+    source: str
+    detector: str
+    channels: tuple[Channel, ...]
+    analysed: tuple[str, ...]
+    """The names of the channels that reach the analysis, in the order of `Vitals.channels`."""
+    start_time: str | None = None
+    settings: Mapping[str, str] = field(default_factory=dict)
+    live: bool = False
+    simulated: bool = False
+    duration_s: float | None = None
+    notes: tuple[str, ...] = ()
+    version: str = ""
+
+
+@dataclass(frozen=True)
+class Beat(Event):
+    """A heartbeat. `interval_s` ends at it, and is None when the beat before is missing or doubtful."""
+
+    kind = "beat"
+    time_s: float
+    interval_s: float | None
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Breath(Event):
+    """A breath. `interval_s` ends at it, and is None when the breath before is missing or doubtful."""
+
+    kind = "breath"
+    time_s: float
+    interval_s: float | None
+
+
+@dataclass(frozen=True)
+class ChannelVitals:
+    """One channel in one second."""
+
+    name: str
+    kurtosis: float | None
+    """Pearson's: 3 for Gaussian noise, 1.5 for a tone, about 5 for a clean heartbeat."""
+    quality: float | None
+    used: bool
+    reason: str = ""
+    """Why it is not used, such as flat, clipping, missing, moving, weak or left out."""
+
+
+@dataclass(frozen=True)
+class Vitals(Event):
+    """What was known at one whole second. Where a value is None, `state` says why."""
+
+    kind = "vitals"
+    time_s: int
+    state: State
+    heart_rate_bpm: float | None = None
+    breathing_rate_bpm: float | None = None
+    rmssd_ms: float | None = None
+    sdnn_ms: float | None = None
+    pnn50_percent: float | None = None
+    channels: tuple[ChannelVitals, ...] = ()
+
+
+@dataclass(frozen=True)
+class Movement(Event):
+    """A movement, reported when it is over."""
+
+    kind = "movement"
+    time_s: float
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class GapEvent(Event):
+    """Lost samples, reported when they are over."""
+
+    kind = "gap"
+    time_s: float
+    duration_s: float
+    cause: str
+
+
+@dataclass(frozen=True)
+class MarkerEvent(Event):
+    """A marker from the user or the file."""
+
+    kind = "marker"
+    time_s: float
+    text: str
+
+
+@dataclass(frozen=True)
+class LinkEvent(Event):
+    """A change in the connection to the device."""
+
+    kind = "link"
+    time_s: float
+    state: LinkState
+    message: str = ""
+    measured_rate_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class ReferenceTally:
+    """Detected beats held against reference beats."""
+
+    true: int = 0
+    false: int = 0
+    missed: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary(Event):
+    """The whole run. Always the last event."""
+
+    kind = "summary"
+    start_time: str | None
+    duration_s: float
+    samples: int
+    """Samples that arrived on the first analysed channel."""
+    lost_samples: int
+    beat_count: int
+    heart_rate_bpm: float | None
+    coverage: float
+    """The share of the time, 0 to 1, that lies inside trusted intervals."""
+    breathing_rate_bpm: float | None = None
+    rmssd_ms: float | None = None
+    sdnn_ms: float | None = None
+    pnn50_percent: float | None = None
+    movement_count: int = 0
+    movements_per_hour: float | None = None
+    state_s: Mapping[str, int] = field(default_factory=dict)
+    """How many seconds were spent in each state."""
+    measured_rate_hz: float | None = None
+    corrupt_frames: int = 0
+    unpublished: int = 0
+    """Messages that a slow or absent `--publish` receiver did not get."""
+    reference: ReferenceTally | None = None
+    recordings: tuple[str, ...] = ()

@@ -1,0 +1,114 @@
+"""A sensor that is a transport, a wire format and a device's defaults."""
+
+from __future__ import annotations
+
+import itertools
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from bcgtui_sdk import wire
+from bcgtui_sdk.data import Floats
+from bcgtui_sdk.errors import UsageError
+from bcgtui_sdk.options import option
+from bcgtui_sdk.sensor import Emulator, Link, Sensor
+from bcgtui_sdk.simulation import Body
+from bcgtui_sdk.transports.emulator import SerialEmulator
+from bcgtui_sdk.transports.serial import SerialTransport
+from bcgtui_sdk.transports.stream import StreamLink, Transport
+
+_PIECES_A_SECOND = 25
+
+
+@dataclass(frozen=True)
+class StreamSensor(Sensor):
+    """A device that sends a byte stream. For a format of its own, override `decoder` and `encoder`."""
+
+    format: Literal["auto", "text", "teleplot", "serialplot", "frames"] = option(
+        "auto", "Wire format; auto tells text, teleplot and frames apart"
+    )
+    sample: wire.SampleType = option("int16", "Type of each value in a binary frame")
+    counter: str = option("", "Text column that counts lines: its label, or its number from 1")
+    millis: str = option("", "Text column that holds millis(): its label, or its number from 1")
+    size_byte: bool = option(True, "SerialPlot frames have a size byte")
+    checksum: bool = option(True, "SerialPlot frames end in a checksum")
+
+    @abstractmethod
+    def transport(self) -> Transport:
+        """Make what carries the bytes, unopened."""
+
+    def wire_range(self) -> tuple[int, int] | None:
+        """The limits that a binary format sets. Text sets none, and `auto` may turn out to be text."""
+        return wire.SAMPLE_RANGES[self.sample] if self.format in ("frames", "serialplot") else None
+
+    def link(self) -> Link:
+        return StreamLink(self.transport(), self.decoder())
+
+    def decoder(self) -> wire.Decoder:
+        """Make what turns the device's bytes into samples."""
+        channels = self.describe()
+        return self.wire_decoder(len(channels), channels[0].rate_hz)
+
+    def wire_decoder(self, value_count: int | None, rate_hz: float) -> wire.Decoder:
+        """The decoder that the options choose. With `value_count` None, text formats find it out."""
+        if self.counter and self.millis:
+            raise UsageError("Options 'counter' and 'millis' do the same job. Give one of them.")
+        decoders = {
+            "frames": wire.FrameDecoder(value_count or 1, rate_hz, self.sample),
+            "text": wire.TextDecoder(value_count, rate_hz, self.counter, self.millis),
+            "teleplot": wire.TeleplotDecoder(value_count, rate_hz),
+        }
+        if self.format == "serialplot":
+            return wire.SerialPlotDecoder(
+                value_count or 1, rate_hz, self.sample, self.size_byte, self.checksum
+            )
+        return wire.AutoDecoder(*decoders.values()) if self.format == "auto" else decoders[self.format]
+
+    def encoder(self) -> Callable[[Floats], bytes]:
+        """Make what turns samples into the device's bytes, for the emulator."""
+        if self.format == "teleplot":
+            labels = [f"v{index:03}" for index in range(len(self.describe()))]
+            return partial(wire.encode_teleplot, labels=labels)
+        if self.format == "serialplot":
+            return partial(
+                wire.encode_serialplot, sample=self.sample, size_byte=self.size_byte, checksum=self.checksum
+            )
+        if self.format == "text":
+            # The first line after opening is never trusted, so the device greets, as many do.
+            greeting = itertools.chain([b"simulated device ready\r\n"], itertools.repeat(b""))
+            return lambda samples: next(greeting) + wire.encode_text(samples)
+        return wire.FrameEncoder(self.sample, max(1, int(self.describe()[0].rate_hz // 50)))
+
+    def wire_samples(self, body: Body) -> Iterator[Floats]:
+        """What the emulated device sends. Override it where the decoder reduces that to the channels."""
+        return self.simulate(body)
+
+    def wire_bytes(self, body: Body) -> Iterator[tuple[float, bytes]]:
+        """The emulated device's bytes for ever, in short pieces, each with the seconds that it covers."""
+        encode, rate_hz = self.encoder(), self.describe()[0].rate_hz
+        rows = max(1, round(rate_hz / _PIECES_A_SECOND))
+        for samples in self.wire_samples(body):
+            for piece in np.split(samples, range(rows, len(samples), rows)):
+                yield len(piece) / rate_hz, encode(piece)
+
+
+@dataclass(frozen=True)
+class SerialSensor(StreamSensor):
+    """A device on a serial port. Define `describe`, and it has a driver and an emulator."""
+
+    port: str = option("", "Serial port: a device path or a pyserial URL")
+    baud: int = option(115_200, "Speed of the port", unit="bit/s", minimum=50)
+    dtr: bool = option(True, "Raise DTR on opening, which resets many boards")
+    rts: bool = option(True, "Raise RTS on opening")
+
+    def transport(self) -> Transport:
+        return SerialTransport(self.port, self.baud, self.dtr, self.rts)
+
+    def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
+        # The emulated device prints no column of its own, whatever the real one does.
+        settings = {key: "" for key in ("counter", "millis") if getattr(self, key)}
+        return SerialEmulator(self.wire_bytes(body), speed, settings)

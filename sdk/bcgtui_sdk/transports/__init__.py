@@ -1,0 +1,1 @@
+"""Ways to reach a device. Each module imports its driver library only when a device is opened."""

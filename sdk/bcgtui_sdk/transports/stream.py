@@ -1,0 +1,54 @@
+"""A link made of two parts that know nothing of each other: a transport and a decoder."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from bcgtui_sdk.data import Block, Gap
+from bcgtui_sdk.sensor import Link
+from bcgtui_sdk.wire import Decoder
+
+
+class Transport(ABC):
+    """Carries bytes from a device. `open`, `read` and `close` follow the rules of `Link`."""
+
+    @abstractmethod
+    def open(self) -> None: ...
+
+    @abstractmethod
+    def read(self) -> bytes: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class StreamLink(Link):
+    """Reads a transport through a decoder."""
+
+    def __init__(self, transport: Transport, decoder: Decoder) -> None:
+        self.transport = transport
+        self.decoder = decoder
+        self._unread_bytes = 0
+
+    def open(self) -> None:
+        self.transport.open()
+        self.decoder.resync()
+        self._unread_bytes = 0
+
+    def read(self) -> Sequence[Block | Gap]:
+        data = self.transport.read()
+        items = self.decoder.feed(data) if data else ()
+        self._unread_bytes = 0 if items else self._unread_bytes + len(data)
+        self.corrupt_frames = self.decoder.corrupt_frames
+        return items
+
+    def close(self) -> None:
+        self.transport.close()
+
+    def explain_silence(self) -> str:
+        if self._unread_bytes < 64:
+            return super().explain_silence()
+        return self.decoder.problem or (
+            f"{self._unread_bytes} bytes came, but no samples. Check the options 'baud' and 'format'."
+        )

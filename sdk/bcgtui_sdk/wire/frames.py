@@ -1,0 +1,115 @@
+"""Our framed format: AA BB, sequence, payload length, payload, CRC."""
+
+from __future__ import annotations
+
+import struct
+from binascii import crc_hqx
+from collections import deque
+
+from bcgtui_sdk.data import Block, Floats, Gap
+from bcgtui_sdk.wire.decoder import SAMPLE_BYTES, Batch, Decoder, SampleType, pack_samples, unpack_samples
+
+SYNC = b"\xaa\xbb"
+_HEADER = struct.Struct("<HH")
+_HEAD_BYTES = len(SYNC) + _HEADER.size
+_CRC_BYTES = 2
+_SEQUENCES = 1 << 16
+
+
+class FrameDecoder(Decoder):
+    """Skips damaged and repeated frames, and turns a jump in the sequence into a gap."""
+
+    def __init__(self, channel_count: int, rate_hz: float, sample: SampleType = "int16") -> None:
+        self._channel_count = channel_count
+        self._rate_hz = rate_hz
+        self._sample = sample
+        self._row_bytes = channel_count * SAMPLE_BYTES[sample]
+        self._recent: deque[bytes] = deque(maxlen=32)
+        self._sequence: int | None = None
+        self._buffer = bytearray()
+        self._in_step = False
+
+    def resync(self) -> None:
+        self._buffer.clear()
+        self._in_step = False
+
+    def feed(self, data: bytes) -> list[Block | Gap]:
+        buffer, batch, at = self._buffer, Batch(), 0
+        buffer += data
+        while (start := buffer.find(SYNC, at)) >= 0:
+            end = self._end_of(start)
+            # A damaged length could keep us waiting for 64 kB. A whole frame further on settles it.
+            if end > len(buffer) and not self._whole_frame_after(start):
+                at = start
+                break
+            sound = self._is_sound(start, end)
+            if self._in_step and (start > at or not sound):
+                self.corrupt_frames += 1
+            self._in_step = sound
+            if sound:
+                self._accept(bytes(buffer[start + len(SYNC) : end]), batch)
+            at = end if sound else start + 1
+        else:
+            # The last byte may be half of a sync.
+            if len(buffer) - 1 > at:
+                self.corrupt_frames += self._in_step
+                self._in_step, at = False, len(buffer) - 1
+        del buffer[:at]
+        return batch.take()
+
+    def _end_of(self, start: int) -> int:
+        length = int.from_bytes(self._buffer[start + 4 : start + _HEAD_BYTES], "little")
+        return start + _HEAD_BYTES + length + _CRC_BYTES
+
+    def _is_sound(self, start: int, end: int) -> bool:
+        if end > len(self._buffer):
+            return False
+        crc = crc_hqx(self._buffer[start + len(SYNC) : end - _CRC_BYTES], 0xFFFF)
+        return crc == int.from_bytes(self._buffer[end - _CRC_BYTES : end], "little")
+
+    def _whole_frame_after(self, start: int) -> bool:
+        while (start := self._buffer.find(SYNC, start + 1)) >= 0:
+            if self._is_sound(start, self._end_of(start)):
+                return True
+        return False
+
+    def _accept(self, frame: bytes, batch: Batch) -> None:
+        sequence, length = _HEADER.unpack_from(frame)
+        if not length or length % self._row_bytes:
+            self.corrupt_frames += 1
+            self.problem = (
+                f"Frames of {length} bytes do not hold whole samples of {self._channel_count} "
+                f"{self._sample} values. Check the options 'sample' and 'channels'."
+            )
+            return
+        signature = frame[: _HEADER.size] + frame[-_CRC_BYTES:]
+        if signature in self._recent:
+            return
+        self._recent.append(signature)
+        rows = unpack_samples(frame[_HEADER.size : -_CRC_BYTES], self._sample, self._channel_count)
+        if self._sequence is not None and (lost := (sequence - self._sequence - 1) % _SEQUENCES):
+            batch.gap(Gap(lost * len(rows) / self._rate_hz, "lost frames"))
+        self._sequence = sequence
+        batch.add(rows)
+
+
+class FrameEncoder:
+    """Packs samples as a device would. Rows that do not fill a frame wait for the next call."""
+
+    def __init__(self, sample: SampleType = "int16", samples_per_frame: int = 1, sequence: int = 0) -> None:
+        self._sample = sample
+        self._samples_per_frame = samples_per_frame
+        self._sequence = sequence
+        self._rest = b""
+
+    def __call__(self, samples: Floats) -> bytes:
+        length = self._samples_per_frame * samples.shape[1] * SAMPLE_BYTES[self._sample]
+        data = self._rest + pack_samples(samples, self._sample)
+        whole = len(data) - len(data) % length
+        self._rest = data[whole:]
+        return b"".join(self._frame(data[at : at + length]) for at in range(0, whole, length))
+
+    def _frame(self, payload: bytes) -> bytes:
+        body = _HEADER.pack(self._sequence, len(payload)) + payload
+        self._sequence = (self._sequence + 1) % _SEQUENCES
+        return SYNC + body + crc_hqx(body, 0xFFFF).to_bytes(_CRC_BYTES, "little")
