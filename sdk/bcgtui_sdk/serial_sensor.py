@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,11 +18,13 @@ from bcgtui_sdk.errors import UsageError
 from bcgtui_sdk.options import option
 from bcgtui_sdk.sensor import Emulator, Link, Sensor
 from bcgtui_sdk.simulation import Body
+from bcgtui_sdk.transports.ble import BleTransport
 from bcgtui_sdk.transports.emulator import SerialEmulator
 from bcgtui_sdk.transports.serial import SerialTransport
 from bcgtui_sdk.transports.stream import StreamLink, Transport
 
 _PIECES_A_SECOND = 25
+_UUID = re.compile(r"[0-9a-f]{4}|[0-9a-f]{8}((-[0-9a-f]{4}){3}-[0-9a-f]{12})?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -112,3 +115,30 @@ class SerialSensor(StreamSensor):
         # The emulated device prints no column of its own, whatever the real one does.
         settings = {key: "" for key in ("counter", "millis") if getattr(self, key)}
         return SerialEmulator(self.wire_bytes(body), speed, settings)
+
+
+@dataclass(frozen=True)
+class BleSensor(SerialSensor):
+    """A device on Bluetooth: Low Energy with `device`, or a classic serial port with `port`."""
+
+    port: str = option("", "Bluetooth serial port, in place of 'device': a path or a pyserial URL")
+    device: str = option("", "Bluetooth Low Energy device: its name or address")
+    characteristic: str = option("", "UUID that notifies, for a device that is no Nordic UART or HM-10")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.device and self.port:
+            raise UsageError("Options 'device' and 'port' are two ways to one device. Give one of them.")
+        if self.characteristic and not _UUID.fullmatch(self.characteristic):
+            raise UsageError(
+                f"Option 'characteristic' cannot be {self.characteristic!r}. Give a UUID, such as ffe1."
+            )
+
+    def transport(self) -> Transport:
+        return super().transport() if self.port else BleTransport(self.device, self.characteristic)
+
+    def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
+        """Serves a serial port, so that it works on a machine with no Bluetooth."""
+        emulator = super().emulate(body, speed)
+        emulator.settings = {**emulator.settings, **({"device": ""} if self.device else {})}
+        return emulator
