@@ -31,7 +31,7 @@ from bcgtui_sdk.options import describe_options
 
 T = TypeVar("T")
 
-DEFAULT_DETECTOR = "cubic-threshold"
+DEFAULT_DETECTOR = "consensus"
 OWN_PACKAGE = "bcgtui"
 
 
