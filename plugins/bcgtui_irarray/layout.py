@@ -17,7 +17,7 @@ _SQUARE: Places = {
 
 
 def places(layout: Layout, count: int) -> Places:
-    """Names and positions, in wiring order. Past four units, the diamond and the square fill each other in."""
+    """Names and positions, in wiring order. Past four, the diamond and the square fill each other in."""
     if layout == "line" or count == 1:
         return _line(count)
     ring = _DIAMOND | _SQUARE if layout == "diamond" else _SQUARE | _DIAMOND
