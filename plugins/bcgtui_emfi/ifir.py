@@ -75,7 +75,7 @@ def _design_band_pass(low_hz: float, high_hz: float, rate_hz: int) -> tuple[Floa
     # F makes up for the droop of G. Breathing is far larger than the beat, so the stop bands weigh more.
     whole = _cosines(grid_hz, _BAND_PASS_SIZES[0], PROTOTYPE_HZ) * _gain(masking, grid_hz, rate_hz)[:, None]
     weights = passes + 5.0 * stops
-    return _fit(whole * weights[:, None], passes * weights, whole[:1], [0.0]), masking
+    return _fit(whole * weights[:, None], passes.astype(float), whole[:1], [0.0]), masking
 
 
 @lru_cache(maxsize=16)

@@ -78,7 +78,7 @@ def _over_windows(combine: np.ufunc, pairs: Floats, lags: NDArray[np.intp]) -> F
         part[..., ending] = whole[..., ending]
         combine(whole, row, out=whole)
     windows = len(whole) - whole_hops[-1]
-    total = np.zeros_like(whole[:windows])
+    total: Floats = np.zeros_like(whole[:windows])
     for ahead in range(whole_hops[-1] + 1):
         first, longer = np.searchsorted(whole_hops, (ahead, ahead + 1))
         for source, span in ((part, slice(first, longer)), (whole, slice(longer, None))):
