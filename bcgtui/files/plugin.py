@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from bcgtui.files.readers.delimited import DelimitedReader
 from bcgtui.files.readers.edf import EdfReader
+from bcgtui.files.readers.wfdb_record import WfdbReader
 from bcgtui_sdk import Reader, hookimpl
 
 
 @hookimpl
 def bcgtui_readers() -> list[type[Reader]]:
-    return [EdfReader, DelimitedReader]
+    return [EdfReader, WfdbReader, DelimitedReader]

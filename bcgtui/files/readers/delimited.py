@@ -1,47 +1,44 @@
-"""Comma-separated text with a header row."""
+"""Columns of numbers in text."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
 from pathlib import Path
 
-import numpy as np
+from bcgtui.files.readers.table import text_table
+from bcgtui.files.readers.tabular.model import Table
+from bcgtui.files.readers.tabular.source import TableReader
+from bcgtui.files.readers.text.layout import find_layout
+from bcgtui.files.readers.text.lines import Text, head_text
+from bcgtui_sdk import FileError
 
-from bcgtui.files.readers.roles import role_by_name
-from bcgtui_sdk import Block, Channel, FileError, Item, Reader, SourceInfo
+_PHYPHOX_AXIS = re.compile(r".+ [xyz] \(.+\)")
 
 
-class DelimitedReader(Reader):
-    """Comma-separated text."""
+class DelimitedReader(TableReader):
+    """Delimited text, gzipped or not, such as CSV and the exports of phyphox and Sensor Logger."""
 
     name = "text"
-    suffixes = (".csv",)
+    suffixes = (".csv", ".tsv", ".txt", ".gz")
 
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
-        return int(b"\0" not in head)
+        return 10 * bool(head_text(head))
 
-    def __init__(self, path: Path, rate_hz: float | None = None) -> None:
-        try:
-            with path.open() as file:
-                names = file.readline().strip().split(",")
-                table = np.loadtxt(file, delimiter=",", ndmin=2)
-        except ValueError as error:
-            raise FileError(f"Cannot read {path}: {error}") from error
-        if names[0] == "time_s":
-            rate_hz = rate_hz or round(float((len(table) - 1) / (table[-1, 0] - table[0, 0])), 4)
-            names, table = names[1:], table[:, 1:]
-        if rate_hz is None:
-            raise FileError(f"{path} has no column time_s. Give the sample rate with --rate HZ.")
-        self._table = table
-        channels = tuple(Channel(name, rate_hz, role=role_by_name(name)[0]) for name in names)
-        self.info = SourceInfo(
-            name=path.name,
-            channels=channels,
-            format="CSV",
-            samples=(len(table),) * len(names),
-            duration_s=len(table) / rate_hz,
-        )
+    def table(self, path: Path) -> Table:
+        return delimited_table(Text(path))
 
-    def read(self) -> Iterator[Item]:
-        yield Block(self._table)
+
+def delimited_table(text: Text) -> Table:
+    head = text.head()
+    layout = find_layout(text.path, head)
+    if layout.first_line >= len(head):
+        raise FileError(f"{text.path} holds no rows of numbers. Save the samples as CSV, a row for each.")
+    names = [column.name for column in layout.columns]
+    if names[:2] == ["time", "seconds_elapsed"]:
+        format_name = "Sensor Logger"
+    elif names[0] == "Time (s)" and sum(map(bool, map(_PHYPHOX_AXIS.fullmatch, names))) == 3:
+        format_name = "phyphox"
+    else:
+        format_name = "delimited text"
+    return text_table(text, format_name, layout)

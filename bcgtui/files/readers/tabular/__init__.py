@@ -1,0 +1,1 @@
+"""Turns columns of numbers, from any format, into channels with a rate and gaps."""

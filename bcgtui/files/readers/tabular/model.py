@@ -1,0 +1,46 @@
+"""What a format's reader hands over: columns, rows in pieces, and what the header states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal, TypeAlias
+
+from bcgtui_sdk import Floats, Marker, Role
+
+Kind: TypeAlias = Literal["number", "signal", "clock", "date", "text"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A `number` is judged by its name and values, while a `signal` is known to be one.
+
+    A `clock` holds seconds of the day, and a `date` seconds since 1970.
+    """
+
+    name: str = ""
+    unit: str = ""
+    kind: Kind = "number"
+    left_out: str = ""
+    """Why the format says that it is no signal."""
+    role: tuple[Role, str] | None = None
+    digital_range: tuple[int, int] | None = None
+
+
+@dataclass
+class Table:
+    """`pieces` starts at the first row each time. It may fill `holes` and `notes` as it goes."""
+
+    format: str
+    columns: list[Column]
+    pieces: Callable[[], Iterator[Floats]]
+    rate_hz: float | None = None
+    rate_is_nominal: bool = False
+    """The format writes a rate even when it has none, so time stamps that disagree overrule it."""
+    start_time: datetime | None = None
+    holes: dict[int, float] = field(default_factory=dict)
+    """Seconds lost before a row: 0 where it is known that none were, NaN where nobody knows how many."""
+    markers: list[Marker] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)
+    """By topic, so that reading twice says nothing twice."""

@@ -1,0 +1,174 @@
+"""Goes through a table once, and decides what each column is."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+
+from bcgtui.files.readers.roles import HEART_RATE, role_by_name
+from bcgtui.files.readers.tabular import clocks
+from bcgtui.files.readers.tabular.model import Column, Table
+from bcgtui_sdk import FileError, Floats, Role
+
+_HEAD_ROWS = 16_384
+_MOST_KEPT_VALUES = 1 << 23
+_FLAG_NAME = re.compile(
+    r"(?:marker|event|trigger|trig|label|annotation|flag|status|class|comment|note|sync|ttl|crc|checksum|"
+    r"subject|patient|participant|trial|session|(?:subject|patient|device|sensor|user)?[ _]?id|"
+    r"year|month|day|hour|minute|fs|sampl(?:e|ing)[ _]?rate)s?(?:[ _]?(?:channel|\d+))?",
+    re.IGNORECASE,
+)
+
+
+class Survey:
+    """Judges the columns by the first rows, then counts and times all rows."""
+
+    def __init__(self, path: Path, table: Table) -> None:
+        self._columns = table.columns
+        pieces = (piece for piece in table.pieces() if len(piece))
+        first: list[Floats] = []
+        while sum(map(len, first)) < _HEAD_ROWS and (piece := next(pieces, None)) is not None:
+            first.append(piece)
+        if not first:
+            raise FileError(f"{path} holds no samples. Check that the export finished.")
+        self.head = np.concatenate([piece[:_HEAD_ROWS] for piece in first])[:_HEAD_ROWS]
+        self.left_out = {index: each.left_out for index, each in enumerate(table.columns) if each.left_out}
+        self.left_out |= {index: "text" for index, each in enumerate(table.columns) if each.kind == "text"}
+        self.clocks = self._find_clocks(path)
+        self.counter = self._find_counter()
+        self.clock = min(
+            self.clocks,
+            key=lambda each: (not each.unit, round(each.unevenness, 2), each.guessed),
+            default=None,
+        )
+        stamps = self.clock.stamps() if self.clock else None
+
+        self.rows = 0
+        self.kept: list[Floats] | None = []
+        """The rows, if they are few enough to be spared a second parsing."""
+        self.strides = {index: found for index in self._signals() if (found := _stride(self.head[:, index]))}
+        """For a column that is filled only every so many rows: its first row, and that many."""
+        empty = set(self._signals())
+        binary = {index for index in empty if self._columns[index].kind == "number"}
+        levels = {index: set[float]() for index in binary}
+        for piece in itertools.chain(first, pieces):
+            if self.clock and stamps:
+                stamps.add(piece[:, self.clock.index])
+            if self.counter:
+                self.counter.add(piece[:, self.counter.index])
+            empty = {index for index in empty if np.isnan(piece[:, index]).all()}
+            binary = {index for index in binary if _only_zeros_and_ones(piece[:, index], levels[index])}
+            self._check_strides(piece)
+            self.rows += len(piece)
+            if self.kept is not None and self.rows * len(self._columns) <= _MOST_KEPT_VALUES:
+                self.kept.append(piece)
+            else:
+                self.kept = None
+        self.timing = stamps.finish() if stamps else None
+        self.left_out |= {index: "empty" for index in empty if self._columns[index].kind == "number"}
+        digital = {index: "a digital line" for index in binary if len(levels[index]) == 2}
+        if len(digital) < len(self._signals()):
+            self.left_out |= digital
+        self.signals = self._signals()
+
+    def role(self, index: int, rate_hz: float) -> tuple[Role, str]:
+        column, values = self._columns[index], self.head[:, index]
+        if column.role:
+            return column.role
+        role, reason = role_by_name(column.name, column.unit)
+        if reason == HEART_RATE and _is_waveform(values, rate_hz):
+            return "vibration", ""
+        at = self.signals.index(index)
+        for axes in (self.signals[max(0, at - 3) : at], self.signals[at + 1 : at + 4]):
+            if role == "vibration" and len(axes) == 3 and _is_magnitude(values, self.head[:, axes]):
+                return "other", "the magnitude of three other channels"
+        return role, reason
+
+    def _signals(self) -> list[int]:
+        return [index for index in range(len(self._columns)) if index not in self.left_out]
+
+    def _open_to_judgement(self) -> list[tuple[int, Column, Floats]]:
+        return [
+            (index, column, self.head[:, index])
+            for index, column in enumerate(self._columns)
+            if column.kind != "signal" and index not in self.left_out
+        ]
+
+    def _find_clocks(self, path: Path) -> list[clocks.Clock]:
+        found = []
+        for index, column, values in self._open_to_judgement():
+            if not clocks.is_time_name(column):
+                continue
+            if clocks.rises(-values, 0.9) and len(values) > 3 and len(column.name) > 1:
+                raise FileError(f"In {path} the column '{column.name}' runs backwards. Sort it oldest first.")
+            if clocks.rises(values):
+                found.append(clocks.read_clock(index, column, values))
+            elif len(column.name) < 3 and column.kind == "number":
+                continue  # T may be a temperature, and S a signal
+            self.left_out[index] = "time stamps"
+        rest = self._open_to_judgement()
+        for index, column, values in rest[:1] + rest[1:][-1:]:
+            # Beside a named time column, only Unix time is too plain to be a signal.
+            plausible = (not found and (index == rest[0][0] or not column.name)) or values[0] > 9e8
+            plausible = plausible and len(self._signals()) > 1 and not clocks.is_counter_name(column.name)
+            if plausible and clocks.looks_like_time(values):
+                clock = clocks.read_clock(index, column, values)
+                # Steps of one or two are as likely a counter as milliseconds.
+                if clock and (clock.start_time or not clocks.counts_samples(values)):
+                    found.append(clock)
+                    self.left_out[index] = "time stamps"
+        return [clock for clock in found if clock]
+
+    def _find_counter(self) -> clocks.Counter | None:
+        counter = None
+        for index, column, values in self._open_to_judgement():
+            named = clocks.is_counter_name(column.name)
+            if len(self._signals()) == 1:
+                break
+            if clocks.counts_samples(values) and (named or index == 0 or len(values) >= 100):
+                self.left_out[index] = "a counter"
+                counter = counter or clocks.Counter(index, values)
+            elif named and clocks.rises(values, 0.9):
+                self.left_out[index] = "a counter"
+            elif _FLAG_NAME.fullmatch(column.name):
+                self.left_out[index] = "markers or labels, by its name"
+        return counter
+
+    def _check_strides(self, piece: Floats) -> None:
+        for index, (first, stride) in list(self.strides.items()):
+            if ((self.rows + np.flatnonzero(~np.isnan(piece[:, index]))) % stride != first).any():
+                del self.strides[index]
+
+
+def _stride(values: Floats) -> tuple[int, int] | None:
+    filled = np.flatnonzero(~np.isnan(values))
+    if len(filled) < 4 or (stride := int(np.gcd.reduce(np.diff(filled)))) == 1:
+        return None
+    return (int(filled[0]) % stride, stride) if len(filled) * stride > 0.8 * len(values) else None
+
+
+def _only_zeros_and_ones(values: Floats, levels: set[float]) -> bool:
+    if not ((values == 0) | (values == 1) | np.isnan(values)).all():
+        return False
+    levels.update(level for level in (0, 1) if (values == level).any())
+    return True
+
+
+def _is_waveform(values: Floats, rate_hz: float) -> bool:
+    """A heart rate is held or glides. It does not swing up and down with every beat."""
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    moves = steps[steps != 0]
+    if rate_hz < 8 or len(moves) < max(4, 0.1 * len(steps)):
+        return False
+    turns = np.count_nonzero(np.diff(np.sign(moves)))
+    return not 20 <= np.median(values) <= 250 or bool(turns > 1.5 * len(values) / rate_hz)
+
+
+def _is_magnitude(values: Floats, axes: Floats) -> bool:
+    misses = np.abs(np.sqrt(np.square(axes).sum(axis=1)) - values)
+    # An axis that holds all of gravity is nearly the magnitude too, but follows it only roughly.
+    return bool(np.mean(misses < 0.02 * np.std(values)) > 0.9)

@@ -1,0 +1,94 @@
+"""Finds a table's delimiter and each column's way of writing numbers."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from bcgtui.files.readers.text import cells
+from bcgtui_sdk import FileError
+
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_LINES_TRIED = 40
+_PAIR = re.compile(r"\s*([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
+
+
+def find_delimiter(path: Path, lines: Sequence[str]) -> str:
+    """The one that leaves the fewest digits outside numbers and times. Empty for a single column."""
+    lines = [line for line in lines if line.strip() and not cells.is_comment(line)]
+    with_digits = [line for line in lines[-10 * _LINES_TRIED :] if re.search(r"\d", line)]
+    tried = (
+        [line for line in with_digits if re.match(r"[\s\"',;|]*[-+−.\[]?\d", line)] or with_digits or lines
+    )
+    tried = tried[-max(4, min(_LINES_TRIED, 40_000 // max(map(len, tried), default=1))) :]
+    present = [
+        each
+        for each in _DELIMITERS
+        if 2 * sum(each in (line.strip() if each == " " else line) for line in tried) >= len(tried)
+    ]
+    delimiter = min([*present, ""], key=lambda each: _stray_digits(tried, each))
+    if delimiter == "," and _commas_are_decimal(path, lines):
+        return ""
+    return delimiter
+
+
+def number_styles(
+    path: Path, columns: Sequence[Sequence[str]], delimiter: str
+) -> tuple[list[cells.NumberStyle], str]:
+    """A style for each column of cells, and a note if the decimal mark had to be assumed."""
+    numbers = [[parts for cell in column if (parts := cells.number_parts(cell))] for column in columns]
+    proofs = [Counter(filter(None, (cells.decimal_mark(digits) for digits, _ in each))) for each in numbers]
+    overall = sum(proofs, Counter[str]())
+    styles, note = [], ""
+    for found, proof in zip(numbers, proofs, strict=True):
+        decimal = next((mark for mark, _ in (proof or overall).most_common(1)), "")
+        with_comma = [digits for digits, _ in found if "," in digits]
+        if not decimal and with_comma and delimiter != ";":
+            # With a comma in every cell, the choice only scales the signal.
+            if len(with_comma) < len(found) or delimiter == ",":
+                raise FileError(
+                    f"In {path}, '{with_comma[0]}' could have a decimal comma or a thousands separator. "
+                    "Save it with decimal points and no separators."
+                )
+            note = f"The comma in numbers such as {with_comma[0]} was read as a decimal comma."
+        units = Counter(unit for _, unit in found)
+        styles.append(cells.NumberStyle(decimal, units.most_common(1)[0][0] if units else ""))
+    return styles, note
+
+
+def _stray_digits(lines: Sequence[str], delimiter: str) -> int:
+    return sum(
+        sum(map(str.isdigit, cell))
+        for line in lines
+        for cell in cells.split(line, delimiter)
+        if cells.kind_of(cell) == "text" and not cells.is_day(cell)
+    )
+
+
+def _commas_are_decimal(path: Path, lines: Sequence[str]) -> bool:
+    """Lines such as 12,5 hold one number or two."""
+    pairs = [_PAIR.fullmatch(line) for line in lines]
+    found = [pair for pair in pairs if pair]
+    if not found or sum(map(bool, pairs[-_LINES_TRIED:])) < min(0.8 * _LINES_TRIED, len(lines) / 2):
+        return False
+    fractions = [pair[2] for pair in found if pair[2]]
+    above = lines[pairs.index(found[0]) - 1] if pairs[0] is None else ""
+    if any(re.match(r"0\d", fraction) for fraction in fractions) or any(pair[1] == "-0" for pair in found):
+        return len(cells.split(above, ",")) != 2
+    if above:
+        if len(cells.split(above, ",")) > 1:
+            return False
+        # One name over them settles it, but a title of several words does not.
+        if len(re.sub(r"[(\[].*", "", above).split()) == 1:
+            return True
+    if len(found) - len(fractions) > 1:
+        return True
+    wholes = [float(pair[1].replace("−", "-")) for pair in found]
+    if len(set(fractions)) > 1 and max(map(len, fractions)) == 1 and wholes != sorted(set(wholes)):
+        raise FileError(
+            f"In {path}, '{found[0][0].strip()}' could be one number with a decimal comma, or two columns. "
+            "Add a first line that names the columns."
+        )
+    return False

@@ -1,0 +1,61 @@
+"""What the lines above a table state in words."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from bcgtui.files.readers.text.cells import decimal_mark
+
+_VALUE = r"(?P<value>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_BETWEEN = r"[\s_]*[(\[]?(?P<before>[a-zµ/]{1,9})?[)\]]?[\s:=,;\"']{1,12}"
+_AFTER = r"[\s,;\"]{0,4}(?P<after>[a-zµ]+)?"
+_RATE = re.compile(
+    r"(?<![a-z])(?:(?:sampl(?:e|ing)|scan|data|acquisition)[ _-]?(?:rate|freq(?:uency)?)|sampled at|fs|srate|"
+    rf"sfreq|odr|abtastrate|samples per second|^\W*(?:rate|frequency)){_BETWEEN}{_VALUE}{_AFTER}",
+    re.IGNORECASE,
+)
+_STEP = re.compile(
+    r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:interval|period)|^\W*interval|delta[ _]?t|dt)"
+    rf"{_BETWEEN}{_VALUE}{_AFTER}",
+    re.IGNORECASE,
+)
+_PER = re.compile(rf"^\W*{_VALUE} ?(?:samples/s(?:ec)?|sps|(?P<after>[a-zµ]+)/sample)\b", re.IGNORECASE)
+_RATE_UNITS = {"": 1.0, "hz": 1.0, "khz": 1e3, "sps": 1.0, "samples": 1.0, "samples/s": 1.0, "s/s": 1.0}
+_STEP_UNITS = {
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millisec", "milliseconds"), 1e3),
+    **dict.fromkeys(("us", "µs", "usec", "µsec", "microsec", "microseconds"), 1e6),
+}
+_LABELS = re.compile(r"\W*labels?\s*:?=\s*(.+)", re.IGNORECASE)
+
+
+def stated_rate(lines: Sequence[str]) -> float | None:
+    """The sample rate in Hz, if the lines state exactly one."""
+    rates = set()
+    for line in lines:
+        match = _RATE.search(line := line[:500]) or _STEP.search(line) or _PER.search(line)
+        if not match:
+            continue
+        digits = match["value"]
+        # "1,000 Hz" is a thousand: nobody samples a waveform once a second to three decimals.
+        grouped = match.re is _RATE and "," in digits and not decimal_mark(digits)
+        value = float(digits.replace(",", "" if grouped else "."))
+        units = [(match.groupdict().get(group) or "").lower() for group in ("after", "before")]
+        if match.re is _RATE or (match.re is _PER and not units[0]):
+            if not set(units) & {"ms", "bpm", "g", "dps"}:
+                rates.add(value * max(_RATE_UNITS.get(unit, 1.0) for unit in units))
+        elif value and (per_s := max(_STEP_UNITS.get(unit, 0.0) for unit in units)):
+            rates.add(per_s / value)
+    rates = {float(f"{rate:.9g}") for rate in rates}
+    return rates.pop() if len(rates) == 1 else None
+
+
+def stated_labels(lines: Sequence[str]) -> list[str]:
+    """Names in a line such as `# Labels:= BCG`."""
+    found = next(filter(None, map(_LABELS.fullmatch, lines)), None)
+    return (
+        re.split(r"\s*[\t,;]\s*" if re.search("[\t,;]", found[1]) else r"\s+", found[1].strip())
+        if found
+        else []
+    )
