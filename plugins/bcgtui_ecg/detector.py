@@ -13,8 +13,8 @@ _FILTER_S = 0.3
 _INTEGRATION = round(0.15 * _RATE_HZ) | 1
 _REFRACTORY = round(0.2 * _RATE_HZ)
 _BACKGROUND = 2 * _RATE_HZ
-# A peak's energy over the median around it. Noise reaches about 10, and a usable ECG 30 and more.
-_SURE_CONTRAST = 28.0
+# A wave's height over the median swing around it. Noise gives 3 to 5, and a poor ECG about 8.
+_SURE_CONTRAST = 11.0
 _POLARITY_MEMORY = 0.9
 
 
@@ -86,17 +86,17 @@ class PanTompkins(Detector):
         return [self._describe(top) for top in tops[(tops >= first) & (tops < self._scanned)].tolist()]
 
     def _describe(self, top: int) -> Peak:
-        height = float(self._energy.between(top, top + 1)[0])
-        around = self._squared.between(top + _REFRACTORY - _BACKGROUND, top + _REFRACTORY)
+        around = np.abs(self._wide.between(top + _REFRACTORY - _BACKGROUND, top + _REFRACTORY))
         background = float(np.partition(around, len(around) // 2)[len(around) // 2])
         # The complex lies in the stretch that was integrated.
         first = max(0, top - _INTEGRATION - 6)
+        wave = self._wide.between(first, top + 4).copy()
         return Peak(
             sample=top,
-            height=height,
+            height=float(self._energy.between(top, top + 1)[0]),
             steepness=float(self._squared.between(first, top + 1).max()),
-            contrast=height / background if background else np.inf,
-            wave=self._wide.between(first, top + 4).copy(),
+            contrast=float(np.abs(wave).max()) / background if background else np.inf,
+            wave=wave,
             wave_start=first - self._delay,
         )
 

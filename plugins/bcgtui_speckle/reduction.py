@@ -26,7 +26,7 @@ def _difference(lines: Floats) -> Floats:
 def _four_step(lines: Floats) -> Floats:
     """The depth of modulation, had the four lines been taken a quarter of a fringe apart."""
     squares = np.square(lines[2:] - lines[:-2])
-    return np.sqrt(squares[1:] + squares[:-1])
+    return np.asarray(np.sqrt(squares[1:] + squares[:-1]))
 
 
 # Each gives the change of every pixel, and needs this many lines from before.

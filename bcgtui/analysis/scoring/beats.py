@@ -62,7 +62,7 @@ def delay_votes(beats_s: Floats, reference_s: Floats, limits_s: tuple[float, flo
     edges_s = (np.append(steps, steps[-1] + 1) - 0.5) * _STEP_S
     further = np.searchsorted(reference_s, beats_s[:, None] - edges_s).sum(axis=0)
     votes = np.convolve(-np.diff(further), np.bartlett(2 * reach + 1), "valid")
-    trials_s = steps[reach:-reach] * _STEP_S
+    trials_s = steps[reach:-reach].astype(np.float64) * _STEP_S
     # An even rhythm fits as well one beat further on. The likelier delay breaks the tie.
     return trials_s, votes * (1 - 0.03 * np.abs(trials_s - USUAL_DELAY_S))
 

@@ -94,7 +94,9 @@ def score(
         truth_bpm = rates.rates_of_beats(reference_s, seconds, left_out)
     truth_bpm[: rates.WINDOW_S] = np.nan
     scores = replace(scores, window_error_bpm=_mean(np.abs(rates.window_errors_bpm(beats_s, truth_bpm))))
-    return _with_shown_rates(scores, vitals, truth_bpm) if vitals else scores
+    scores = _with_shown_rates(scores, vitals, truth_bpm) if vitals else scores
+    # A curve that was moved to fit the shown rate has swallowed its lag.
+    return replace(scores, rate_lag_s=None) if isinstance(reference, RateCurve) and not same_clock else scores
 
 
 def _score_beats(

@@ -1,0 +1,261 @@
+"""`bcgtui score`"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+import numpy as np
+
+from bcgtui.analysis.scoring import Counting, Scores, Span
+from bcgtui.cli import shared, streams
+from bcgtui.plan import DETECTOR_PREFIX, Plan, refuse_sensor_settings
+from bcgtui.references import Bench, Truth, compare, read_spans
+from bcgtui.registry import registry
+from bcgtui.result import SCHEMA, Result
+from bcgtui.text import clock, figure, printable
+from bcgtui_sdk import BcgtuiError, UsageError
+from bcgtui_sdk.events import to_json
+from bcgtui_sdk.options import describe_options
+
+_ALL = "all"
+_SHORT_FILE_S = 30
+_KINDS = {
+    "ecg": "R waves of an ECG",
+    "beats": "beat times",
+    "intervals": "beats from a list of intervals",
+    "annotations": "annotated beats",
+    "recorded": "recorded beats",
+    "rates": "rate readings",
+}
+# Heading, unit, field of the scores, and decimals.
+_BEAT_COLUMNS = (
+    ("Se", "%", "sensitivity_percent", 1),
+    ("+P", "%", "predictivity_percent", 1),
+    ("DER", "", "detection_error_rate", 3),
+    ("cover", "%", "coverage_percent", 1),
+    ("error", "%", "interval_error_percent", 2),
+    ("delay", "ms", "delay_ms", 0),
+)
+_RATE_COLUMNS = (
+    ("shown", "%", "shown_percent", 1),
+    ("wrong", "%", "wrong_percent", 1),
+    ("error", "bpm", "rate_error_bpm", 2),
+)
+
+
+@dataclass(frozen=True)
+class _Row:
+    detector: str
+    scores: Scores | None = None
+    error: str | None = None
+    """Why there are no scores."""
+
+    def rank(self) -> tuple[bool, float, float]:
+        scores = self.scores or Scores()
+        errors = math.inf if scores.detection_error_rate is None else scores.detection_error_rate
+        return self.scores is None, errors, -(scores.correct_percent or 0)
+
+
+@click.command("score", cls=shared.Command)
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--reference",
+    "ref",
+    metavar="REF",
+    help="A channel, a file, FILE:CHANNEL, or 'recorded'. Without it: the recording's own beats or ECG.",
+)
+@click.option("--detector", metavar="NAME|all", help="One detector, several with commas, or all.")
+@click.option(
+    "--offset",
+    "offset_s",
+    type=shared.Number(),
+    metavar="S",
+    help="Add this to the reference's times, and estimate nothing. 0 for one clock.",
+)
+@click.option(
+    "--exclude", type=click.Path(path_type=Path), metavar="FILE", help="Spans to leave out: start_s,end_s."
+)
+@click.option(
+    "--counting",
+    type=click.Choice(get_args(Counting)),
+    default="nearest",
+    help="A true beat is the nearest within 150 ms, or the first between two R waves.",
+)
+@shared.source_options
+@shared.json_option
+def command(
+    file: Path,
+    ref: str | None,
+    detector: str | None,
+    offset_s: float | None,
+    exclude: Path | None,
+    counting: Counting,
+    settings: dict[str, str],
+    rate_hz: float | None,
+    channels: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Hold detectors against an ECG, beat times, RR intervals, rates or WFDB annotations."""
+    refuse_sensor_settings(settings)
+    excluded = read_spans(exclude) if exclude else []
+    names = [name.strip() for name in (detector or "").split(",") if name.strip()]
+    bench = Bench(file, ref, rate_hz, channels)
+    notes: Sequence[str] = ()
+    if is_table := len(names) > 1 or _ALL in names:
+        plans = _plans(bench, names, settings)
+        truth = bench.reference(offset_s)
+        rows = [
+            _try(
+                bench,
+                plan,
+                plan.detector.name in names,
+                lambda each: compare(each, truth, excluded, counting),
+            )
+            for plan in plans
+        ]
+    else:
+        plan = bench.plan(names[0] if names else None, settings)
+        result, notes = bench.analyze(plan), plan.notes
+        truth = bench.reference(offset_s, result)
+        rows = [_Row(result.detector, compare(result, truth, excluded, counting))]
+    rows.sort(key=_Row.rank)
+    report = _report(bench, truth, rows, excluded, counting, notes)
+    if as_json:
+        streams.write_json(report)
+    else:
+        body = _table(rows, truth) if is_table else _details(rows[0], truth)
+        streams.write("\n".join(map(printable, [*_heading(report), "", *body, *report["notes"]])))
+    if all(row.scores is None for row in rows):
+        raise BcgtuiError("No detector could be scored. Each row says why.")
+
+
+def _plans(bench: Bench, names: Sequence[str], settings: Mapping[str, str]) -> list[Plan]:
+    """Each detector gets those of the settings that it knows."""
+    detectors = registry().detectors
+    every = [kind.name for kind in detectors if kind.accepts == "vibration" and _ALL in names]
+    plans, unused = [], set(settings)
+    for name in dict.fromkeys([*every, *(name for name in names if name != _ALL)]):
+        known = {DETECTOR_PREFIX + each.name for each in describe_options(detectors[name].options_class)}
+        plans.append(bench.plan(name, {key: value for key, value in settings.items() if key in known}))
+        unused -= known
+    if unused:
+        raise UsageError(f"None of these detectors has the option '{min(unused)}'. See: bcgtui plugins")
+    return plans
+
+
+def _try(bench: Bench, plan: Plan, was_named: bool, judge: Callable[[Result], Scores]) -> _Row:
+    name = plan.detector.name
+    if not (plan.detector.streams or was_named or (bench.source.info.duration_s or 0) <= _SHORT_FILE_S):
+        return _Row(name, error=f"Skipped as very slow. Add it with --detector {_ALL},{name}")
+    try:
+        return _Row(name, judge(bench.analyze(plan)))
+    except BcgtuiError as error:
+        return _Row(name, error=str(error))
+
+
+def _report(
+    bench: Bench,
+    truth: Truth,
+    rows: Sequence[_Row],
+    excluded: Sequence[Span],
+    counting: Counting,
+    notes: Sequence[str],
+) -> dict[str, Any]:
+    info = bench.source.info
+    end_s = math.inf if info.duration_s is None else info.duration_s
+    detectors = [
+        {"detector": row.detector, "error": row.error, **to_json(row.scores or Scores())} for row in rows
+    ]
+    return {
+        "schema": SCHEMA,
+        "file": info.name,
+        "duration_s": info.duration_s,
+        "simulated": info.simulated,
+        "reference": truth.name,
+        "reference_kind": truth.kind,
+        "reference_count": int(np.sum((truth.times_s >= 0) & (truth.times_s <= end_s))),
+        "clock": truth.clock,
+        "offset_s": _rounded(truth.offset_s),
+        "drift_ppm": _rounded(truth.drift_ppm),
+        "excluded_s": _rounded(_covered_s([*excluded, *truth.doubtful_spans()], end_s)),
+        "counting": counting,
+        "notes": [*truth.notes, *notes],
+        "detectors": [{key: _rounded(value) for key, value in row.items()} for row in detectors],
+    }
+
+
+def _rounded(value: Any) -> Any:
+    return round(value, 4) if isinstance(value, float) else value
+
+
+def _covered_s(spans: Sequence[Span], end_s: float) -> float:
+    total_s = reach_s = 0.0
+    for start_s, stop_s in sorted(spans):
+        total_s += max(0.0, min(stop_s, end_s) - max(start_s, reach_s))
+        reach_s = max(reach_s, stop_s)
+    return total_s
+
+
+def _heading(report: Mapping[str, Any]) -> list[str]:
+    facts = [clock(report["duration_s"] or 0), *(["SIMULATED"] if report["simulated"] else [])]
+    facts += [f"{report['excluded_s']:.0f} s left out"] if report["excluded_s"] else []
+    clocks = f"offset {report['offset_s']:+.3f} s"
+    clocks += "" if report["drift_ppm"] is None else f", drift {report['drift_ppm']:+.0f} ppm"
+    return [
+        f"{report['file']}: {', '.join(facts)}",
+        f"Reference: {report['reference']}, {report['reference_count']:,} {_KINDS[report['reference_kind']]}",
+        "Clock: " + ("the same" if report["clock"] == "same" else f"{clocks} ({report['clock']})"),
+        *(
+            []
+            if report["counting"] == "nearest"
+            else ["Counting: the first beat between two R waves is true"]
+        ),
+    ]
+
+
+def _details(row: _Row, truth: Truth) -> list[str]:
+    scores = row.scores or Scores()
+    delay = figure(scores.delay_ms, 0, "ms") if truth.delay_is_known else "not measured"
+    limits = "-"
+    if scores.rate_bias_bpm is not None and scores.rate_sd_bpm is not None:
+        bias_bpm, reach_bpm = scores.rate_bias_bpm, 1.96 * scores.rate_sd_bpm
+        limits = f"{bias_bpm:+.2f} bpm, limits {bias_bpm - reach_bpm:+.2f} to {bias_bpm + reach_bpm:+.2f}"
+    of_beats = {
+        "beats": f"{scores.true_beats} true, {scores.false_beats} false, {scores.missed_beats} missed",
+        "sensitivity": figure(scores.sensitivity_percent, 2, "%"),
+        "positive predictivity": figure(scores.predictivity_percent, 2, "%"),
+        "detection error rate": figure(scores.detection_error_rate, 3),
+        "delay": f"{delay}, spread {figure(scores.delay_sd_ms, 0, 'ms')}",
+        "interval coverage": figure(scores.coverage_percent, 2, "%"),
+        "interval error": figure(scores.interval_error_percent, 2, "%"),
+    }
+    of_rates = {
+        "rate shown": f"{figure(scores.shown_percent, 2, '%')} of {scores.judged_s:,} s",
+        "rate shown and right": figure(scores.correct_percent, 2, "%"),
+        "shown rates wrong": figure(scores.wrong_percent, 2, "%"),
+        "shown rate error": figure(scores.rate_error_bpm, 2, "bpm"),
+        "shown rate bias": limits,
+        "error of all beats' rate": figure(scores.window_error_bpm, 2, "bpm"),
+    }
+    measures = (of_beats if truth.rates_bpm is None else {}) | of_rates
+    return [row.detector, *(f"  {name:26}{value}" for name, value in measures.items()), ""]
+
+
+def _table(rows: Sequence[_Row], truth: Truth) -> list[str]:
+    has_beats = truth.rates_bpm is None
+    columns = (*(_BEAT_COLUMNS if has_beats else ()), *_RATE_COLUMNS)
+    width = max(len(name) for name in ("detector", *(row.detector for row in rows)))
+    lines = [
+        f"{first:{width}}" + "".join(f"{column[at]:>7}" for column in columns)
+        for at, first in enumerate(("detector", ""))
+    ]
+    for row in rows:
+        cells = (f"{figure(getattr(row.scores, name), digits):>7}" for _, _, name, digits in columns)
+        lines.append(f"{row.detector:{width}}" + ("".join(cells) if row.scores else f"  {row.error}"))
+    order = "the detection error rate (DER)" if has_beats else "the time with a right rate"
+    return [*lines, "", f"Ranked by {order}."]

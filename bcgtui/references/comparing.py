@@ -1,0 +1,114 @@
+"""A recording and its reference, ready to score any number of analyses."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bcgtui.analysis.scoring import Counting, Scores, Span, score
+from bcgtui.files.opening import open_file
+from bcgtui.plan import Plan, make_plan
+from bcgtui.references.loading import ecg_detector_name, load_reference, without_channel
+from bcgtui.references.placing import place
+from bcgtui.references.truth import Truth
+from bcgtui.registry import DEFAULT_DETECTOR, PluginError, registry
+from bcgtui.result import Result, analyze_items
+from bcgtui_sdk import UsageError
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The scores of one analysis, and the reference as it was placed on the recording's time line."""
+
+    scores: Scores
+    reference: Truth
+
+
+class Bench:
+    """Reads the reference at once. Each plan is analysed once, and never on the reference's channel."""
+
+    def __init__(
+        self, path: Path, ref: str | None, rate_hz: float | None = None, channel_names: Sequence[str] = ()
+    ) -> None:
+        self.source = open_file(path, rate_hz)
+        self._channel_names = channel_names
+        self._unplaced = load_reference(ref, self.source, rate_hz)
+        self._results: dict[tuple[tuple[str, str], ...], Result] = {}
+
+    def plan(self, detector: str | None, settings: Mapping[str, str] | None = None) -> Plan:
+        return make_plan(detector, settings, self._channel_names, self.source.info.settings)
+
+    def analyze(self, plan: Plan) -> Result:
+        key = tuple(plan.settings().items())
+        if key not in self._results:
+            info, plan = without_channel(self._unplaced.channel, self.source.info, plan)
+            self._results[key] = analyze_items(info, self.source.read(), plan)
+        return self._results[key]
+
+    def reference(self, offset_s: float | None = None, result: Result | None = None) -> Truth:
+        """The reference on the recording's time line. The default detector aligns it, or else `result`."""
+        truth = place(self._unplaced, self._witnesses(result), offset_s)
+        end_s = self.source.info.duration_s
+        if end_s is not None and not ((truth.times_s >= 0) & (truth.times_s <= end_s)).any():
+            raise UsageError(
+                f"The reference lies from {truth.times_s[0]:.0f} to {truth.times_s[-1]:.0f} s, outside the "
+                f"recording's {end_s:.0f} s. Check --offset: it is added to the reference's times."
+            )
+        return truth
+
+    def _witnesses(self, result: Result | None) -> Iterator[Result]:
+        has_vibration = any(channel.role == "vibration" for channel in self.source.info.channels)
+        first = DEFAULT_DETECTOR if has_vibration or self._channel_names else ecg_detector_name()
+        if result is None:
+            yield self.analyze(self.plan(first))
+            return
+        # Channels that were named for an ECG detector must not reach the default one.
+        if result.detector != first and registry().detectors[result.detector].accepts != "ecg":
+            # The recording may suit only the detector that was asked for.
+            with contextlib.suppress(UsageError, PluginError):
+                yield self.analyze(self.plan(first))
+        yield result
+
+
+def compare(
+    result: Result, truth: Truth, excluded: Iterable[Span] = (), counting: Counting = "nearest"
+) -> Scores:
+    """Score an analysis against a reference that is on its time line."""
+    return score(
+        [*result.beats, *result.vitals, result.summary],
+        truth.values(),
+        [*excluded, *truth.doubtful_spans()],
+        counting=counting,
+        same_clock=truth.delay_is_known,
+    )
+
+
+def score_result(
+    result: Result,
+    ref: str | None,
+    path: Path,
+    rate_hz: float | None = None,
+    offset_s: float | None = None,
+    excluded: Iterable[Span] = (),
+    counting: Counting = "nearest",
+) -> Comparison:
+    """Score the analysis of the recording at `path` against REF. None takes its own beats or ECG."""
+    bench = Bench(path, ref, rate_hz, result.source.analysed)
+    info, truth = bench.source.info, bench.reference(offset_s, result)
+    index = truth.channel
+    if index is not None and info.channels[index].name in result.source.analysed:
+        raise UsageError(
+            f"The reference channel '{info.channels[index].name}' was analysed too. "
+            "Choose the others with --channels."
+        )
+    return Comparison(compare(result, truth, excluded, counting), truth)
+
+
+def reference_beats_s(ref: str, path: Path, rate_hz: float | None, offset_s: float | None) -> Sequence[float]:
+    """The reference's beats on the clock of the recording at `path`."""
+    truth = Bench(path, ref, rate_hz).reference(offset_s)
+    if truth.rates_bpm is not None:
+        raise UsageError(f"{truth.name} holds rates, and no beats to count. Use it with: bcgtui score")
+    return [time_s for time_s in truth.times_s.tolist() if time_s >= 0]

@@ -1,0 +1,103 @@
+"""Brings a reference on to a recording's time line, and says how."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from bcgtui.analysis.scoring import RateCurve
+from bcgtui.analysis.scoring.beats import nearest
+from bcgtui.analysis.scoring.clock import align_beats, align_rates
+from bcgtui.references.truth import Clock, Truth
+from bcgtui.result import Result
+from bcgtui_sdk import BcgtuiError, FileError
+
+_LONGEST_REFERENCE_S = 7 * 86_400
+# A file holds times to a millisecond or better.
+_ROUNDING_S = 0.002
+# An offset this small is no more than a sensor's delay.
+_DELAY_ALONE_S = 0.7
+
+
+class WeakMatchError(BcgtuiError):
+    """The reference could not be found in the recording."""
+
+
+def place(truth: Truth, witnesses: Iterable[Result], offset_s: float | None = None) -> Truth:
+    """`witnesses` are analyses of the recording, best first. No more are taken than are needed."""
+    if truth.times_s[-1] - truth.times_s[0] > _LONGEST_REFERENCE_S:
+        raise FileError(f"The reference {truth.name} spans more than the limit of 7 days. Check its times.")
+    if offset_s is not None:
+        return _shifted(truth, offset_s, "given")
+    if truth.clock == "same":
+        return _shifted(truth, 0.0, "same")
+    duration_s = 0.0
+    for result in witnesses:
+        duration_s = result.summary.duration_s
+        if placed := _by_beats(truth, result) if truth.rates_bpm is None else _by_rates(truth, result):
+            return placed
+    if truth.rates_bpm is None:
+        raise WeakMatchError(
+            f"The intervals of {truth.name} match those of the recording nowhere clearly, so the offset "
+            "between their clocks is unknown. If both started together, give --offset 0; else --offset S, "
+            "the recording's time at the reference's time 0."
+        )
+    # Times of day cannot be the recording's, which begin at 0.
+    assumed_s = -float(truth.times_s[0]) if truth.times_s[0] > duration_s else 0.0
+    assumption = "it starts with the recording" if assumed_s else "its times are the recording's"
+    note = f"The rate's curve shows no clear offset, so it is assumed that {assumption}. --offset sets one."
+    return _shifted(truth, assumed_s, "assumed", note)
+
+
+def _shifted(truth: Truth, offset_s: float, clock: Clock, *notes: str) -> Truth:
+    return replace(
+        truth,
+        times_s=truth.times_s + offset_s,
+        doubtful=truth.doubtful + offset_s,
+        clock=clock,
+        offset_s=offset_s,
+        notes=(*truth.notes, *notes),
+    )
+
+
+def _by_rates(truth: Truth, result: Result) -> Truth | None:
+    assert truth.rates_bpm is not None
+    offset_s = align_rates(result.vitals, RateCurve(truth.times_s, truth.rates_bpm))
+    note = (
+        "The offset comes from the rate's curve. It includes the lag of both, and is good to a few seconds."
+    )
+    return None if offset_s is None else _shifted(truth, offset_s, "estimated", note)
+
+
+def _by_beats(truth: Truth, result: Result) -> Truth | None:
+    if result.source.simulated and _are_the_same(truth, result):
+        return _shifted(replace(truth, doubtful=truth.doubtful[:0]), 0.0, "same")
+    if (found := align_beats(result.beats, truth.times_s)) is None:
+        return None
+    note = f"The offset comes from the intervals of {result.detector}, and includes the sensor's delay."
+    if abs(found.offset_s) < _DELAY_ALONE_S:
+        note += " If both share a clock, --offset 0 measures that delay."
+    notes = [*truth.notes, note]
+    if found.slips:
+        notes.append(
+            f"The offset jumps {len(found.slips)} time(s), as when intervals are lost. The first offset is "
+            "reported, and the time around each jump is left out."
+        )
+    return replace(
+        truth,
+        times_s=found.beats_s,
+        doubtful=np.concatenate([found.place(truth.doubtful), np.reshape(found.slips, (-1, 2))]),
+        clock="estimated",
+        offset_s=found.offset_s,
+        drift_ppm=found.drift_ppm,
+        notes=tuple(notes),
+    )
+
+
+def _are_the_same(truth: Truth, result: Result) -> bool:
+    """Whether these are the true beats that the simulated recording holds itself."""
+    own_s = np.array(result.reference_beats_s)
+    misses_s = np.abs(truth.times_s[nearest(truth.times_s, own_s)] - own_s)
+    return bool(len(own_s) and misses_s.max() < _ROUNDING_S)
