@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Generator, Mapping, Sequence
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ from bcgtui.files.arrays import ArraySource
 from bcgtui.files.opening import open_file
 from bcgtui.plan import DETECTOR_PREFIX, make_plan
 from bcgtui.result import Result, analyze_items
+from bcgtui_sdk import BcgtuiError, UsageError
+from bcgtui_sdk.events import Event, Start
 from bcgtui_sdk.options import format_value
 
 __all__ = ["Result", "analyze", "stream"]
@@ -36,3 +39,51 @@ def analyze(
     return analyze_items(
         source.info, source.read(), make_plan(detector, settings, names, source.info.settings)
     )
+
+
+def stream(
+    source: str | os.PathLike[str],
+    settings: Mapping[str, object] | None = None,
+    *,
+    detector: str | None = None,
+    emulate: bool = False,
+    record: str | os.PathLike[str] | None = None,
+    duration_s: float | None = None,
+    speed: float = 1.0,
+) -> Generator[Event, None, None]:
+    """Yield the events of a sensor, a profile or a file, from `Start` to `Summary`.
+
+    `settings` are those of `--set`. Leaving the loop stops the run and closes its recording.
+    """
+    from bcgtui.engine.client import LocalClient
+    from bcgtui.engine.directory import default_name
+    from bcgtui.engine.messages import Command, Notice, Private
+    from bcgtui.engine.profiles import with_profile
+    from bcgtui.engine.run import Run
+    from bcgtui.engine.spec import RunSpec
+
+    spec = RunSpec(
+        source=os.fspath(source),
+        settings={key: format_value(value) for key, value in (settings or {}).items()},
+        detector=detector,
+        emulate=emulate,
+        record=None if record is None else os.fspath(record),
+        duration_s=duration_s,
+        speed=speed,
+    )
+    run = Run(with_profile(spec), default_name(spec.source))
+    client, started = LocalClient(run, is_screen=False), False
+    run.start()
+    try:
+        while (events := client.poll(0.5)) is not None:
+            for event in events:
+                started |= isinstance(event, Start)
+                if isinstance(event, Notice) and event.level != "info":
+                    warnings.warn(event.text, stacklevel=2)
+                elif started and not isinstance(event, Private):
+                    yield event
+    finally:
+        run.send(Command("stop"))
+        run.wait()
+    if run.failure is not None:
+        raise (UsageError if run.failure.exit_code == UsageError.exit_code else BcgtuiError)(run.failure.text)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bcgtui import __version__
 from bcgtui.analysis.pipeline import Pipeline
 from bcgtui.registry import DEFAULT_DETECTOR, blaming, registry
-from bcgtui_sdk import Detector, Options, SourceInfo, Stage, UsageError
+from bcgtui_sdk import Detector, FileError, Options, SourceInfo, Stage, UsageError
 from bcgtui_sdk.events import Start
 from bcgtui_sdk.options import format_options, parse_options
 
@@ -32,6 +32,8 @@ class Plan:
         return {"detector": self.detector.name, **options, **channels}
 
     def pipeline(self, info: SourceInfo, on_stage: Callable[[Stage], None] | None = None) -> Pipeline:
+        if not info.channels:
+            raise FileError(f"{info.name} holds no signal. {' '.join(info.notes)}")
         with blaming("detector", self.detector.name):
             return Pipeline(info.channels, self.detector, self.options, self.channel_names, on_stage)
 

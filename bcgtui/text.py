@@ -46,3 +46,10 @@ def sparkline(values: Sequence[float | None], width: int, least_span: float, bar
     return "".join(
         " " if mean is None else bars[round((mean - low) / span * (len(bars) - 1))] for mean in means
     )
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Rows as lines, with their columns lined up."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

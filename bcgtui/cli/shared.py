@@ -12,6 +12,8 @@ from bcgtui.cli import streams
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+FPS = 8.0
+
 
 class Command(click.Command):
     """Takes the global options, and keeps stdout for its own data while it runs."""
@@ -88,3 +90,26 @@ def body_options(function: F) -> F:
         "--seed", type=click.IntRange(0), default=0, metavar="N", help="Which simulated person."
     )
     return scenario(seed(function))
+
+
+def run_options(function: F) -> F:
+    """What a profile can hold."""
+    emulate = click.option("--emulate", is_flag=True, help="Read an emulated device, with simulated data.")
+    record = click.option(
+        "--record",
+        metavar="FILE",
+        help="Record to an .edf, .bdf or .csv file. {start} becomes the start time.",
+    )
+    reference = click.option(
+        "--reference", metavar="REF", help="Tally beats against a channel, a file, ble:NAME or `simulated`."
+    )
+    publish = click.option(
+        "--publish", multiple=True, metavar="URL", help="Send to mqtt://HOST or lsl://NAME."
+    )
+    return source_options(detector_option(emulate(body_options(record(reference(publish(function)))))))
+
+
+def screen_options(function: F) -> F:
+    ascii_only = click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII alone.")
+    fps = click.option("--fps", type=Number(0.2, 30), default=FPS, metavar="N", help="Frames a second.")
+    return ascii_only(fps(function))

@@ -6,7 +6,7 @@ import contextlib
 import json
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
@@ -45,6 +45,24 @@ def say(message: str) -> None:
     """Print a message. It is lost without a fuss if the terminal has gone."""
     with contextlib.suppress(OSError):
         print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def can_show_screen() -> bool:
+    return data().isatty() and os.environ.get("TERM") != "dumb"
+
+
+@contextlib.contextmanager
+def on_terminal() -> Iterator[None]:
+    """Textual draws on stderr, which the user may have sent to a log. Lend it the real stdout."""
+    messages = os.dup(2)
+    for descriptor in (1, 2):
+        os.dup2(data().fileno(), descriptor)
+    try:
+        yield
+    finally:
+        for descriptor in (1, 2):
+            os.dup2(messages, descriptor)
+        os.close(messages)
 
 
 def shows_unicode() -> bool:

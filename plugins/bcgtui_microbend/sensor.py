@@ -20,6 +20,7 @@ class Microbend(SerialSensor):
     """Microbend fibre cushion on USB (Deepu et al.)."""
 
     name = "microbend"
+    is_demo = True
     rate_hz: float = option(50.0, "Samples a second", unit="Hz", minimum=8, maximum=10_000)
 
     def describe(self) -> list[Channel]:

@@ -67,6 +67,8 @@ class Sensor(Options, ABC):
     """
 
     name: ClassVar[str]
+    is_demo: ClassVar[bool] = False
+    """`bcgtui demo` shows the first sensor that sets this."""
 
     @abstractmethod
     def describe(self) -> Sequence[Channel]:

@@ -1,42 +1,238 @@
-"""EDF, through edfio."""
+"""EDF, EDF+ and BDF: anyone's files, and our own recordings."""
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from bcgtui.files.readers.edf_layout import Annotation, CutInHeader, Layout
 from bcgtui.files.readers.roles import role_by_name
-from bcgtui_sdk import Block, Channel, Item, Reader, SourceInfo, channel_groups
+from bcgtui.files.recording import notes
+from bcgtui.files.recording.edf_header import BDF, EDF
+from bcgtui_sdk import (
+    Block,
+    Channel,
+    FileError,
+    Floats,
+    Gap,
+    Item,
+    Marker,
+    Reader,
+    SourceInfo,
+    channel_groups,
+)
+
+_BYTES_A_PIECE = 1 << 21
+_LONGEST_SPAN_S = 366 * 86_400
+
+
+@dataclass(frozen=True)
+class _Hole:
+    """A gap, with its place among the stored samples of each group and how many of them are filler."""
+
+    gap: Gap
+    at: list[int]
+    filler: list[int]
 
 
 class EdfReader(Reader):
-    """EDF."""
+    """EDF, EDF+ (discontinuous too) and BDF."""
 
     name = "edf"
-    suffixes = (".edf",)
+    suffixes = (".edf", ".bdf", ".rec")
 
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
-        return 90 * head.startswith(b"0       ")
+        named = path.suffix.lower() in cls.suffixes
+        # A text table may also start with a 0 and some spaces, but it has line ends.
+        plausible = (named or len(head) >= 256) and b"\n" not in head[:256]
+        return 90 * (plausible and any(flavour.magic.startswith(head[:8]) for flavour in (EDF, BDF)))
 
     def __init__(self, path: Path, rate_hz: float | None = None) -> None:
-        import edfio
-
-        edf = edfio.read_edf(path)
-        self._signals = edf.signals
-        channels = tuple(
-            Channel(each.label, rate_hz or each.sampling_frequency, role=role_by_name(each.label)[0])
-            for each in edf.signals
-        )
-        samples = tuple(len(each.digital) for each in edf.signals)
-        self.info = SourceInfo(
-            name=path.name, channels=channels, format="EDF", samples=samples, duration_s=edf.duration
-        )
+        self._holes: list[_Hole] = []
+        self._remarks: list[tuple[float, notes.Remark]] = []
+        self._ends: list[int] = []
+        try:
+            self._layout = Layout(path)
+            self.info = self._describe(path)
+        except CutInHeader:
+            lost = "The file is cut off inside its header: all its samples are lost."
+            self.info = SourceInfo(name=path.name, channels=(), format="EDF", duration_s=0, notes=(lost,))
+        except (ValueError, LookupError, ArithmeticError, StopIteration) as error:
+            raise FileError(f"{path} is no sound EDF or BDF file: {error}. Export it again.") from error
+        if rate_hz and self.info.channels:
+            self._change_rate(rate_hz)
 
     def read(self) -> Iterator[Item]:
-        for number, group in enumerate(channel_groups(self.info.channels)):
-            yield Block(
-                np.column_stack([self._signals[index].digital for index in group]).astype(float), number
-            )
+        if not self.info.channels:
+            return
+        layout, holes, remarks = self._layout, deque(self._holes), deque(self._remarks)
+        step = max(1, _BYTES_A_PIECE // layout.record_bytes)
+        resume = [0] * len(self._groups)
+        lost_s = 0.0
+        for first in range(0, layout.record_count, step):
+            pieces = self._pieces(first, min(step, layout.record_count - first))
+            starts = [first * rows for rows in self._rows]
+            ends = [
+                min(start + len(piece), end)
+                for start, piece, end in zip(starts, pieces, self._ends, strict=True)
+            ]
+            while remarks and remarks[0][0] < ends[0] / self.info.channels[0].rate_hz + lost_s:
+                yield remarks.popleft()[1]
+            while True:
+                hole = holes.popleft() if holes and holes[0].at[0] < ends[0] else None
+                for group, (piece, start, end) in enumerate(
+                    zip(pieces, starts, hole.at if hole else ends, strict=True)
+                ):
+                    if len(samples := piece[max(0, resume[group] - start) : max(0, end - start)]):
+                        yield Block(samples, group)
+                if hole is None:
+                    break
+                yield hole.gap
+                resume = [at + count for at, count in zip(hole.at, hole.filler, strict=True)]
+                lost_s += 0 if any(hole.filler) else hole.gap.duration_s
+        yield from (remark for _, remark in remarks)
+
+    def _pieces(self, first: int, count: int) -> list[Floats]:
+        records, spans = self._layout.records(first, count), self._layout.signal_spans
+        return [
+            np.column_stack([records[:, spans[index]].ravel() + self._shifts[index] for index in group])
+            for group in self._groups
+        ]
+
+    def _describe(self, path: Path) -> SourceInfo:
+        layout = self._layout
+        channels = [_channel(signal) for signal in layout.header.signals]
+        if not channels:
+            raise ValueError("it holds only annotations")
+        self._groups = channel_groups(channels)
+        self._rows = [layout.header.signals[group[0]].samples_per_data_record for group in self._groups]
+        self._ends = [rows * layout.record_count for rows in self._rows]
+        self._shifts = [0] * len(channels)
+        first_onset_s, annotations = self._scan()
+        start_time = layout.start_time()
+        info = SourceInfo(
+            name=path.name,
+            channels=tuple(channels),
+            format=layout.header.reserved[:5] if "+" in layout.header.reserved[:4] else layout.flavour.name,
+            start_time=start_time and start_time + timedelta(seconds=first_onset_s),
+            notes=_losses(layout),
+        )
+        if annotations and annotations[0].text.startswith(notes.FORMAT):
+            info = self._take_own_notes(info, annotations)
+        else:
+            self._remarks = [(each.onset_s, Marker(each.onset_s, each.text)) for each in annotations]
+        self._remarks.sort(key=lambda pair: pair[0])
+        stored = {
+            index: self._ends[number] - sum(hole.filler[number] for hole in self._holes)
+            for number, group in enumerate(self._groups)
+            for index in group
+        }
+        duration_s = stored[0] / info.channels[0].rate_hz + sum(hole.gap.duration_s for hole in self._holes)
+        if duration_s > _LONGEST_SPAN_S:
+            raise ValueError("its records span more than the limit of a year")
+        return replace(info, samples=tuple(stored[index] for index in sorted(stored)), duration_s=duration_s)
+
+    def _scan(self) -> tuple[float, list[Annotation]]:
+        """Find the holes of a discontinuous file. Return the first onset, and annotations from there."""
+        layout, annotations = self._layout, []
+        first_s = expected_s = None
+        for record, (onset_s, found) in enumerate(layout.annotations()):
+            annotations += found
+            if expected_s is None:
+                first_s = expected_s = onset_s or 0.0
+            late_s = 0 if onset_s is None else onset_s - expected_s
+            if (
+                layout.header.reserved.startswith(f"{layout.flavour.name}+D")
+                and late_s * max(self._rows) >= layout.record_s / 2
+            ):
+                at = [record * rows for rows in self._rows]
+                self._holes.append(_Hole(Gap(round(late_s, 7), "not recorded"), at, [0] * len(at)))
+                expected_s += late_s
+            expected_s += layout.record_s
+        first_s = first_s or 0.0
+        return first_s, [Annotation(round(each.onset_s - first_s, 7), each.text) for each in annotations]
+
+    def _take_own_notes(self, info: SourceInfo, annotations: list[Annotation]) -> SourceInfo:
+        opening, closed, gaps = notes.Opening(info.name), False, []
+        for each in annotations:
+            kind, fields = notes.parse_note(each.text)
+            if not each.text.startswith((notes.PREFIX, notes.GAP)):
+                self._remarks.append((each.onset_s, Marker(each.onset_s, each.text)))
+            elif kind == notes.GAP and "lost" in fields:
+                gaps.append(fields)
+            elif kind == notes.END:
+                closed = True
+                self._ends = list(map(min, self._ends, notes.split_counts(fields["at"])))
+            elif remark := notes.parse_remark(each.onset_s, kind, fields):
+                self._remarks.append((each.onset_s, remark))
+            else:
+                opening.take(kind, fields)
+        if channel_groups(opening.channels) != self._groups:
+            raise ValueError("its notes no longer match its signals, so another program has changed it")
+        self._shifts = opening.shifts
+        for fields in gaps:
+            at = notes.split_counts(fields["at"])
+            lost = notes.split_counts(fields["lost"])
+            filler = [
+                max(0, min(count, end - start))
+                for count, start, end in zip(lost, at, self._ends, strict=True)
+            ]
+            if filler[0]:
+                self._holes.append(
+                    _Hole(Gap(filler[0] / opening.channels[0].rate_hz, fields["cause"]), at, filler)
+                )
+        unclosed = () if closed else ("The recording was not closed: what came after its end here is lost.",)
+        return opening.describe(
+            replace(info, channels=tuple(opening.channels), notes=(*info.notes, *unclosed))
+        )
+
+    def _change_rate(self, rate_hz: float) -> None:
+        """`--rate` is that of the fastest channels. All else keeps its place among the samples."""
+        info, fastest_hz = self.info, max(channel.rate_hz for channel in self.info.channels)
+        stretch = fastest_hz / rate_hz
+        self._holes = [
+            replace(hole, gap=Gap(hole.gap.duration_s * stretch, hole.gap.cause)) for hole in self._holes
+        ]
+        self._remarks = [
+            (time_s * stretch, notes.stretched(remark, stretch)) for time_s, remark in self._remarks
+        ]
+        self.info = replace(
+            info,
+            channels=tuple(
+                replace(each, rate_hz=each.rate_hz / fastest_hz * rate_hz) for each in info.channels
+            ),
+            duration_s=(info.duration_s or 0) * stretch,
+            notes=(*info.notes, f"Rate {rate_hz:g} Hz, from --rate. The file says {fastest_hz:g} Hz."),
+        )
+
+
+def _channel(signal: Any) -> Channel:
+    low, high = signal.digital_min, signal.digital_max
+    scale = (signal.physical_max - signal.physical_min) / (high - low) if high > low else 0.0
+    calibrated = scale != 0 and math.isfinite(scale)
+    role, reason = role_by_name(signal.label, signal.physical_dimension)
+    return Channel(
+        signal.label,
+        round(signal.sampling_frequency, 9),
+        unit=signal.physical_dimension,
+        role=role,
+        digital_range=(low, high) if high > low else None,
+        scale=scale if calibrated else 1.0,
+        offset=signal.physical_min - low * scale if calibrated else 0.0,
+        note=reason,
+    )
+
+
+def _losses(layout: Layout) -> tuple[str, ...]:
+    missing = max(layout.promised_records - layout.record_count, int(layout.spare_bytes > 0))
+    if missing > 0:
+        return (f"The file is cut off: the last {missing * layout.record_s:g} s are lost.",)
+    return () if layout.record_count else ("The file is cut off after its header: it holds no samples.",)

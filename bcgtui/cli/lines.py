@@ -1,0 +1,66 @@
+"""A run as lines of text or JSON, for scripts, logs and plain terminals."""
+
+from __future__ import annotations
+
+import json
+
+from bcgtui.engine.messages import Private
+from bcgtui.text import clock, figure, printable
+from bcgtui_sdk.events import Event, GapEvent, LinkEvent, MarkerEvent, Movement, Start, Summary, Vitals
+
+
+def json_line(event: Event) -> str | None:
+    return None if isinstance(event, Private) else json.dumps(event.to_json(), allow_nan=False)
+
+
+def plain_line(event: Event) -> str | None:
+    match event:
+        case Start():
+            return printable(describe_start(event))
+        case Vitals():
+            text = (
+                f"{event.state:9}  heart {figure(event.heart_rate_bpm):>3} bpm  "
+                f"breathing {figure(event.breathing_rate_bpm):>2} /min  RMSSD {figure(event.rmssd_ms):>3} ms"
+            )
+        case GapEvent():
+            text = f"gap of {event.duration_s:g} s: {event.cause}"
+        case Movement():
+            text = f"movement of {event.duration_s:g} s"
+        case MarkerEvent():
+            text = f"marker {event.text}"
+        case LinkEvent():
+            text = f"link {event.state}  {event.message}"
+        case Summary():
+            return "\n".join(summary_lines(event))
+        case _:
+            return None
+    return printable(f"{clock(event.time_s)}  {text}".rstrip())
+
+
+def describe_start(start: Start) -> str:
+    rates = sorted({channel.rate_hz for channel in start.channels if channel.name in start.analysed})
+    at = " and ".join(f"{rate_hz:.7g}" for rate_hz in rates)
+    simulated = " (simulated)" if start.simulated else ""
+    return f"{start.source}{simulated}: {', '.join(start.analysed)} at {at} Hz, detector {start.detector}"
+
+
+def summary_lines(summary: Summary) -> list[str]:
+    states = ", ".join(f"{state} {clock(seconds)}" for state, seconds in summary.state_s.items())
+    rows = {
+        "Summary": f"{clock(summary.duration_s)}, {summary.samples:,} samples, {summary.lost_samples:,} lost",
+        "Heart rate": f"{figure(summary.heart_rate_bpm, 1, 'bpm')}, from {summary.beat_count:,} beats, "
+        f"coverage {summary.coverage:.0%}",
+        "Breathing": figure(summary.breathing_rate_bpm, 1, "/min"),
+        "HRV": f"RMSSD {figure(summary.rmssd_ms, 0, 'ms')}, SDNN {figure(summary.sdnn_ms, 0, 'ms')}, "
+        f"pNN50 {figure(summary.pnn50_percent, 0, '%')}",
+        "Movements": f"{summary.movement_count}"
+        + (f", {summary.movements_per_hour:g} an hour" if summary.movements_per_hour else ""),
+        "States": states,
+        "Link": f"{summary.measured_rate_hz:.2f} Hz measured" if summary.measured_rate_hz else "",
+        "Damaged": f"{summary.corrupt_frames:,} frames" if summary.corrupt_frames else "",
+        "Unpublished": f"{summary.unpublished:,} messages" if summary.unpublished else "",
+        "Recorded": ", ".join(summary.recordings),
+    }
+    if tally := summary.reference:
+        rows["Reference"] = f"{tally.true:,} true, {tally.false:,} false, {tally.missed:,} missed"
+    return [printable(f"{label:12}{text}") for label, text in rows.items() if text]

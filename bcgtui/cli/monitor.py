@@ -1,0 +1,185 @@
+"""`bcgtui monitor`"""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import click
+
+from bcgtui.cli import shared, streams, watching
+from bcgtui.engine import background, directory
+from bcgtui.engine.client import Client, LocalClient
+from bcgtui.engine.messages import Command, Failure, Status
+from bcgtui.engine.profiles import with_profile
+from bcgtui.engine.spec import RunSpec
+from bcgtui.registry import registry
+from bcgtui_sdk import BcgtuiError
+from bcgtui_sdk.events import Event, LinkEvent, Start
+
+# The watchdog's grace after opening, and time to find a Bluetooth device before it.
+_DETACH_WAIT_S = 30.0
+
+
+def monitor_options(function: shared.F) -> shared.F:
+    """All but the source, since `demo` takes them too."""
+    options = [
+        shared.run_options,
+        click.option(
+            "--duration", "duration_s", type=shared.POSITIVE, metavar="S", help="Stop after this long."
+        ),
+        click.option(
+            "--speed",
+            type=shared.Number(min=0),
+            default=1.0,
+            metavar="X",
+            help="Play a file or an emulator X times as fast; 0 is flat out.",
+        ),
+        click.option(
+            "--offset", "offset_s", type=shared.Number(), metavar="S", help="As for `score`, for a file."
+        ),
+        click.option(
+            "--output",
+            type=click.Choice(["tui", "plain", "jsonl"]),
+            help="The screen on a terminal, and plain lines elsewhere, unless chosen.",
+        ),
+        click.option("--detach", is_flag=True, help="Run in the background. See also: attach, runs, stop."),
+        click.option("--name", metavar="NAME", help="The run's name, for attach and stop."),
+        shared.force_option,
+        shared.screen_options,
+    ]
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+@click.command("monitor", cls=shared.Command)
+@click.argument("source")
+@monitor_options
+def command(**options: Any) -> None:
+    """Watch SOURCE: a sensor, a profile or a file.
+
+    \b
+    bcgtui monitor microbend --set port=/dev/ttyACM0
+    bcgtui monitor ir-array --emulate --scenario postures
+    bcgtui monitor bed3 --record 'night-{start}.edf' --detach
+    """
+    monitor(**options)
+
+
+def monitor(
+    output: str | None = None,
+    detach: bool = False,
+    ascii_only: bool = False,
+    fps: float = shared.FPS,
+    **asked: Any,
+) -> NoReturn:
+    spec = with_profile(RunSpec(**asked, plugin_files=tuple(map(str, registry().files))))
+    if spec.name:
+        directory.check_name(spec.name)
+    output = output or ("tui" if streams.can_show_screen() else "plain")
+    if detach:
+        _detach(spec)
+    if output != "tui":
+        _print_here(spec, as_json=output == "jsonl")
+    spec = replace(spec, hold_at_end=spec.speed > 0 and spec.duration_s is None and spec.record is None)
+    can_detach = _has_run_folder()
+    client: Client = background.launch(spec) if can_detach else _screen_here(spec)
+    # While the run starts up, so that the two waits overlap.
+    import bcgtui.ui.app  # noqa: F401
+
+    first = _wait_for(client, lambda event: isinstance(event, Start | LinkEvent), None)
+    watching.show_screen(client, first, owns_run=True, can_detach=can_detach, ascii_only=ascii_only, fps=fps)
+
+
+def _has_run_folder() -> bool:
+    """A read-only home, or Windows, costs only the background runs."""
+    with contextlib.suppress(BcgtuiError):
+        return directory.is_supported() and bool(directory.folder())
+    return False
+
+
+def _screen_here(spec: RunSpec) -> Client:
+    from bcgtui.engine.run import Run
+
+    run = Run(spec, spec.name or directory.default_name(spec.source))
+    client = LocalClient(run, is_screen=True)
+    watching.on_signals(lambda: run.send(Command("stop")), "SIGHUP")
+    run.start()
+    return client
+
+
+def _wait_for(client: Client, is_enough: Callable[[Event], bool], wait_s: float | None) -> list[Event]:
+    """The run's first events. A start-up error ends this process, before any screen has opened."""
+    ending, events, deadline_s = watching.Ending(), [], time.monotonic() + (wait_s or float("inf"))
+    watching.on_signals(lambda: client.send(Command("stop")), "SIGTERM", "SIGINT")
+    while (news := client.poll(0.1)) is not None:
+        events += news
+        ending.note(news)
+        if ending.failure is None and any(map(is_enough, news)):
+            return events
+        if time.monotonic() > deadline_s and ending.failure is None:
+            reasons = [each.link_message for each in events if isinstance(each, Status)]
+            ending.failure = Failure(f"No sample came. {reasons[-1] if reasons else ''}")
+            client.send(Command("stop"))
+    watching.leave(ending.print_summary())
+
+
+def _detach(spec: RunSpec) -> NoReturn:
+    def is_flowing(event: Event) -> bool:
+        return isinstance(event, Status) and event.time_s > 0
+
+    client = background.launch(spec)
+    events = _wait_for(client, is_flowing, _DETACH_WAIT_S)
+    client.send(Command("detach"))
+    for event in events:
+        watching.say_aside(event, started=True)
+    name = next(event.name for event in events if isinstance(event, Status) and event.name)
+    streams.write(name)
+    streams.say(f"Running in the background. Look with: bcgtui attach {name}   End with: bcgtui stop {name}")
+    watching.leave(0)
+
+
+def _print_here(spec: RunSpec, as_json: bool) -> NoReturn:
+    from bcgtui.engine.run import Run
+    from bcgtui.engine.server import Server
+
+    stop_asked = threading.Event()
+    watching.on_signals(stop_asked.set, "SIGTERM", "SIGINT")
+    claim = directory.claim(spec.name, spec.source) if _has_run_folder() else None
+    try:
+        run = Run(spec, claim.name if claim else spec.name or directory.default_name(spec.source))
+    except BaseException:
+        if claim:
+            claim.release()
+        raise
+    server, client = Server(run, claim), LocalClient(run, is_screen=False)
+
+    def hang_up() -> None:
+        if not run.is_recording:
+            stop_asked.set()
+
+    def print_all() -> None:
+        ending = watching.print_lines(client, as_json, hang_up)
+        if client.skipped:
+            streams.say(f"Warning: {client.skipped:,} events were not printed, as nothing was reading them.")
+        ending.report()
+
+    watching.on_signals(hang_up, "SIGHUP")
+    printer = threading.Thread(target=print_all, daemon=True)
+    printer.start()
+    run.start()
+    while not run.wait(0.05):
+        if stop_asked.is_set():
+            run.send(Command("stop"))
+    server.close()
+    # A slow reader gets every line, unless the user wants out.
+    while printer.is_alive():
+        printer.join(0.3)
+        if stop_asked.is_set() or run.was_stopped:
+            break
+    watching.leave(run.failure.exit_code if run.failure else 0)

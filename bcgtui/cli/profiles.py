@@ -1,0 +1,67 @@
+"""`bcgtui profiles`"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bcgtui.cli import shared, streams
+from bcgtui.engine import directory
+from bcgtui.engine.profiles import load_profiles, profiles_path, save_profile, with_profile
+from bcgtui.engine.sources import make_feed
+from bcgtui.engine.spec import RunSpec
+from bcgtui.plan import make_plan
+from bcgtui.registry import registry
+from bcgtui.text import table
+from bcgtui_sdk import UsageError
+from bcgtui_sdk.errors import suggest
+
+
+@click.group("profiles", invoke_without_command=True)
+@click.pass_context
+def command(context: click.Context) -> None:
+    """Named settings: after `profiles save bed3 ...`, `bcgtui monitor bed3` is enough."""
+    if context.invoked_subcommand is None:
+        found = {name: each for name, each in load_profiles().items() if isinstance(each, dict)}
+        rows = [
+            (name, str(each.get("source", "")), str(each.get("record", ""))) for name, each in found.items()
+        ]
+        if rows:
+            streams.write("\n".join(table([("NAME", "SOURCE", "RECORD"), *rows])))
+        streams.say(f"{'From' if rows else 'There are no profiles in'} {profiles_path()}")
+
+
+@command.command("save", cls=shared.Command)
+@click.argument("name")
+@click.argument("source")
+@shared.run_options
+@click.option("--force", is_flag=True, help="Replace a profile of this name.")
+def save(name: str, force: bool, **asked: Any) -> None:
+    """Save SOURCE and its options as the profile NAME."""
+    directory.check_name(name)
+    if name in registry().sensors:
+        raise UsageError(f"'{name}' is a sensor. Give the profile another name.")
+    if name in load_profiles() and not force:
+        raise UsageError(f"There is a profile '{name}' already. Add --force to replace it.")
+    spec = with_profile(RunSpec(**asked))
+    if not make_feed(spec).live:
+        spec = replace(spec, source=str(Path(spec.source).absolute()))
+    make_plan(spec.detector, spec.settings)
+    if any(":" in url.partition("://")[2].rpartition("@")[0] for url in spec.publish):
+        raise UsageError(
+            "A profile never holds a password. Put it in the environment; see docs/publishing.md."
+        )
+    save_profile(name, spec)
+    streams.say(f"Saved in {profiles_path()}. Start it with: bcgtui monitor {name}")
+
+
+@command.command("remove", cls=shared.Command)
+@click.argument("name")
+def remove(name: str) -> None:
+    """Remove the profile NAME."""
+    if name not in load_profiles():
+        raise UsageError(f"There is no profile '{name}'. {suggest(name, load_profiles())}")
+    save_profile(name, None)

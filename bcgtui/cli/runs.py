@@ -1,0 +1,29 @@
+"""`bcgtui runs`"""
+
+from __future__ import annotations
+
+import click
+
+from bcgtui.cli import shared, streams
+from bcgtui.engine import directory
+from bcgtui.engine.client import statuses
+from bcgtui.engine.messages import STATUS_COLUMNS
+from bcgtui.text import table
+from bcgtui_sdk.events import to_json
+
+_FIELDS = ("name", "pid", "source", "detector", "simulated", "time_s", "link", "state", "heart_rate_bpm")
+
+
+@click.command("runs", cls=shared.Command)
+@shared.json_option
+def command(as_json: bool) -> None:
+    """List the runs that are going on."""
+    directory.require_support()
+    found = statuses()
+    if as_json:
+        fields = (*_FIELDS, "lost_samples", "recording", "recording_problem")
+        streams.write_json([{key: to_json(getattr(status, key)) for key in fields} for status in found])
+    elif found:
+        streams.write("\n".join(table([STATUS_COLUMNS, *(status.cells() for status in found)])))
+    else:
+        streams.say("Nothing is running.")

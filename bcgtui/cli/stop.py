@@ -1,0 +1,26 @@
+"""`bcgtui stop`"""
+
+from __future__ import annotations
+
+import sys
+
+import click
+
+from bcgtui.cli import shared, watching
+from bcgtui.engine.client import connect
+from bcgtui.engine.messages import Command, Failure
+
+_WAIT_S = 15.0
+
+
+@click.command("stop", cls=shared.Command)
+@click.argument("name")
+def command(name: str) -> None:
+    """End the run NAME cleanly, and print its summary."""
+    client, ending = connect(name), watching.Ending()
+    client.send(Command("watch"))
+    client.send(Command("stop"))
+    ending.wait_for(client, _WAIT_S)
+    if ending.summary is None and ending.failure is None:
+        ending.failure = Failure(f"'{name}' gave no summary. See whether it still runs: bcgtui runs")
+    sys.exit(ending.print_summary())

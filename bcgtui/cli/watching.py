@@ -1,0 +1,167 @@
+"""Follows a run to its end, as lines or on the screen, and turns its ending into an exit code."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NoReturn
+
+from bcgtui.cli import lines, streams
+from bcgtui.engine.client import Client
+from bcgtui.engine.messages import Command, Failure, Notice, Status
+from bcgtui_sdk.events import Event, LinkEvent, Start, Summary
+
+_QUIT_S = 1.7
+
+
+@dataclass
+class Ending:
+    """How a run ended, as far as this process has heard."""
+
+    failure: Failure | None = None
+    summary: Summary | None = None
+    name: str = ""
+
+    def note(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Failure):
+                self.failure = event
+            elif isinstance(event, Summary):
+                self.summary = event
+            elif isinstance(event, Status):
+                self.name = event.name or self.name
+
+    def wait_for(self, client: Client, wait_s: float) -> None:
+        """Listen until the run's process lets go."""
+        deadline_s = time.monotonic() + wait_s
+        while time.monotonic() < deadline_s and (events := client.poll(0.05)) is not None:
+            self.note(events)
+
+    def report(self) -> int:
+        """Say what went wrong, if anything. Return the exit code."""
+        if self.failure is None:
+            return 0
+        if streams.debugging():
+            streams.say(self.failure.traceback)
+        streams.say(f"Error: {self.failure.text}")
+        return self.failure.exit_code
+
+    def print_summary(self) -> int:
+        if self.summary is not None:
+            with contextlib.suppress(OSError):
+                streams.write("\n".join(lines.summary_lines(self.summary)))
+        elif self.failure is None:
+            self.failure = Failure("The run ended without a summary. What it recorded is on the disk.")
+        return self.report()
+
+
+def on_signals(handler: Callable[[], None], *names: str) -> None:
+    """Names that this system lacks are passed over."""
+    for name in names:
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: handler())
+
+
+def leave(exit_code: int) -> NoReturn:
+    """End now. A driver's thread, or a write to a stalled terminal, may never return."""
+    os._exit(exit_code)
+
+
+def leave_soon(exit_code: int) -> None:
+    """A limit on quitting, for when the terminal has stopped reading."""
+    timer = threading.Timer(_QUIT_S, leave, [exit_code])
+    timer.daemon = True
+    timer.start()
+
+
+def print_lines(client: Client, as_json: bool, reader_gone: Callable[[], None]) -> Ending:
+    """Print events until the run ends. With nobody left to read them, they are dropped."""
+    ending, started, is_read = Ending(), False, True
+    render = lines.json_line if as_json else lines.plain_line
+    while (events := client.poll(1.0)) is not None:
+        ending.note(events)
+        printed = []
+        for event in events:
+            started |= isinstance(event, Start)
+            say_aside(event, started)
+            if started and (line := render(event)) is not None:
+                printed.append(line)
+        try:
+            if printed and is_read:
+                streams.write("\n".join(printed))
+        except OSError:
+            is_read = False
+            reader_gone()
+    return ending
+
+
+def say_aside(event: Event, started: bool) -> None:
+    if isinstance(event, Start):
+        for note in event.notes:
+            streams.say(note)
+    elif isinstance(event, Notice):
+        streams.say(event.text if event.level == "info" else f"Warning: {event.text}")
+    elif isinstance(event, LinkEvent) and not started:
+        streams.say(event.message)
+
+
+def show_screen(
+    client: Client, first: list[Event], *, owns_run: bool, can_detach: bool, ascii_only: bool, fps: float
+) -> NoReturn:
+    """Show the monitor until the user leaves or the run ends."""
+    from bcgtui.ui.app import MonitorApp
+
+    ending = Ending()
+    ending.note(first)
+    app = MonitorApp(
+        client,
+        first,
+        on_events=ending.note,
+        owns_run=owns_run,
+        can_detach=can_detach,
+        ascii_only=ascii_only or not streams.shows_unicode(),
+        fps=fps,
+    )
+
+    def interrupt() -> None:
+        if owns_run:
+            client.send(Command("stop"))
+        app.interrupt()
+        leave_soon(0)
+
+    on_signals(interrupt, "SIGTERM", "SIGINT")
+    if can_detach or not owns_run:
+        _leave_on_hang_up()
+    with streams.on_terminal():
+        wants_stop = app.run()
+    if app.return_code:
+        leave(1)
+    if ending.summary is None and ending.failure is None and wants_stop is False:
+        client.send(Command("detach"))
+        streams.say(f"'{ending.name}' goes on. Return to it with: bcgtui attach {ending.name}")
+        leave(0)
+    client.send(Command("stop"))
+    ending.wait_for(client, _QUIT_S * 3)
+    leave(ending.print_summary())
+
+
+def _leave_on_hang_up() -> None:
+    """The run is in another process, and decides for itself whether to go on. Textual would spin."""
+    if sys.platform == "win32":
+        return
+    terminal = streams.data().fileno()
+
+    def watch() -> None:
+        while os.isatty(terminal):
+            time.sleep(0.3)
+        leave(1)
+
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    if os.isatty(terminal):
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,1 @@
+"""Live runs: acquisition, reconnecting, recording, and the runs that outlive a terminal."""

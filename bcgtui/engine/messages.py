@@ -1,0 +1,176 @@
+"""What passes between a run and its screens, besides the public events. All of it is plain JSON."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import types
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal, TypeAlias, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from bcgtui.text import clock, figure
+from bcgtui_sdk.events import Event, LinkState, ReferenceTally, State
+
+T = TypeVar("T")
+
+Samples: TypeAlias = list[float]
+Action: TypeAlias = Literal[
+    "watch", "status", "stop", "detach", "mark", "record", "detector", "channel", "pause", "seek", "speed"
+]
+
+LONGEST_MARKER = 100
+STATUS_COLUMNS = ("NAME", "SOURCE", "TIME", "LINK", "STATE", "HEART", "RECORDING")
+
+
+@dataclass(frozen=True)
+class Command:
+    """From a screen to the run."""
+
+    action: Action
+    text: str = ""
+    number: float = 0.0
+
+
+@dataclass(frozen=True)
+class Private(Event):
+    """Base of the events that are no part of `--output jsonl`."""
+
+
+@dataclass(frozen=True)
+class Notice(Private):
+    kind = "notice"
+    time_s: float
+    text: str
+    level: Literal["info", "warning", "error"] = "info"
+
+
+@dataclass(frozen=True)
+class Failure(Private):
+    """Why the run ends badly. It comes before the summary, if there is one."""
+
+    kind = "failure"
+    text: str
+    exit_code: int = 1
+    traceback: str = ""
+
+
+@dataclass(frozen=True)
+class Trace(Private):
+    """The next samples of some analysed channels, thinned for drawing."""
+
+    kind = "trace"
+    start_s: float
+    rate_hz: float
+    columns: tuple[int, ...]
+    raw: tuple[Samples, ...]
+    filtered: tuple[Samples, ...]
+    line: Samples
+    """The newest values of a device's many other channels, such as a camera's pixels."""
+
+
+@dataclass(frozen=True)
+class StageTrace(Private):
+    """The next samples of one of the detector's inner signals."""
+
+    kind = "stage"
+    name: str
+    rate_hz: float
+    values: Samples
+    threshold: Samples
+
+
+@dataclass(frozen=True)
+class Trend(Private):
+    """The whole run in a bounded number of bins."""
+
+    kind = "trend"
+    bin_s: int
+    heart_rate_bpm: Samples
+    breathing_rate_bpm: Samples
+    rmssd_ms: Samples
+    states: tuple[State, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status(Private):
+    """The run as it stands."""
+
+    kind = "status"
+    name: str = ""
+    pid: int = 0
+    source: str = ""
+    detector: str = ""
+    detectors: tuple[str, ...] = ()
+    """Those that it could switch to."""
+    simulated: bool = False
+    time_s: float = 0.0
+    link: LinkState = "waiting"
+    link_message: str = ""
+    state: State = "starting"
+    heart_rate_bpm: float | None = None
+    recording: str | None = None
+    recording_problem: str = ""
+    measured_rate_hz: float | None = None
+    rate_error: float | None = None
+    """The measured rate over the declared one, less 1. Set only once it is past 1%."""
+    lost_samples: int = 0
+    corrupt_frames: int = 0
+    kept_beats: int = 0
+    doubtful_beats: int = 0
+    coverage: float = 0.0
+    movement_count: int = 0
+    reference: ReferenceTally | None = None
+    left_out: tuple[int, ...] = ()
+    speed: float = 1.0
+    paused: bool = False
+
+    def cells(self) -> tuple[str, ...]:
+        """A row under `STATUS_COLUMNS`."""
+        source = f"{self.source} (simulated)" if self.simulated else self.source
+        recording = "FAILED" if self.recording_problem else self.recording or "-"
+        heart = figure(self.heart_rate_bpm, 0, "bpm")
+        return self.name, source, clock(self.time_s), self.link, self.state, heart, recording
+
+
+def encode(message: Event) -> bytes:
+    return json.dumps(message.to_json(), allow_nan=False).encode() + b"\n"
+
+
+def decode(line: bytes) -> Event | None:
+    """None for a kind that only a later version knows."""
+    fields = json.loads(line)
+    kind = _kinds().get(fields.get("event"))
+    return None if kind is None else from_json(kind, fields)
+
+
+def from_json(kind: type[T], value: Any) -> T:
+    """The reverse of `to_json`, guided by the type hints. Only the named type is ever built."""
+    result: T = _converter(kind)(value)  # type: ignore[arg-type]
+    return result
+
+
+@cache
+def _kinds() -> dict[str, type[Event]]:
+    kinds = [*Event.__subclasses__(), *Private.__subclasses__()]
+    return {kind.kind: kind for kind in kinds if kind is not Private}
+
+
+@cache
+def _converter(hint: Any) -> Callable[[Any], Any]:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if dataclasses.is_dataclass(hint):
+        hints, build = get_type_hints(hint), hint
+        parts = {each.name: _converter(hints[each.name]) for each in dataclasses.fields(hint)}
+        return lambda value: build(**{key: parts[key](each) for key, each in value.items() if key in parts})  # type: ignore[operator]
+    if origin in (Union, types.UnionType):
+        inner = _converter(arguments[0])
+        return lambda value: None if value is None else inner(value)
+    if origin in (tuple, list):
+        inner = _converter(arguments[0])
+        return lambda value: origin(map(inner, value))
+    if hint is float:
+        return lambda value: math.nan if value is None else float(value)
+    return dict if origin is Mapping else hint if hint in (int, bool, str) else str

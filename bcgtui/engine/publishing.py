@@ -1,0 +1,68 @@
+"""Runs each output plugin on its own thread, behind a bounded queue."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Sequence
+from queue import Full, Queue
+
+from bcgtui.registry import blaming, registry
+from bcgtui_sdk import BcgtuiError, Block, Gap, Output, UsageError
+from bcgtui_sdk.events import Event
+
+_MOST_WAITING = 2000
+
+
+class Publisher:
+    def __init__(self, url: str, run_name: str, warn: Callable[[str], None]) -> None:
+        scheme, separator, _ = url.partition("://")
+        if not separator:
+            raise UsageError("--publish takes a URL, such as mqtt://HOST or lsl://NAME.")
+        with blaming("output", scheme):
+            self._output: Output = registry().outputs[scheme](url, run_name)
+        self._warn = warn
+        self._queue: Queue[Event | Block | Gap | None] = Queue(_MOST_WAITING)
+        self._dropped = 0
+        self._failed = 0
+        self._thread = threading.Thread(target=self._run, name=f"publish {scheme}", daemon=True)
+        self._thread.start()
+
+    @property
+    def dropped(self) -> int:
+        return self._dropped + self._failed + self._output.dropped
+
+    def offer(self, message: Event | Block | Gap | None) -> None:
+        if not isinstance(message, Block | Gap) or self._output.wants_samples:
+            try:
+                self._queue.put_nowait(message)
+            except Full:
+                self._dropped += 1
+
+    def wait(self, deadline_s: float) -> None:
+        self._thread.join(max(0, deadline_s - time.monotonic()))
+        self._dropped += max(0, self._queue.qsize() - 1)
+
+    def _run(self) -> None:
+        while (message := self._queue.get()) is not None:
+            try:
+                with blaming("output", self._output.name):
+                    if isinstance(message, Block | Gap):
+                        self._output.send_samples(message)
+                    else:
+                        self._output.send(message)
+            except BcgtuiError as error:
+                self._failed += 1
+                if self._failed == 1:
+                    self._warn(str(error))
+        with contextlib.suppress(Exception):  # the run is over, and nobody is left to tell
+            self._output.close()
+
+
+def close_all(publishers: Sequence[Publisher], wait_s: float) -> None:
+    deadline_s = time.monotonic() + wait_s
+    for publisher in publishers:
+        publisher.offer(None)
+    for publisher in publishers:
+        publisher.wait(deadline_s)

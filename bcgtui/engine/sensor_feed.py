@@ -1,0 +1,258 @@
+"""A live sensor as a feed: its samples, the gaps between them, and the state of its link."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from itertools import groupby
+
+import numpy as np
+
+from bcgtui.engine.acquisition import GRACE_S, SILENCE_S, Acquisition, Arrival, Opened, Trouble, now_s
+from bcgtui.engine.feed import TICK_S, Feed, Report
+from bcgtui.engine.messages import Notice
+from bcgtui.engine.spec import RunSpec
+from bcgtui.engine.timekeeper import Timekeeper
+from bcgtui.plan import sensor_settings
+from bcgtui.registry import PluginError, blaming, registry
+from bcgtui_sdk import (
+    Block,
+    Body,
+    ClockPair,
+    DeviceError,
+    Emulator,
+    Gap,
+    Sensor,
+    SourceInfo,
+    UsageError,
+    channel_groups,
+)
+from bcgtui_sdk.events import LinkEvent, LinkState
+from bcgtui_sdk.options import format_options, parse_options
+
+_CLOCK_PAIR_EVERY_S = 60
+_RATE_TOLERANCE = 0.01
+
+
+def make_sensor(name: str, settings: Mapping[str, str], rate_hz: float | None = None) -> Sensor:
+    own = sensor_settings(settings) | ({} if rate_hz is None else {"rate_hz": f"{rate_hz:.12g}"})
+    with blaming("sensor", name):
+        return parse_options(registry().sensors[name], own, f"The sensor '{name}'")
+
+
+def describe_sensor(sensor: Sensor, simulated: bool) -> SourceInfo:
+    with blaming("sensor", sensor.name):
+        channels = tuple(sensor.describe())
+    return SourceInfo(
+        name=sensor.name,
+        channels=channels,
+        sensor=sensor.name,
+        settings=format_options(sensor),
+        simulated=simulated,
+    )
+
+
+class SensorFeed(Feed):
+    live = True
+
+    def __init__(self, spec: RunSpec) -> None:
+        if spec.speed != 1 and not spec.emulate:
+            raise UsageError("A real device keeps its own pace. --speed is for files and --emulate.")
+        self._spec = spec
+        self._sensor = make_sensor(spec.source, spec.settings, spec.rate_hz)
+        self._body = Body(spec.scenario, spec.seed) if spec.emulate else None
+        self.expected = describe_sensor(self._sensor, spec.emulate)
+        self._emulator: Emulator | None = None
+        self._acquisition: Acquisition[Block | Gap] | None = None
+        self._keeper: Timekeeper | None = None
+        self._state: LinkState | None = None
+        self._message = ""
+        self._silent_s = 0.0
+        self._next_pair_s = 0.0
+        self._rate_is_off = False
+
+    def open(self) -> None:
+        sensor = self._sensor
+        with blaming("sensor", sensor.name):
+            if self._body is not None:
+                self._emulator = sensor.emulate(self._body, self._spec.speed)
+                sensor = make_sensor(sensor.name, {**format_options(sensor), **self._emulator.settings})
+                self.expected = describe_sensor(sensor, True)
+            self._link = sensor.link()
+        self._acquisition = Acquisition(
+            self._link,
+            ("sensor", sensor.name),
+            self._link.explain_silence,
+            is_alive=lambda items: any(not isinstance(item, Gap) for item in items),
+            can_wait=self._spec.speed != 1,
+        )
+
+    def poll(self) -> list[Report]:
+        time.sleep(TICK_S if self._spec.speed == 1 else TICK_S / 10)
+        reports = self._take()
+        # Counted in ticks, not by the clock: if this whole process was held up, the device is not to blame.
+        self._silent_s += TICK_S if self._spec.speed == 1 else TICK_S / 10
+        if self._keeper is None:
+            if self._spec.duration_s and self._silent_s > max(self._spec.duration_s, GRACE_S):
+                raise DeviceError(f"No sample came. {self._link.explain_silence()}")
+        elif self._state == "ok" and self._silent_s > SILENCE_S + 2 * TICK_S:
+            reports += self._lose("The device, or its driver, has stopped answering.")
+        elif self._state == "lost" and self._spec.speed == 1:
+            reports += self._keeper.grow(now_s())
+        return reports + self._watch_rate()
+
+    def close(self) -> list[Report]:
+        reports: list[Report] = []
+        if self._acquisition is not None:
+            self._acquisition.stop(0.4)
+            with contextlib.suppress(Exception):  # the run is ending anyway, and has its own reason
+                reports = self._take() + (list(self._keeper.flush()) if self._keeper else [])
+        if self._emulator is not None:
+            self._emulator.close()
+        return reports
+
+    def status(self) -> dict[str, object]:
+        measured_hz = self._measured_rate_hz()
+        error = (
+            measured_hz / self._info.channels[0].rate_hz - 1 if measured_hz and self._rate_is_off else None
+        )
+        return {
+            "link": self._state or "waiting",
+            "link_message": self._message,
+            "measured_rate_hz": measured_hz,
+            "rate_error": error,
+            "corrupt_frames": self._link.corrupt_frames if self._acquisition else 0,
+            "speed": self._spec.speed,
+        }
+
+    def _take(self) -> list[Report]:
+        assert self._acquisition is not None
+        reports: list[Report] = []
+        for report in self._acquisition.take():
+            match report:
+                case Arrival():
+                    reports += self._arrive(report.items, report.at_s)
+                case Opened() if self._state is None:
+                    reports += self._change("waiting", "Waiting for the first sample.")
+                case Trouble(error) if self._keeper is not None:
+                    reports += self._lose(str(error))
+                case Trouble(error) if self._state is None or not isinstance(error, DeviceError):
+                    raise error
+                case Trouble(error):
+                    reports += self._change("waiting", str(error))
+        return _joined(reports)
+
+    def _arrive(self, items: Sequence[Block | Gap], at_s: float) -> list[Report]:
+        reports: list[Report] = []
+        has_samples = any(not isinstance(item, Gap) for item in items)
+        if self._keeper is None:
+            if not has_samples:
+                return []
+            reports += self._begin(items, at_s)
+        assert self._keeper is not None
+        checked = [self._checked(item) for item in items]
+        if has_samples:
+            self._silent_s = 0.0
+        # An emulator that runs ahead of real time says nothing about the clock.
+        released = (
+            self._keeper.arrive(checked, at_s) if self._spec.speed == 1 else self._keeper.count(checked)
+        )
+        if released:
+            blocks_from = next(
+                (n for n, item in enumerate(released) if isinstance(item, Block)), len(released)
+            )
+            reports += [
+                *released[:blocks_from],
+                *self._change("ok"),
+                *released[blocks_from:],
+                *self._clock_pair(),
+            ]
+        return reports
+
+    def _begin(self, items: Sequence[Block | Gap], at_s: float) -> list[Report]:
+        channels = self.expected.channels or tuple(self._link.found_channels)
+        if not channels:
+            raise PluginError(
+                f"The sensor '{self._sensor.name}' gave samples, but never described its channels."
+            )
+        rate_hz = channels[0].rate_hz
+        self._widths = [len(group) for group in channel_groups(channels)]
+        samples = sum(len(item.samples) for item in items if isinstance(item, Block) and item.group == 0)
+        start_time = datetime.fromtimestamp(time.time() - (now_s() - at_s) - samples / rate_hz).astimezone()
+        self._info = replace(
+            self.expected, channels=channels, start_time=start_time, notes=tuple(self._link.notes)
+        )
+        self._keeper = Timekeeper(rate_hz)
+        return [self._info]
+
+    def _checked(self, item: Block | Gap) -> Block | Gap:
+        if isinstance(item, Gap):
+            return item
+        if isinstance(item, Block) and 0 <= item.group < len(self._widths):
+            samples, width = np.asarray(item.samples, float), self._widths[item.group]
+            if samples.shape[1:] == (width,) or (width == 1 and samples.ndim == 1):
+                return Block(samples.reshape(-1, width), item.group)
+        raise PluginError(
+            f"The sensor '{self._sensor.name}' gave samples that do not match its channels. "
+            f"See: bcgtui plugins check {self._sensor.name}"
+        )
+
+    def _lose(self, message: str) -> list[Report]:
+        assert self._keeper is not None
+        return [*self._keeper.lose("the link was lost"), *self._change("lost", message)]
+
+    def _change(self, state: LinkState, message: str = "") -> list[Report]:
+        # An outage is one event, however its reason is worded from one attempt to the next.
+        is_news = state != self._state or (state == "waiting" and message != self._message)
+        self._state, self._message = state, message
+        return [LinkEvent(self._time_s(), state, message, self._measured_rate_hz())] if is_news else []
+
+    def _clock_pair(self) -> list[Report]:
+        assert self._keeper is not None
+        if self._time_s() < self._next_pair_s or self._spec.speed != 1:
+            return []
+        self._next_pair_s = self._time_s() + _CLOCK_PAIR_EVERY_S
+        unix_s = time.time() - now_s() + self._keeper.offset_s + self._time_s()
+        return [ClockPair(self._keeper.samples, unix_s)]
+
+    def _watch_rate(self) -> list[Report]:
+        if (measured_hz := self._measured_rate_hz()) is None:
+            return []
+        declared_hz = self._info.channels[0].rate_hz
+        error = measured_hz / declared_hz - 1
+        was_off = self._rate_is_off
+        self._rate_is_off = abs(error) > _RATE_TOLERANCE * (0.8 if was_off else 1)
+        if was_off or not self._rate_is_off:
+            return []
+        text = (
+            f"The device sends {measured_hz:.1f} samples a second, not {declared_hz:g}, so heart rates are "
+            f"{abs(error / (1 + error)):.1%} too {'low' if error > 0 else 'high'}. "
+            f"Restart with --rate {measured_hz:.4g}."
+        )
+        return [
+            LinkEvent(self._time_s(), self._state or "ok", text, measured_hz),
+            Notice(self._time_s(), text, "warning"),
+        ]
+
+    def _measured_rate_hz(self) -> float | None:
+        measured_hz = self._keeper.measured_rate_hz if self._keeper else None
+        return None if measured_hz is None else round(measured_hz, 3)
+
+    def _time_s(self) -> float:
+        return round(self._keeper.samples / self._info.channels[0].rate_hz, 4) if self._keeper else 0.0
+
+
+def _joined(reports: list[Report]) -> list[Report]:
+    """Neighbouring blocks as one, since every stage after this pays by the block."""
+    joined: list[Report] = []
+    for group, run in groupby(reports, lambda report: report.group if isinstance(report, Block) else None):
+        if group is None:
+            joined += run
+        else:
+            joined.append(
+                Block(np.concatenate([each.samples for each in run if isinstance(each, Block)]), group)
+            )
+    return joined

@@ -1,0 +1,85 @@
+"""A result as plain tables, for other programs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from bcgtui.files.spreadsheet import csv_line
+from bcgtui.result import Result
+from bcgtui_sdk import BcgtuiError, UsageError
+
+_VITALS = ("state", "heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms", "sdnn_ms", "pnn50_percent")
+
+
+def beats_csv(result: Result) -> Iterator[str]:
+    yield csv_line(["time_s", "interval_s", "confidence"])
+    yield from (csv_line([beat.time_s, beat.interval_s, beat.confidence]) for beat in result.beats)
+
+
+def vitals_csv(result: Result) -> Iterator[str]:
+    """A row for each second, with the markers that fell in it."""
+    per_channel = [
+        f"{name} {what}" for name in result.source.analysed for what in ("kurtosis", "quality", "used")
+    ]
+    yield csv_line(["time_s", "clock_time", *_VITALS, "marker", *per_channel])
+    markers: dict[int, list[str]] = {}
+    for marker in result.markers:
+        second = min(max(1, int(np.ceil(marker.time_s))), len(result.vitals))
+        markers.setdefault(second, []).append(marker.text or "marker")
+    times = clock_times(result, [row.time_s for row in result.vitals])
+    for row, when in zip(result.vitals, times, strict=True):
+        channels = [value for each in row.channels for value in (each.kurtosis, each.quality, int(each.used))]
+        vitals = [getattr(row, name) for name in _VITALS]
+        clock_time = when and when.isoformat(timespec="milliseconds")
+        yield csv_line([row.time_s, clock_time, *vitals, " | ".join(markers.get(row.time_s, ())), *channels])
+
+
+def rr_text(result: Result) -> Iterator[str]:
+    """Trusted intervals in milliseconds, one a line."""
+    return (f"{1000 * beat.interval_s:.0f}\n" for beat in result.beats if beat.interval_s)
+
+
+def clock_times(result: Result, times_s: Iterable[float]) -> list[datetime | None]:
+    """Wall-clock times. A recording's clock pairs take out the drift of the device's own clock."""
+    wanted_s = np.fromiter(times_s, float)
+    if result.source.start_time is None:
+        return [None] * len(wanted_s)
+    start = datetime.fromisoformat(result.source.start_time)
+    if result.clock:
+        pairs_s = np.array([pair.sample for pair in result.clock]) / result.source.channels[0].rate_hz
+        drift_s = np.array([pair.unix_s for pair in result.clock]) - start.timestamp() - pairs_s
+        wanted_s += np.interp(wanted_s, pairs_s, drift_s)
+    return [start + timedelta(seconds=each) for each in wanted_s.tolist()]
+
+
+def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse before the work is done, not after."""
+    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+        raise UsageError(f"{path} is an input, and is never overwritten. Choose another name.")
+    if path.is_dir() or not path.parent.is_dir():
+        raise UsageError(f"Cannot write {path}: its folder is missing, or it is one. Check the path.")
+    if path.exists() and not overwrite:
+        raise UsageError(f"{path} exists. Choose another name, or add --force.")
+
+
+def write_text(path: Path, pieces: Iterable[str]) -> None:
+    """All or nothing: a failure leaves any earlier file as it was."""
+    special = path.exists() and not path.is_file()
+    partial = path if special else path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            file.writelines(pieces)
+        if not special:
+            partial.replace(path)
+    except OSError as error:
+        raise BcgtuiError(
+            f"Cannot write {path}: {error.strerror or error}. Check the disk and the folder."
+        ) from error
+    finally:
+        if not special:
+            partial.unlink(missing_ok=True)

@@ -1,0 +1,137 @@
+"""Our own CSV recordings, notes and all. One that a spreadsheet has saved again is read as plain text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from bcgtui.analysis.timeline import Timeline
+from bcgtui.files.recording import notes
+from bcgtui.files.recording.csv_writer import FIRST_LINE
+from bcgtui_sdk import Block, FileError, Gap, Item, Reader, SourceInfo, channel_groups
+
+_BYTES_A_PIECE = 1 << 20
+_LONGEST_GAP_S = 366 * 86_400
+_AS_WRITTEN = re.compile(
+    FIRST_LINE.encode() + rb"\r?\n(# bcgtui:[^,;\t\n]*\n)+"
+    rb"(time_s,.*\n(# .*\n|\d+\.\d+(e-\d+)?(,[-+.\w]*)+\r?\n)*)?"
+)
+
+
+class RecordedCsvReader(Reader):
+    """bcgtui's CSV recordings."""
+
+    name = "bcgtui-csv"
+    suffixes = (".csv",)
+
+    @classmethod
+    def claims(cls, path: Path, head: bytes) -> int:
+        whole_lines = head[: head.rfind(b"\n") + 1]
+        cut_short = (
+            whole_lines.count(b"\n") < 2
+            and f"{FIRST_LINE}\n# {notes.FORMAT}".encode()[: len(head)] == head[:34]
+        )
+        return 95 * bool(cut_short or _AS_WRITTEN.fullmatch(whole_lines))
+
+    def __init__(self, path: Path, rate_hz: float | None = None) -> None:
+        self._path = path
+        self._opening = notes.Opening(path.name)
+        self._data_at = self._read_opening()
+        self._closed = self._cut = False
+        channels = tuple(self._opening.channels if self._data_at else ())
+        self._groups = channel_groups(channels)
+        fastest_hz = max((channel.rate_hz for channel in channels), default=1.0)
+        self._stretch = fastest_hz / rate_hz if rate_hz else 1.0
+        if rate_hz:
+            channels = tuple(replace(each, rate_hz=each.rate_hz / fastest_hz * rate_hz) for each in channels)
+        timeline = Timeline(channels)
+        for item in self.read():
+            if isinstance(item, Block):
+                timeline.add_block(item)
+            elif isinstance(item, Gap):
+                timeline.add_gap(item)
+        counts = {
+            index: count
+            for group, count in zip(self._groups, timeline.received, strict=True)
+            for index in group
+        }
+        self.info = self._opening.describe(
+            SourceInfo(
+                name=path.name,
+                channels=channels,
+                format="CSV",
+                samples=tuple(counts[index] for index in sorted(counts)),
+                duration_s=timeline.time_s() if channels else 0.0,
+                notes=self._losses(),
+            )
+        )
+
+    def read(self) -> Iterator[Item]:
+        if not self._data_at:
+            return
+        with self._path.open("rb") as file:
+            file.seek(self._data_at)
+            while data := file.read(_BYTES_A_PIECE):
+                data += file.readline(_BYTES_A_PIECE)
+                *lines, rest = data.decode(errors="replace").replace("\r", "").split("\n")
+                self._cut = bool(rest)
+                for is_note, run in groupby(filter(None, lines), lambda line: line.startswith("#")):
+                    try:
+                        yield from (self._notes if is_note else self._rows)(list(run))
+                    except (ValueError, LookupError, StopIteration) as error:
+                        raise FileError(
+                            f"{self._path} is damaged before byte {file.tell():,}: {error}. Mend that line, "
+                            "or remove the first line to have it read as plain text."
+                        ) from error
+
+    def _read_opening(self) -> int:
+        """Return where the rows start, or 0 if the file ends before that."""
+        with self._path.open("rb") as file:
+            while (line := file.readline(_BYTES_A_PIECE)).endswith(b"\n"):
+                if not line.startswith(b"#"):
+                    return file.tell() if self._opening.channels else 0
+                try:
+                    self._opening.take(*notes.parse_note(line[2:].decode(errors="replace").strip()))
+                except (ValueError, LookupError) as error:
+                    raise FileError(
+                        f"{self._path} has a damaged opening line: {line[:80]!r}. Mend it."
+                    ) from error
+        return 0
+
+    def _rows(self, lines: list[str]) -> Iterator[Block]:
+        if len(self._groups) == 1:
+            table = np.loadtxt(lines, delimiter=",", ndmin=2)
+            if table.shape[1] != len(self._groups[0]) + 1:
+                raise ValueError(f"rows have {table.shape[1]} cells")
+            yield Block(table[:, 1:])
+            return
+        rows = [line.split(",")[1:] for line in lines]
+        for number, group in enumerate(self._groups):
+            if own := [[row[index] for index in group] for row in rows if row[group[0]]]:
+                yield Block(np.array(own, float), number)
+
+    def _notes(self, lines: list[str]) -> Iterator[Item]:
+        for line in lines:
+            kind, fields = notes.parse_note(line[2:])
+            self._closed |= kind == notes.END
+            if kind == notes.GAP:
+                if not 0 <= (duration_s := float(fields["duration_s"])) < _LONGEST_GAP_S:
+                    raise ValueError(f"a gap of {duration_s} s")
+                yield Gap(duration_s * self._stretch, fields["cause"])
+            elif "time_s" in fields and (
+                remark := notes.parse_remark(float(fields.pop("time_s")), kind, fields)
+            ):
+                yield notes.stretched(remark, self._stretch)
+
+    def _losses(self) -> tuple[str, ...]:
+        if not self._data_at:
+            return ("The file is cut off inside its header: all its samples are lost.",)
+        if self._closed:
+            return ()
+        cut = " Its last line is cut off." * self._cut
+        return (f"The recording was not closed: what came after its end here is lost.{cut}",)

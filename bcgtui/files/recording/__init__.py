@@ -1,0 +1,1 @@
+"""Writing recordings. `docs/recording.md` describes the format."""

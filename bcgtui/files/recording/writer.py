@@ -1,0 +1,36 @@
+"""What the writers of all formats have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from bcgtui.analysis.timeline import Timeline
+from bcgtui.files.recording.disk import SafeFile
+from bcgtui.files.recording.notes import Remark
+from bcgtui_sdk import Block, Channel, Gap
+
+
+class Writer(ABC):
+    """Appends to one file. Times count from the file's first sample."""
+
+    def __init__(self, file: SafeFile, channels: Sequence[Channel]) -> None:
+        self.file = file
+        self.timeline = Timeline(channels)
+
+    def rows_that_fit(self, block: Block) -> int:
+        """How many of the first rows it can hold exactly."""
+        return len(block.samples)
+
+    @abstractmethod
+    def write_block(self, block: Block) -> None: ...
+
+    @abstractmethod
+    def write_gap(self, gap: Gap) -> None: ...
+
+    @abstractmethod
+    def write_remark(self, time_s: float, remark: Remark) -> None: ...
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Write what is still held, and mark the true end."""
