@@ -15,6 +15,8 @@ _LONGEST_SEARCH_S = 2.2
 _OVERDUE = 1.66
 # One artefact must not lift the threshold above the beats that follow it.
 _MOST_GROWTH = 3.0
+# Five times the usual amplitude is more than an ectopic beat has.
+_ARTEFACT_GROWTH = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +93,12 @@ class Decider:
         return soon and last is not None and peak.steepness < last.steepness / 4
 
     def _accept(self, peak: Peak, now: int, weight: float) -> None:
+        is_artefact = peak.height > _ARTEFACT_GROWTH * self._signal
         self._signal += weight * (min(peak.height, _MOST_GROWTH * self._signal) - self._signal)
         if self._last is not None:
             self._intervals.append(peak.sample - self._last.sample)
         self._contrasts.append(peak.contrast)
-        contrast = min(peak.contrast, median(self._contrasts))
+        contrast = 0.0 if is_artefact else min(peak.contrast, median(self._contrasts))
         self._found.append(Qrs(peak, now, self._last is not None, contrast))
         self._last = peak
         self._passed = [each for each in self._passed if each.sample > peak.sample]

@@ -9,6 +9,7 @@ import numpy as np
 
 from bcgtui.analysis.scoring.beats import DELAYS_S, TOLERANCE_S, USUAL_DELAY_S, delay_votes, nearest
 from bcgtui.analysis.scoring.rates import LONGEST_INTERVAL_S
+from bcgtui.analysis.scoring.spans import Excluded
 from bcgtui_sdk import Floats
 from bcgtui_sdk.detector import LONGEST_BACKLOG_S
 from bcgtui_sdk.events import ReferenceTally
@@ -69,23 +70,25 @@ class LiveTally:
             self._judged_beat_s = max(self._judged_beat_s, beats_until_s)
             return
         reference_s, ready_s = np.array(near_s), beats_s[beats_s <= references_until_s]
-        if len(ready_s) >= _BEATS_TO_LEARN or (len(ready_s) and ready_s[0] <= beats_until_s):
-            delay_s = self._learn(ready_s, reference_s)
-            self._judge_beats(ready_s, reference_s + delay_s)
+        teachers_s = _amid_reference(ready_s, reference_s)
+        if len(teachers_s) >= _BEATS_TO_LEARN:
+            self._learn(teachers_s, reference_s)
+        elif self._delay_s is None and max(reference_s[0], ready_s.min(initial=np.inf)) <= beats_until_s:
+            self._learn(ready_s, reference_s)
+        if self._delay_s is not None and len(ready_s):
+            self._judge_beats(ready_s, reference_s + self._delay_s)
             # Detections come in order, so none will turn up before the latest.
             beats_until_s = max(beats_until_s, ready_s[-1])
-        elif len(beats_s):
+        elif self._delay_s is None and len(beats_s):
             # Until the delay is learnt, any reference beat near the first detection may be its partner.
             beats_until_s = min(beats_until_s, beats_s[0] + _DELAYS_S[0] - DELAYS_S[1])
         self._judge_references(beats_s, reference_s, beats_until_s)
 
-    def _learn(self, beats_s: Floats, reference_s: Floats) -> float:
+    def _learn(self, beats_s: Floats, reference_s: Floats) -> None:
         trials_s, votes = delay_votes(beats_s, reference_s, _DELAYS_S)
         if self._delay_s is not None:
             votes[np.abs(trials_s - self._delay_s) < TOLERANCE_S] *= _LOYALTY
-        if votes.max() > 0:
-            self._delay_s = float(trials_s[votes.argmax()])
-        return USUAL_DELAY_S if self._delay_s is None else self._delay_s
+        self._delay_s = float(trials_s[votes.argmax()]) if votes.any() else USUAL_DELAY_S
 
     def _judge_beats(self, beats_s: Floats, expected_s: Floats) -> None:
         partner = nearest(expected_s, beats_s)
@@ -106,3 +109,11 @@ class LiveTally:
             misses_s = np.abs(found_s[nearest(found_s, expected_s[new])] - expected_s[new])
             self._missed += int(np.sum(misses_s > TOLERANCE_S))
             self._judged_reference_s = reference_s[new][-1]
+
+
+def _amid_reference(beats_s: Floats, reference_s: Floats) -> Floats:
+    """The beats that could have a partner at any delay. The others would favour some delays."""
+    edges_s = np.concatenate([[-np.inf], reference_s, [np.inf]])
+    holes = np.flatnonzero(np.diff(edges_s) >= LONGEST_INTERVAL_S)
+    silences = Excluded(zip(edges_s[holes], edges_s[holes + 1], strict=True))
+    return beats_s[~silences.touches(beats_s - _DELAYS_S[1], beats_s - _DELAYS_S[0])]
