@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 import re
+import time
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -13,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from bcgtui_sdk import wire
-from bcgtui_sdk.data import Floats
+from bcgtui_sdk.data import Block, Floats, Gap
 from bcgtui_sdk.errors import UsageError
 from bcgtui_sdk.options import option
 from bcgtui_sdk.sensor import Emulator, Link, Sensor
@@ -24,7 +25,29 @@ from bcgtui_sdk.transports.serial import SerialTransport
 from bcgtui_sdk.transports.stream import StreamLink, Transport
 
 _PIECES_A_SECOND = 25
+# Longer than a USB adapter holds back the rest of a line.
+_QUIET_S = 0.02
 _UUID = re.compile(r"[0-9a-f]{4}|[0-9a-f]{8}((-[0-9a-f]{4}){3}-[0-9a-f]{12})?", re.IGNORECASE)
+
+
+class WireLink(StreamLink):
+    """Tells the decoder when a serial port was quiet after opening. A radio cuts its stream anywhere."""
+
+    _opened_at: float | None = None
+
+    def open(self) -> None:
+        super().open()
+        self._opened_at = time.monotonic() if isinstance(self.transport, SerialTransport) else None
+
+    def read(self) -> Sequence[Block | Gap]:
+        asked_at = time.monotonic()
+        items = super().read()
+        if self._opened_at is not None and (items or self._unread_bytes):
+            self._opened_at = None
+        elif self._opened_at is not None and asked_at - self._opened_at >= _QUIET_S:
+            self.decoder.heard_silence()
+            self._opened_at = None
+        return items
 
 
 @dataclass(frozen=True)
@@ -49,7 +72,7 @@ class StreamSensor(Sensor):
         return wire.SAMPLE_RANGES[self.sample] if self.format in ("frames", "serialplot") else None
 
     def link(self) -> Link:
-        return StreamLink(self.transport(), self.decoder())
+        return WireLink(self.transport(), self.decoder())
 
     def decoder(self) -> wire.Decoder:
         """Make what turns the device's bytes into samples."""
@@ -81,7 +104,7 @@ class StreamSensor(Sensor):
                 wire.encode_serialplot, sample=self.sample, size_byte=self.size_byte, checksum=self.checksum
             )
         if self.format == "text":
-            # The first line after opening is never trusted, so the device greets, as many do.
+            # The device greets, as many do, so its first sample cannot be taken for a fragment.
             greeting = itertools.chain([b"simulated device ready\r\n"], itertools.repeat(b""))
             return lambda samples: next(greeting) + wire.encode_text(samples)
         return wire.FrameEncoder(self.sample, max(1, int(self.describe()[0].rate_hz // 50)))

@@ -41,6 +41,9 @@ class Decoder(ABC):
     def resync(self) -> None:
         """The link was opened anew: drop any half-read frame."""
 
+    def heard_silence(self) -> None:  # noqa: B027
+        """The port stayed quiet after opening, so its first byte will not be the middle of a line."""
+
 
 class LineSplitter:
     """Cuts a byte stream at any kind of line end, with bounded memory."""
@@ -49,6 +52,7 @@ class LineSplitter:
         self._rest = b""
 
     def feed(self, data: bytes) -> list[str]:
+        """The lines that are now whole, but for empty ones."""
         *lines, rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
         self._rest = rest[: LONGEST_LINE_BYTES + 1]
         # An overlong line is spoiled, not shortened: half of a number is still a number.

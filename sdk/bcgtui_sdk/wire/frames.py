@@ -27,35 +27,47 @@ class FrameDecoder(Decoder):
         self._recent: deque[bytes] = deque(maxlen=32)
         self._sequence: int | None = None
         self._buffer = bytearray()
-        self._in_step = False
+        self.resync()
 
     def resync(self) -> None:
         self._buffer.clear()
-        self._in_step = False
+        self._frame_bytes = 0
+        self._skipped_bytes = 0
 
     def feed(self, data: bytes) -> list[Block | Gap]:
         buffer, batch, at = self._buffer, Batch(), 0
         buffer += data
-        while (start := buffer.find(SYNC, at)) >= 0:
-            end = self._end_of(start)
+        while (start := self._next_sync(at)) >= 0:
+            self._skip(start - at)
+            at, end = start, self._end_of(start)
             # A damaged length could keep us waiting for 64 kB. A whole frame further on settles it.
-            if end > len(buffer) and not self._whole_frame_after(start):
-                at = start
+            if end > len(buffer) and (end - start == self._frame_bytes or not self._whole_frame_after(start)):
                 break
-            sound = self._is_sound(start, end)
-            if self._in_step and (start > at or not sound):
-                self.corrupt_frames += 1
-            self._in_step = sound
-            if sound:
+            if self._is_sound(start, end):
                 self._accept(bytes(buffer[start + len(SYNC) : end]), batch)
-            at = end if sound else start + 1
+                self._frame_bytes, self._skipped_bytes, at = end - start, 0, end
+            else:
+                self._skip(1)
+                at += 1
         else:
             # The last byte may be half of a sync.
-            if len(buffer) - 1 > at:
-                self.corrupt_frames += self._in_step
-                self._in_step, at = False, len(buffer) - 1
+            end = max(at, len(buffer) - buffer.endswith(SYNC[:1]))
+            self._skip(end - at)
+            at = end
         del buffer[:at]
         return batch.take()
+
+    def _skip(self, count: int) -> None:
+        """Bytes before the first frame are boot text or a fragment, and no damage."""
+        if count and self._frame_bytes:
+            self.corrupt_frames += not self._skipped_bytes
+            self._skipped_bytes += count
+
+    def _next_sync(self, start: int) -> int:
+        # In a run of syncs each would cost a CRC over 48 kB, the length that a sync reads as.
+        while (start := self._buffer.find(SYNC, start)) >= 0 and self._buffer.startswith(SYNC, start + 4):
+            start += len(SYNC)
+        return start
 
     def _end_of(self, start: int) -> int:
         length = int.from_bytes(self._buffer[start + 4 : start + _HEAD_BYTES], "little")
@@ -68,7 +80,7 @@ class FrameDecoder(Decoder):
         return crc == int.from_bytes(self._buffer[end - _CRC_BYTES : end], "little")
 
     def _whole_frame_after(self, start: int) -> bool:
-        while (start := self._buffer.find(SYNC, start + 1)) >= 0:
+        while (start := self._next_sync(start + 1)) >= 0:
             if self._is_sound(start, self._end_of(start)):
                 return True
         return False
@@ -87,9 +99,16 @@ class FrameDecoder(Decoder):
             return
         self._recent.append(signature)
         rows = unpack_samples(frame[_HEADER.size : -_CRC_BYTES], self._sample, self._channel_count)
-        if self._sequence is not None and (lost := (sequence - self._sequence - 1) % _SEQUENCES):
+        lost = 0 if self._sequence is None else (sequence - self._sequence - 1) % _SEQUENCES
+        if lost >= _SEQUENCES // 2:
+            batch.gap(Gap(len(rows) / self._rate_hz, "the device restarted", exact=False))
+        elif lost:
             batch.gap(Gap(lost * len(rows) / self._rate_hz, "lost frames"))
-        self._sequence = sequence
+            # A stretch of damage has so far counted as one frame.
+            self.corrupt_frames += max(
+                0, min(lost, round(self._skipped_bytes / (len(frame) + len(SYNC)))) - 1
+            )
+        self._sequence, self.problem = sequence, ""
         batch.add(rows)
 
 

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import string
+
 from bcgtui_sdk.data import Block, Floats, Gap
 from bcgtui_sdk.wire.decoder import SAMPLE_BYTES, Batch, Decoder, SampleType, pack_samples, unpack_samples
 from bcgtui_sdk.wire.frames import SYNC
+
+_TEXT = frozenset(string.printable.encode())
 
 
 class SerialPlotDecoder(Decoder):
@@ -30,6 +34,7 @@ class SerialPlotDecoder(Decoder):
     def resync(self) -> None:
         self._buffer = b""
         self._skipped_bytes: int | None = None
+        self._skipped_text = True
 
     def feed(self, data: bytes) -> list[Block | Gap]:
         buffer, batch, at = self._buffer + data, Batch(), 0
@@ -44,20 +49,24 @@ class SerialPlotDecoder(Decoder):
                     self._accept(payload, batch)
                     at = first + size + self._checksum
                     continue
-            at += 1
             if self._skipped_bytes is not None:
                 self._skipped_bytes += 1
+                self._skipped_text &= buffer[at] in _TEXT
+            at += 1
         self._buffer = buffer[at:]
         return batch.take()
 
     def _accept(self, payload: bytes, batch: Batch) -> None:
         rows = unpack_samples(payload, self._sample, self._channel_count)
-        if self._skipped_bytes:
+        if self._skipped_bytes and self._skipped_text:
+            # A status line costs no sample, but boot text follows a silence that only the clock can size.
+            batch.gap(Gap(0, "the device restarted", exact=False))
+        elif self._skipped_bytes:
             frame_bytes = len(SYNC) + self._size_byte + len(payload) + self._checksum
             frames = max(1, round(self._skipped_bytes / frame_bytes))
             self.corrupt_frames += frames
             batch.gap(Gap(frames * len(rows) / self._rate_hz, "damaged frames", exact=False))
-        self._skipped_bytes, self.problem = 0, ""
+        self._skipped_bytes, self._skipped_text, self.problem = 0, True, ""
         batch.add(rows)
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter as Tally
 from collections.abc import Sequence
+from itertools import pairwise
 
 from bcgtui_sdk.data import Block, Floats, Gap
 from bcgtui_sdk.wire.counter import Counter
@@ -12,7 +14,7 @@ from bcgtui_sdk.wire.decoder import Batch, Decoder, LineSplitter
 from bcgtui_sdk.wire.text import NUMBER, to_number
 
 # A unit (§) and display flags (|) may follow the value.
-_LINE = re.compile(rf">([^:]{{1,64}}):(?:({NUMBER}):)? *({NUMBER})(?:[§|].*)?", re.IGNORECASE)
+_LINE = re.compile(rf">([^:]{{1,64}}):(?:((?ai:{NUMBER})):)? *((?ai:{NUMBER}))(?:[§|].*)?")
 _ROUNDS_TO_AGREE = 4
 _MOST_HELD_LINES = 1024
 
@@ -23,7 +25,7 @@ class TeleplotDecoder(Decoder):
     def __init__(self, channel_count: int | None, rate_hz: float) -> None:
         self._channel_count = channel_count
         self._rate_hz = rate_hz
-        self._counter = Counter(1000 / rate_hz)
+        self._counter = Counter(rate_hz, is_clock=True)
         self._stamped = False
         self._round: list[str] = []
         self.resync()
@@ -32,38 +34,38 @@ class TeleplotDecoder(Decoder):
         self._lines = LineSplitter()
         self._held: list[re.Match[str]] = []
         self._row: list[float] = []
+        self._stamp = math.nan
 
     def feed(self, data: bytes) -> list[Block | Gap]:
         batch = Batch()
         for line in self._lines.feed(data):
-            if not (match := _LINE.fullmatch(line)):
-                self.corrupt_frames += bool(self.labels) and line.startswith(">")
-                if self.labels and not self._stamped and not self._row:
-                    lost_s = 1 / self._rate_hz if line.startswith(">") and len(self.labels) == 1 else 0
-                    batch.gap(Gap(lost_s, "a damaged line or a restart", exact=False))
-            elif self.labels:
-                self._accept(match, batch)
-            else:
+            match = _LINE.fullmatch(line)
+            if match and not self.labels:
                 self._learn(match, batch)
+            elif match:
+                self._accept(match, batch)
+            elif self.labels:
+                self._skip(line, batch)
         return batch.take()
 
     def _learn(self, match: re.Match[str], batch: Batch) -> None:
         self._held = [*self._held[-_MOST_HELD_LINES:], match]
-        names = [each[1] for each in self._held]
-        if names.count(match[1]) <= _ROUNDS_TO_AGREE:
+        counts = Tally(each[1] for each in self._held)
+        if counts[match[1]] <= _ROUNDS_TO_AGREE:
             return
-        # The port may open in mid-round, so only sorting gives the same order every time.
-        steady = sorted(name for name in set(names) if names.count(name) >= _ROUNDS_TO_AGREE - 1)
+        steady = [name for name, count in counts.items() if count >= _ROUNDS_TO_AGREE]
+        held, self._held = [each for each in self._held if each[1] in steady], []
         if len(steady) != (self._channel_count or len(steady)):
             self.problem = (
-                f"The device sends {len(steady)} names, but the sensor has {self._channel_count} channels. "
-                "Use the sensor 'serial', which takes any number."
+                f"The device sends {len(steady)} names, but {self._channel_count} were expected. "
+                "The sensor 'serial' takes any number."
             )
-            self._held = []
             return
-        self.labels, self.problem = steady, ""
-        self._round = list(dict.fromkeys(name for name in names if name in steady))
-        held, self._held = self._held, []
+        # The port may open in mid-round, so only sorting gives the same order every time.
+        self.labels, self.problem = sorted(steady), ""
+        self._stamped = all(each[2] for each in held)
+        first = steady.index(_opens_a_round(held)) if self._stamped else 0
+        self._round = steady[first:] + steady[:first]
         for each in held:
             self._accept(each, batch)
 
@@ -73,24 +75,38 @@ class TeleplotDecoder(Decoder):
         place = self._round.index(match[1])
         if place < len(self._row):
             self._finish_row(batch)
-        if place == 0 and match[2]:
-            self._stamped = True
-            lost = self._counter.lost_before(to_number(match[2]))
-            if lost is None:
-                batch.gap(Gap(1 / self._rate_hz, "the device restarted", exact=False))
-            elif lost > 0:
-                batch.gap(Gap(lost / self._rate_hz, "lost lines"))
-        elif not self._row:
-            # This round has lost its stamp, and must not be counted again as lost by the next one.
-            self._counter.skip()
+        if not self._row and match[2]:
+            self._stamp = to_number(match[2])
         self._row += [math.nan] * (place - len(self._row)) + [to_number(match[3])]
         if len(self._row) == len(self._round):
             self._finish_row(batch)
 
+    def _skip(self, line: str, batch: Batch) -> None:
+        was_value = any(line.startswith(f">{label}:") for label in self.labels)
+        self.corrupt_frames += was_value
+        if self._stamped or self._row:
+            return
+        if was_value and len(self.labels) == 1:
+            batch.gap(Gap(1 / self._rate_hz, "a damaged line", exact=False))
+        elif not was_value:
+            batch.gap(Gap(0, "the device restarted", exact=False))
+
     def _finish_row(self, batch: Batch) -> None:
         values = dict(zip(self._round, self._row, strict=False))
-        batch.add([[values.get(label, math.nan) for label in self.labels]])
-        self._row = []
+        row = [values.get(label, math.nan) for label in self.labels]
+        if self._stamped:
+            self._counter.add(self._stamp, row, batch)
+        else:
+            batch.add([row])
+        self._row, self._stamp = [], math.nan
+
+
+def _opens_a_round(lines: Sequence[re.Match[str]]) -> str:
+    """The name before which the most time passes."""
+    waits_ms = dict.fromkeys((line[1] for line in lines), 0.0)
+    for before, line in pairwise(lines):
+        waits_ms[line[1]] += to_number(line[2]) - to_number(before[2])
+    return max(waits_ms, key=waits_ms.__getitem__)
 
 
 def encode_teleplot(samples: Floats, labels: Sequence[str]) -> bytes:

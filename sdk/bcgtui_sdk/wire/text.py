@@ -2,38 +2,53 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from bcgtui_sdk.data import Block, Floats, Gap
 from bcgtui_sdk.wire.counter import Counter
 from bcgtui_sdk.wire.decoder import Batch, Decoder, LineSplitter
+from bcgtui_sdk.wire.fragment import judge_first_number
 
-NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[-+]?(?:nan|inf)|ovf"
-_FIELD = re.compile(rf"(?:([^\W\d][^:=,;\t]{{0,63}})[:=] *)?({NUMBER})(?:[,;\s]+|$)", re.IGNORECASE)
-_WORD = re.compile(r"[A-Za-z]{2}")
+NUMBER = r"[-+]?(?>[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?(?:nan|inf)|ovf"
+_FIELD = re.compile(rf"(?:([^\W\d][^:=,;\t]{{0,63}})[:=] *)?((?ai:{NUMBER}))(?:[,;\s]+|$)")
+# A word, a label, or a mark such as boards put before a message.
+_MESSAGE = re.compile(r"[A-Za-z]{2}|^[A-Za-z][ :=]|^[#\[<>*!/=]|[0-9] ?[%V°]")
+_DIGIT = re.compile("[0-9]")
 # An ESP32's boot text has lines that look like labelled data, but never this many alike.
 _LINES_TO_AGREE = 5
+_LINES_HELD = 7
 
 Layout: TypeAlias = tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Line:
+    text: str
+    layout: Layout
+    """The labels, each empty where there is none. A line that is not data has none at all."""
+    numbers: list[str]
+    may_be_cut: bool = False
+
+
 def to_number(text: str) -> float:
-    """Arduino prints `ovf` for a float that is too large."""
-    return float("nan") if text.lower() == "ovf" else float(text)
+    """Arduino prints `ovf` for a float that is too large. That and infinity are missing values."""
+    return math.nan if text.lower() == "ovf" or math.isinf(value := float(text)) else value
 
 
-def parse_line(line: str) -> tuple[Layout, list[float]] | None:
-    """The labels (empty where there is none) and the values of a line, or None if it is not data."""
-    labels, values, at = [], [], 0
+def _parse(line: str, may_be_cut: bool) -> _Line:
+    labels, numbers, at = [], [], 0
     while at < len(line):
         if not (field := _FIELD.match(line, at)):
-            return None
+            return _Line(line, (), [], may_be_cut)
         labels.append((field[1] or "").strip())
-        values.append(to_number(field[2]))
+        numbers.append(field[2])
         at = field.end()
-    return tuple(labels), values
+    return _Line(line, tuple(labels), numbers, may_be_cut)
 
 
 class TextDecoder(Decoder):
@@ -49,44 +64,50 @@ class TextDecoder(Decoder):
         self._channel_count = channel_count
         self._rate_hz = rate_hz
         self._clock_column = counter or millis
-        self._counter = Counter(1000 / rate_hz if millis and not counter else 1)
-        self._layout: Layout | None = None
+        self._counter = Counter(rate_hz, is_clock=bool(millis and not counter))
+        self._layout: Layout = ()
         self._clock_index: int | None = None
         self.resync()
 
     def resync(self) -> None:
         self._lines = LineSplitter()
-        self._held: list[tuple[Layout, list[float]]] = []
-        self._first_line = True
+        self._held: deque[_Line] = deque(maxlen=_LINES_HELD)
+        self._next_may_be_cut: bool | None = None
+        self._was_silent = False
         self._in_step = False
 
+    def heard_silence(self) -> None:
+        self._was_silent = True
+
     def feed(self, data: bytes) -> list[Block | Gap]:
+        if self._next_may_be_cut is None and data:
+            self._next_may_be_cut = data[0] not in b"\r\n"
         batch = Batch()
-        for line in self._lines.feed(data):
-            # An opened port starts in the middle of a line, and the tail of a number reads as a number.
-            if self._first_line:
-                self._first_line = False
-            elif (parsed := parse_line(line)) and self._in_step and parsed[0] == self._layout:
-                self._accept(parsed[1], batch)
-            elif self._in_step:
-                self._skip(line, parsed[0] if parsed else (), batch)
+        for text in self._lines.feed(data):
+            line, self._next_may_be_cut = _parse(text, bool(self._next_may_be_cut)), False
+            if self._in_step:
+                self._take(line, batch)
             else:
-                self._learn(parsed, batch)
+                self._learn(line, batch)
         return batch.take()
 
-    def _learn(self, parsed: tuple[Layout, list[float]] | None, batch: Batch) -> None:
-        if parsed is None or (self._held and parsed[0] != self._held[0][0]):
-            self._held = []
-        if parsed is None:
+    def _learn(self, line: _Line, batch: Batch) -> None:
+        self._held.append(line)
+        alike = [each for each in self._held if each.layout == line.layout]
+        if not line.layout or len(alike) < _LINES_TO_AGREE or not self._adopt(line.layout):
             return
-        self._held.append(parsed)
-        if len(self._held) < _LINES_TO_AGREE:
-            return
-        held, self._held = self._held, []
-        if self._adopt(parsed[0]):
-            self._in_step = True
-            for _, values in held:
-                self._accept(values, batch)
+        self._in_step, first = True, alike[0]
+        held = list(self._held)
+        held = held[held.index(first) :]
+        # A bare number before a message may be a part of the boot text.
+        if not line.layout[0] and (first.may_be_cut or held[1].layout != line.layout):
+            verdict = judge_first_number(first.numbers[0], [each.numbers[0] for each in alike[1:]])
+            if verdict == "tail":
+                held = held[held.index(alike[1], 1) :]
+            elif verdict == "either" and first.may_be_cut and not self._was_silent:
+                first.numbers[0] = "nan"
+        for each in held:
+            self._take(each, batch)
 
     def _adopt(self, layout: Layout) -> bool:
         column, index = self._clock_column, None
@@ -99,36 +120,49 @@ class TextDecoder(Decoder):
         labels = [label for at, label in enumerate(layout) if at != index]
         if not labels or len(labels) != (self._channel_count or len(labels)):
             self.problem = (
-                f"The lines hold {len(labels)} values, but the sensor has {self._channel_count or 1}. "
-                "Name an extra column with --set counter=N or --set millis=N, or use the sensor 'serial'."
+                f"The lines hold {len(labels)} values, but {self._channel_count or 1} were expected. Name an "
+                "extra column with --set counter=N or --set millis=N. The sensor 'serial' takes any number."
             )
             return False
         self._layout, self._clock_index, self._channel_count = layout, index, len(labels)
         self.labels, self.problem = labels, ""
         return True
 
-    def _accept(self, values: list[float], batch: Batch) -> None:
-        if self._clock_index is not None:
-            lost = self._counter.lost_before(values.pop(self._clock_index))
-            if lost is None:
-                batch.gap(Gap(1 / self._rate_hz, "the device restarted", exact=False))
-            elif lost < 0:
-                return
-            elif lost:
-                batch.gap(Gap(lost / self._rate_hz, "lost lines"))
-        batch.add([values])
-
-    def _skip(self, line: str, labels: Layout, batch: Batch) -> None:
-        own = {label for label in self._layout or () if label}
-        is_message = _WORD.search(line) and not any(label in line for label in own)
-        if is_message or set(labels) - own - {""}:
-            # A status line costs no sample, but boot text follows a silence that only the clock can size.
-            if self._clock_index is None:
-                batch.gap(Gap(0, "the device restarted", exact=False))
+    def _take(self, line: _Line, batch: Batch) -> None:
+        if not (numbers := self._own_numbers(line)):
+            self._skip(line, batch)
             return
-        self.corrupt_frames += 1
+        values = [to_number(number) for number in numbers]
         if self._clock_index is None:
+            batch.add([values])
+        else:
+            self._counter.add(values.pop(self._clock_index), values, batch)
+
+    def _own_numbers(self, line: _Line) -> list[str]:
+        if line.layout == self._layout:
+            return line.numbers
+        # A board may add a labelled value, such as its battery, to some of its lines.
+        own = [at for at, label in enumerate(line.layout) if not label or label in self._layout]
+        return (
+            [line.numbers[at] for at in own] if tuple(line.layout[at] for at in own) == self._layout else []
+        )
+
+    def _skip(self, line: _Line, batch: Batch) -> None:
+        has_own_field = any(
+            re.search(rf"(?<![^\W\d]){re.escape(label)}[:=] *[-+.0-9]", line.text)
+            for label in self._layout
+            if label
+        )
+        is_message = not _DIGIT.search(line.text) or _MESSAGE.search(line.text)
+        was_sample = has_own_field or not is_message
+        self.corrupt_frames += was_sample or not line.text.isprintable() or "\ufffd" in line.text
+        if self._clock_index is not None:
+            return
+        if was_sample:
             batch.gap(Gap(1 / self._rate_hz, "a damaged line", exact=False))
+        else:
+            # A status line costs no sample, but boot text follows a silence that only the clock can size.
+            batch.gap(Gap(0, "the device restarted", exact=False))
 
 
 def encode_text(samples: Floats, labels: Sequence[str] = ()) -> bytes:
