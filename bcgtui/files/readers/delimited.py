@@ -25,7 +25,7 @@ class DelimitedReader(TableReader):
     def claims(cls, path: Path, head: bytes) -> int:
         return 10 * bool(head_text(head))
 
-    def table(self, path: Path) -> Table:
+    def load(self, path: Path) -> Table:
         return delimited_table(Text(path))
 
 

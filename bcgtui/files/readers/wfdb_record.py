@@ -11,7 +11,7 @@ import numpy as np
 
 from bcgtui.files.readers.limits import VALUES_A_PIECE, check_columns, damage_explained, is_rate
 from bcgtui.files.readers.roles import role_by_name
-from bcgtui.files.readers.tabular.source import unique_names
+from bcgtui.files.readers.tabular.model import unique_names
 from bcgtui_sdk import (
     Block,
     Channel,
@@ -98,10 +98,8 @@ class WfdbReader(Reader):
             f"Rate: {channels[0].rate_hz:.7g} Hz, "
             + ("as given with --rate." if given_hz else "as the file states.")
         ]
-        if self._frames < (header.sig_len or 0):
-            notes.append(
-                f"The signal file is cut short: the last {(header.sig_len - self._frames) / frame_hz:.6g} s are lost."
-            )
+        if (lost_s := ((header.sig_len or 0) - self._frames) / frame_hz) > 0:
+            notes.append(f"The signal file is cut short: the last {lost_s:.6g} s are lost.")
         self.info = SourceInfo(
             name=self._path.name,
             channels=tuple(channels),

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, TypeAlias
+
+import numpy as np
 
 from bcgtui_sdk import Floats, Marker, Role
 
@@ -42,5 +44,39 @@ class Table:
     holes: dict[int, float] = field(default_factory=dict)
     """Seconds lost before a row: 0 where it is known that none were, NaN where nobody knows how many."""
     markers: list[Marker] = field(default_factory=list)
+    left_out: list[tuple[str, str]] = field(default_factory=list)
+    """What the file holds beside the table."""
     notes: dict[str, str] = field(default_factory=dict)
     """By topic, so that reading twice says nothing twice."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    columns: Sequence[Column]
+    rate_hz: float
+    samples: np.ndarray
+    holes: dict[int, float] = field(default_factory=dict)
+    """Seconds lost before a row. Those before row 0 are how late the track starts."""
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """For a file whose signals do not share their rows."""
+
+    format: str
+    tracks: Sequence[Track]
+    start_time: datetime | None = None
+    markers: Sequence[Marker] = ()
+    left_out: Sequence[tuple[str, str]] = ()
+    notes: Sequence[str] = ()
+
+
+def unique_names(names: Iterable[str]) -> list[str]:
+    """A name for each channel, by which `--channels` can pick it."""
+    taken: dict[str, None] = {}
+    for number, name in enumerate(names, 1):
+        name = name or f"ch{number}"
+        while name in taken:
+            name = f"{name} {number}"
+        taken[name] = None
+    return list(taken)

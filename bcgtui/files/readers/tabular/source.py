@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from bcgtui.files.readers.limits import check_columns
-from bcgtui.files.readers.tabular.model import Table
+from bcgtui.files.readers.tabular.model import Table, Tracks, unique_names
 from bcgtui.files.readers.tabular.rate import settle_pace
 from bcgtui.files.readers.tabular.survey import Survey
+from bcgtui.files.readers.tabular.tracks import TrackSource
 from bcgtui_sdk import Block, Channel, FileError, Floats, Item, Reader, SourceInfo, channel_groups
 
 
@@ -44,7 +45,7 @@ class TableSource:
             duration_s=survey.rows / pace.rate_hz + sum(gap.duration_s for gap in pace.gaps.values())
             if pace.rate_hz > 0
             else None,
-            left_out=left_out,
+            left_out=(*left_out, *table.left_out),
             notes=(*pace.notes, *table.notes.values()),
         )
 
@@ -96,25 +97,19 @@ class TableSource:
 
 
 class TableReader(Reader):
-    """A reader that only has to find the table in its file."""
+    """A reader that only has to find the table, or the tracks, in its file."""
 
     def __init__(self, path: Path, rate_hz: float | None = None) -> None:
-        self._source = TableSource(path, self.table(path), rate_hz)
+        found = self.load(path)
+        self._source = (
+            TableSource(path, found, rate_hz)
+            if isinstance(found, Table)
+            else TrackSource(path, found, rate_hz)
+        )
         self.info = self._source.info
 
     @abstractmethod
-    def table(self, path: Path) -> Table: ...
+    def load(self, path: Path) -> Table | Tracks: ...
 
     def read(self) -> Iterator[Item]:
         return self._source.read()
-
-
-def unique_names(names: Iterable[str]) -> list[str]:
-    """A name for each channel, by which `--channels` can pick it."""
-    taken: dict[str, None] = {}
-    for number, name in enumerate(names, 1):
-        name = name or f"ch{number}"
-        while name in taken:
-            name = f"{name} {number}"
-        taken[name] = None
-    return list(taken)

@@ -26,7 +26,7 @@ class Layout:
     delimiter: str
     first_line: int
     columns: list[Column]
-    parsers: list[cells.Parser]
+    parsers: Sequence[cells.Parser]
     preamble: Sequence[str] = ()
     start_time: datetime | None = None
     notes: dict[str, str] = field(default_factory=dict)
@@ -61,7 +61,8 @@ def find_layout(path: Path, lines: Sequence[str], delimiter: str | None = None) 
     rows = [cells.split(lines[at], delimiter) for at in judged]
     by_column = [[row[at] for row in rows if at < len(row)] for at in range(len(kinds))]
     styles, note = number_styles(path, by_column, delimiter)
-    layout = Layout(delimiter, first, [], [], lines[:first], notes={"decimal": note} if note else {})
+    chosen: list[cells.Parser] = []
+    layout = Layout(delimiter, first, [], chosen, lines[:first], notes={"decimal": note} if note else {})
     for at, style in enumerate(styles):
         # The first rows may fill a column that the last ones leave empty.
         kind = kinds[at] or _column_kind(by_column[at]) or "number"
@@ -73,7 +74,7 @@ def find_layout(path: Path, lines: Sequence[str], delimiter: str | None = None) 
             "clock": cells.clock_seconds,
             "date": cells.date_seconds,
         }
-        layout.parsers.append(parsers.get(kind, cells.ignored))
+        chosen.append(parsers.get(kind, cells.ignored))
     if rows:
         dates = (
             cells.parse_date(text)

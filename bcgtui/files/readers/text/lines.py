@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import functools
 import gzip
 import io
 import zlib
@@ -28,14 +29,19 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_NOT_UTF8, _as_windows_text)
 
 
+def unpacked_head(head: bytes) -> bytes:
+    """The start of a file, out of its gzip packing if it has one."""
+    try:
+        return zlib.decompressobj(wbits=31).decompress(head, 1 << 16) if head.startswith(_GZIP) else head
+    except zlib.error:
+        return b""
+
+
+@functools.lru_cache(maxsize=1)
 def head_text(head: bytes) -> str:
     """The text at the start of a file, for telling its format. Empty if it is not text."""
-    if head.startswith(_GZIP):
-        try:
-            head = zlib.decompressobj(wbits=31).decompress(head, 1 << 16)
-        except zlib.error:
-            return ""
-    text = _decoder(head).decode(head).rstrip("\0")
+    head = unpacked_head(head)
+    text = _decoder(head).decode(head).rstrip("\0").lstrip("\ufeff")
     # A serial log may start with noise, but a binary file has control bytes all the way.
     controls = sum(text.count(chr(code)) for code in (*range(9), *range(14, 26)))
     return "" if controls > 0.03 * len(text) else text

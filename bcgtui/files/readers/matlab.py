@@ -1,0 +1,174 @@
+"""MATLAB files: up to version 7 through scipy, and 7.3 through h5py."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bcgtui.files.readers.limits import MOST_LOADED_BYTES, check_unpacked, damage_explained
+from bcgtui.files.readers.tabular.model import Table
+from bcgtui.files.readers.tabular.source import TableReader
+from bcgtui.files.readers.variables import Variable, in_memory, variables_table
+from bcgtui_sdk import import_extra
+
+_DEEPEST = 6
+_MOST_VARIABLES = 10_000
+_MOST_TEXT = 1 << 16
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_TEXT_CLASS, _SPARSE_CLASS, _LAST_NUMBER_CLASS = 4, 5, 15
+_COMPLEX = 0x800
+
+
+class MatlabReader(TableReader):
+    """MATLAB .mat of any version: vectors and matrices, also inside structs and cells."""
+
+    name = "matlab"
+    suffixes = (".mat",)
+
+    @classmethod
+    def claims(cls, path: Path, head: bytes) -> int:
+        is_marked = head.startswith(b"MATLAB ") and head[126:128] in (b"IM", b"MI")
+        # Version 4 has no mark at all.
+        return 70 * is_marked or 20 * (path.suffix.lower() == ".mat" and b"\0" in head[:4])
+
+    def load(self, path: Path) -> Table:
+        self._path = path
+        self._variables: list[Variable] = []
+        self._texts: dict[str, list[str]] = {}
+        with path.open("rb") as file:
+            header = file.read(_HEADER_BYTES)
+        with damage_explained(path, "a MATLAB file"):
+            if header[124:] in (b"\x00\x02IM", b"\x02\x00MI"):
+                self._h5py = import_extra("h5py", "formats", "Reading MATLAB 7.3 files")
+                with self._h5py.File(path, "r") as file:
+                    self._walk_hdf5(file, "", 0)
+                sizes = sum(8 * each.length * each.width for each in self._variables)
+                check_unpacked(path, sizes, 8 * path.stat().st_size)
+            else:
+                self._load_whole(header)
+        return variables_table(path, "MATLAB", self._variables, self._texts)
+
+    def _load_whole(self, header: bytes) -> None:
+        from scipy.io import loadmat
+
+        size = self._path.stat().st_size
+        check_unpacked(self._path, size, size, MOST_LOADED_BYTES)
+        if 0 not in header[:4]:
+            _Checker(self._path, "<" if header[126:] == b"IM" else ">").file()
+        with self._path.open("rb") as file:
+            for name, value in loadmat(file).items():
+                if not name.startswith("__"):
+                    self._walk(value, name, 0)
+
+    def _walk(self, value: Any, name: str, depth: int) -> None:
+        if not isinstance(value, np.ndarray) or depth > _DEEPEST or len(self._variables) > _MOST_VARIABLES:
+            return
+        if value.dtype.kind in "iuf":
+            self._variables.append(in_memory(name, value))
+        elif value.dtype.kind == "U":
+            self._texts.setdefault(name, []).extend(text.strip() for text in value.ravel().tolist())
+        elif value.dtype.names or value.dtype.kind == "O":
+            for number, item in enumerate(value.ravel()[:_MOST_VARIABLES], 1):
+                is_text = isinstance(item, np.ndarray) and item.dtype.kind == "U"
+                own = name if value.size == 1 or is_text else f"{name} {number}"
+                for field in value.dtype.names or [""]:
+                    self._walk(item[field] if field else item, f"{own}.{field}" if field else own, depth + 1)
+
+    def _walk_hdf5(self, node: Any, name: str, depth: int) -> None:
+        if depth > _DEEPEST or len(self._variables) > _MOST_VARIABLES:
+            return
+        if isinstance(node, self._h5py.Group):
+            for key in node:
+                # A link or an external dataset could lead to any other file.
+                if not key.startswith("#") and isinstance(node.get(key, getlink=True), self._h5py.HardLink):
+                    self._walk_hdf5(node[key], f"{name}.{key}" if name else key, depth + 1)
+            return
+        if (
+            node.external
+            or node.is_virtual
+            or "MATLAB_empty" in node.attrs
+            or "MATLAB_object_decode" in node.attrs
+        ):
+            return
+        kind = node.attrs.get("MATLAB_class", b"")
+        if kind in (b"char", "char"):
+            if node.size < _MOST_TEXT:
+                rows = np.atleast_2d(node[()].T).tolist()
+                self._texts.setdefault(name, []).extend("".join(map(chr, row)).strip() for row in rows)
+        elif self._h5py.check_ref_dtype(node.dtype) and node.size < _MOST_VARIABLES:
+            for number, reference in enumerate(node[()].ravel(), 1):
+                item = node.file[reference]
+                is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
+                self._walk_hdf5(item, name if is_text or node.size == 1 else f"{name} {number}", depth + 2)
+        elif node.dtype.kind in "iuf":
+            place = node.name
+
+            def fetch(where: tuple[slice, ...]) -> Any:
+                with damage_explained(self._path, "a MATLAB file"), self._h5py.File(self._path, "r") as file:
+                    return file[place][where]
+
+            self._variables.append(Variable(name, node.shape, fetch))
+
+
+class _Checker:
+    """Walks the tags of a version 5 file first, because scipy trusts them and can crash on a damaged one."""
+
+    def __init__(self, path: Path, order: str) -> None:
+        self._path = path
+        self._order = order
+        self._packed = path.stat().st_size
+        self._unpacked = 0
+
+    def file(self) -> None:
+        for kind, body in self._elements(memoryview(self._path.read_bytes())[_HEADER_BYTES:], padded=False):
+            for inner, matrix in (
+                self._elements(self._unpack(body)) if kind == _COMPRESSED else [(kind, body)]
+            ):
+                if inner != _MATRIX:
+                    raise ValueError("a variable is no matrix")
+                self._matrix(matrix)
+
+    def _unpack(self, body: memoryview) -> memoryview:
+        unpacker = zlib.decompressobj()
+        tag = unpacker.decompress(body, 8)
+        size = struct.unpack(self._order + "II", tag)[1]
+        self._unpacked += size
+        check_unpacked(self._path, self._unpacked, self._packed, MOST_LOADED_BYTES)
+        return memoryview(zlib.decompressobj().decompress(body, 8 + size))
+
+    def _elements(self, data: memoryview, padded: bool = True) -> list[tuple[int, memoryview]]:
+        elements, at = [], 0
+        while at + 8 <= len(data):
+            kind, size = struct.unpack_from(self._order + "II", data, at)
+            if kind >> 16:
+                elements.append((kind & 0xFFFF, data[at + 4 : at + 4 + min(4, kind >> 16)]))
+                at += 8
+                continue
+            if at + 8 + size > len(data):
+                raise ValueError("it is cut short")
+            elements.append((kind, data[at + 8 : at + 8 + size]))
+            at += 8 + size + (-size % 8 if padded else 0)
+        return elements
+
+    def _matrix(self, body: memoryview) -> None:
+        if not (parts := self._elements(body)):
+            return
+        flags = struct.unpack(self._order + "II", parts[0][1])[0]
+        holds_values = _TEXT_CLASS <= flags & 0xFF <= _LAST_NUMBER_CLASS
+        if holds_values and len(parts) < 4 + bool(flags & _COMPLEX) + 2 * (flags & 0xFF == _SPARSE_CLASS):
+            raise ValueError("a matrix lacks its values")
+        if flags & 0xFF <= _TEXT_CLASS:
+            sizes = np.frombuffer(parts[1][1], self._order + "u4").astype(float)
+            if not len(sizes) or sizes.prod() > max(len(body), 1 << 16):
+                raise ValueError("a matrix is larger than its values")
+        for kind, part in parts:
+            if kind == _MATRIX and not holds_values:
+                self._matrix(part)
+            elif kind not in _PLAIN_TYPES:
+                raise ValueError("a value is of no known type")

@@ -1,0 +1,58 @@
+"""NumPy's own files. Nothing is ever unpickled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bcgtui.files.readers.archives import ZIP, checked_members
+from bcgtui.files.readers.limits import MOST_LOADED_BYTES, damage_explained
+from bcgtui.files.readers.tabular.model import Table
+from bcgtui.files.readers.tabular.source import TableReader
+from bcgtui.files.readers.variables import Variable, variables_table
+
+_MAGIC = b"\x93NUMPY"
+
+
+class NumpyReader(TableReader):
+    """NumPy .npy and .npz: vectors, matrices and named fields."""
+
+    name = "numpy"
+    suffixes = (".npy", ".npz")
+
+    @classmethod
+    def claims(cls, path: Path, head: bytes) -> int:
+        return 70 * (head.startswith(_MAGIC) or (head.startswith(ZIP) and b".npy" in head[:400]))
+
+    def load(self, path: Path) -> Table:
+        with path.open("rb") as file:
+            packed = file.read(len(ZIP)) == ZIP
+        texts: dict[str, list[str]] = {}
+        with damage_explained(path, "a NumPy array of numbers"):
+            if not packed:
+                # Mapped anew for each piece, so that the pages of a long file are let go.
+                variables = list(_variables("", lambda: np.load(path, mmap_mode="r", allow_pickle=False)))
+            else:
+                checked_members(path, MOST_LOADED_BYTES)
+                with np.load(path, allow_pickle=False) as archive:
+                    arrays = {name: np.asarray(archive[name]) for name in archive.files}
+                variables = [each for name in arrays for each in _variables(name, arrays[name].view)]
+                texts = {
+                    name: each.ravel().tolist() for name, each in arrays.items() if each.dtype.kind == "U"
+                }
+        return variables_table(path, "NumPy", variables, texts)
+
+
+def _variables(name: str, opened: Callable[[], Any]) -> Iterator[Variable]:
+    array = opened()
+    for field in array.dtype.names or [None]:
+        part = array[field] if field else array
+
+        def fetch(where: tuple[slice, ...], field: str | None = field) -> Any:
+            return (opened()[field] if field else opened())[where]
+
+        if part.dtype.kind in "iuf":
+            yield Variable(field or name, part.shape, fetch)
