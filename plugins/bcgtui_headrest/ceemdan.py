@@ -15,6 +15,7 @@ _WINDOW = 10 * RATE_HZ
 # A decomposition is poor at its ends, so windows overlap and only their middles count.
 _EDGE = RATE_HZ
 _HEART_HZ = (0.67, 2.0)
+_EVEN_ENOUGH = 0.1
 # Each mode is about half as fast as the one before. After these, none is as fast as a heart.
 _MODES = 6
 _SAME_BEAT = RATE_HZ // 4
@@ -75,7 +76,6 @@ class Ceemdan(Detector):
         return self._movements.keep(peaks - _REACH, [end] * len(peaks))
 
     def _heart_mode(self, window: Floats) -> Floats:
-        """The mode with the most power at the rates of a heart."""
         if np.ptp(window) <= 1e-9 * np.abs(window).max():
             return np.zeros(len(window))
         decompose = self._library.CEEMDAN(
@@ -88,6 +88,15 @@ class Ceemdan(Detector):
         )
         with np.errstate(divide="ignore", invalid="ignore"):  # its test of convergence divides by the mode
             modes = decompose(window, max_imf=_MODES)
-        frequencies_hz = np.fft.rfftfreq(len(window), 1 / RATE_HZ)
-        band = (frequencies_hz >= _HEART_HZ[0]) & (frequencies_hz <= _HEART_HZ[1])
-        return np.asarray(modes[np.square(np.abs(np.fft.rfft(modes)[:, band])).sum(axis=1).argmax()])
+        return np.asarray(max(modes, key=_likeness_to_a_heart))
+
+
+def _likeness_to_a_heart(mode: Floats) -> float:
+    """Power at the rates of a heart, over the unevenness of the maxima: a harmonic is strong but uneven."""
+    steps = np.diff(local_maxima(mode))
+    if len(steps) < 2 or RATE_HZ / steps.mean() < _HEART_HZ[0]:
+        return 0.0
+    frequencies_hz = np.fft.rfftfreq(len(mode), 1 / RATE_HZ)
+    band = (frequencies_hz >= _HEART_HZ[0]) & (frequencies_hz <= _HEART_HZ[1])
+    power = np.square(np.abs(np.fft.rfft(mode)[band])).sum()
+    return float(power / max(steps.std() / steps.mean(), _EVEN_ENOUGH) ** 2)

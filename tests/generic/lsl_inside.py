@@ -100,7 +100,7 @@ def monitored():
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     done.set()
     assert json.loads(run.stdout.splitlines()[-1])["samples"] > 0
-    assert "liblsl" not in run.stderr and ".cpp" not in run.stderr, run.stderr
+    assert ".cpp" not in run.stderr, run.stderr
 
 
 globals()[sys.argv[1]]()

@@ -77,7 +77,18 @@ def test_after_a_quiet_opening_the_first_line_is_whole():
 
 @pytest.mark.parametrize(
     "status",
-    ["battery 87%", "battery:87", "# 42", "----", "OK", "T=23.5", "bcg sensor ready", "[12] tared", "3.7V"],
+    [
+        "battery 87%",
+        "battery:87",
+        "offsets: 120 130",
+        "# 42",
+        "----",
+        "OK",
+        "T=23.5",
+        "bcg sensor ready",
+        "[12] tared",
+        "3.7V",
+    ],
 )
 @pytest.mark.parametrize("label", ["", "bcg:"])
 @pytest.mark.parametrize("place", [1, 3, 6])

@@ -53,7 +53,7 @@ class TeleplotDecoder(Decoder):
         counts = Tally(each[1] for each in self._held)
         if counts[match[1]] <= _ROUNDS_TO_AGREE:
             return
-        steady = [name for name, count in counts.items() if count >= _ROUNDS_TO_AGREE]
+        steady = [name for name, count in counts.items() if count >= _ROUNDS_TO_AGREE - 1]
         held, self._held = [each for each in self._held if each[1] in steady], []
         if len(steady) != (self._channel_count or len(steady)):
             self.problem = (

@@ -141,11 +141,10 @@ class TextDecoder(Decoder):
     def _own_numbers(self, line: _Line) -> list[str]:
         if line.layout == self._layout:
             return line.numbers
-        # A board may add a labelled value, such as its battery, to some of its lines.
-        own = [at for at, label in enumerate(line.layout) if not label or label in self._layout]
-        return (
-            [line.numbers[at] for at in own] if tuple(line.layout[at] for at in own) == self._layout else []
-        )
+        # A board may end some of its lines with a labelled value, such as its battery.
+        count = len(self._layout)
+        has_extras = all(label and label not in self._layout for label in line.layout[count:])
+        return line.numbers[:count] if line.layout[:count] == self._layout and has_extras else []
 
     def _skip(self, line: _Line, batch: Batch) -> None:
         has_own_field = any(
