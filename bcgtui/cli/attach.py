@@ -41,4 +41,4 @@ def _choose(has_screen: bool, ascii_only: bool) -> str | None:
     from bcgtui.ui.pickers import RunPicker
 
     with streams.on_terminal():
-        return RunPicker(statuses, ascii_only or not streams.shows_unicode()).run()
+        return RunPicker(statuses, ascii_only or not streams.shows_unicode()).show()

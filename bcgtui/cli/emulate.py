@@ -18,9 +18,7 @@ from bcgtui_sdk import Body
 @shared.body_options
 @shared.set_option
 @shared.rate_option
-@click.option(
-    "--speed", type=shared.Number(min=0), default=1.0, metavar="X", help="Times real time; 0 is flat out."
-)
+@shared.speed_option
 @click.option("--duration", "duration_s", type=shared.POSITIVE, metavar="S", help="Stop after this long.")
 @shared.json_option
 def command(

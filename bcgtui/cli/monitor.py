@@ -32,13 +32,7 @@ def monitor_options(function: shared.F) -> shared.F:
         click.option(
             "--duration", "duration_s", type=shared.POSITIVE, metavar="S", help="Stop after this long."
         ),
-        click.option(
-            "--speed",
-            type=shared.Number(min=0),
-            default=1.0,
-            metavar="X",
-            help="Play a file or an emulator X times as fast; 0 is flat out.",
-        ),
+        shared.speed_option,
         click.option(
             "--offset", "offset_s", type=shared.Number(), metavar="S", help="As for `score`, for a file."
         ),

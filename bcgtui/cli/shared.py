@@ -72,6 +72,14 @@ channels_option = click.option(
     "--channels", metavar="A,B", callback=_names, help="Analyse only these, by name or by number from 1."
 )
 detector_option = click.option("--detector", metavar="NAME", help="The beat detector. See: bcgtui plugins")
+emulate_option = click.option("--emulate", is_flag=True, help="Read an emulated device, with simulated data.")
+speed_option = click.option(
+    "--speed",
+    type=Number(min=0),
+    default=1.0,
+    metavar="X",
+    help="Run a file or an emulator X times as fast; 0 is flat out.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 force_option = click.option("--force", is_flag=True, help="Overwrite files that exist.")
 
@@ -94,7 +102,6 @@ def body_options(function: F) -> F:
 
 def run_options(function: F) -> F:
     """What a profile can hold."""
-    emulate = click.option("--emulate", is_flag=True, help="Read an emulated device, with simulated data.")
     record = click.option(
         "--record",
         metavar="FILE",
@@ -106,7 +113,7 @@ def run_options(function: F) -> F:
     publish = click.option(
         "--publish", multiple=True, metavar="URL", help="Send to mqtt://HOST or lsl://NAME."
     )
-    return source_options(detector_option(emulate(body_options(record(reference(publish(function)))))))
+    return source_options(detector_option(emulate_option(body_options(record(reference(publish(function)))))))
 
 
 def screen_options(function: F) -> F:

@@ -139,7 +139,7 @@ def show_screen(
     if can_detach or not owns_run:
         _leave_on_hang_up()
     with streams.on_terminal():
-        wants_stop = app.run()
+        wants_stop = app.show()
     if app.return_code:
         leave(1)
     if ending.summary is None and ending.failure is None and wants_stop is False:

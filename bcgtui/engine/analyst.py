@@ -82,14 +82,14 @@ class Analysis:
         }
 
     def _feed(self, item: Item) -> list[Event]:
-        trace = None
+        traces: Sequence[Event] = ()
         # A live run keeps its traces for whoever attaches later.
         if isinstance(item, Block) and (self._live or self._hub.is_watched):
-            trace = self._scope.trace(item, self.pipeline.timeline.time_s(item.group))
+            traces = self._scope.trace(item, self.pipeline.timeline.time_s(item.group))
         if self._ecg is not None and self._tally is not None:
             for time_s in self._ecg.feed(item):
                 self._tally.add_reference(time_s)
-        return [*([trace] if trace else []), *self._follow(self.pipeline.feed(item))]
+        return [*traces, *self._follow(self.pipeline.feed(item))]
 
     def _follow(self, events: list[Event]) -> list[Event]:
         for event in events:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, deque
 
-from bcgtui.engine.messages import Failure, StageTrace, Status, Trace, Trend
+from bcgtui.engine.messages import Failure, Line, StageTrace, Status, Trace, Trend
 from bcgtui.engine.scope import HISTORY_S
 from bcgtui_sdk.events import Beat, Breath, Event, Start, State, Summary, Vitals
 
@@ -26,6 +26,9 @@ class _Bin:
             if (value := getattr(vitals, name)) is not None:
                 self.sums[at] += value
                 self.counts[at] += 1
+
+    def state(self) -> State:
+        return self.states.most_common(1)[0][0] if self.states else "no-signal"
 
     def absorb(self, other: _Bin) -> _Bin:
         self.states += other.states
@@ -59,7 +62,7 @@ class TrendBins:
             ]
             for at in range(len(_TRENDED))
         )
-        states = (max(each.states, key=each.states.__getitem__, default="no-signal") for each in self._bins)
+        states = map(_Bin.state, self._bins)
         return Trend(self._bin_s, heart, breathing, rmssd, tuple(states))
 
 
@@ -89,7 +92,7 @@ class History:
                 self.status = event
             case Failure() | Summary():
                 self._ending.append(event)
-            case StageTrace() | Trend() | Breath():
+            case Line() | StageTrace() | Trend() | Breath():
                 pass
             case _:
                 self._log.append(event)

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from bcgtui.engine.history import History
-from bcgtui.engine.messages import StageTrace, Status, Trace, Trend
+from bcgtui.engine.messages import Line, StageTrace, Status, Trace, Trend
 from bcgtui_sdk.events import Event, Summary
 
 _SCREEN_QUEUE = 2000
@@ -97,7 +97,7 @@ class Hub:
                 each.is_behind |= len(each.queue) >= _SCREEN_QUEUE
                 if not each.is_behind:
                     each.queue.append(event)
-            elif not isinstance(event, Trace | StageTrace | Trend | Status):
+            elif not isinstance(event, Trace | Line | StageTrace | Trend | Status):
                 if len(each.queue) < _LOG_QUEUE or isinstance(event, Summary):
                     each.queue.append(event)
                 else:

@@ -32,6 +32,7 @@ class Command:
     action: Action
     text: str = ""
     number: float = 0.0
+    """A channel's place, seconds to seek by, a speed, or the time of a mark (0 for now)."""
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,14 @@ class Trace(Private):
     columns: tuple[int, ...]
     raw: tuple[Samples, ...]
     filtered: tuple[Samples, ...]
-    line: Samples
-    """The newest values of a device's many other channels, such as a camera's pixels."""
+
+
+@dataclass(frozen=True)
+class Line(Private):
+    """The newest of a device's many values side by side, such as a line camera's pixels."""
+
+    kind = "line"
+    values: Samples
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,9 @@ def _spec_of(name: str, table: Any) -> RunSpec:
         value = value.split(",") if kind is list and isinstance(value, str) else value
         if not isinstance(value, kind):
             raise UsageError(f"{where} cannot have {key} = {value!r}. See the example in docs/any-device.md.")
-        values[field] = _flat(value) if kind is dict else tuple(map(str, value)) if kind is list else value  # type: ignore[arg-type]
+        if isinstance(value, dict):
+            value = _flat(value)
+        values[field] = tuple(map(str, value)) if isinstance(value, list) else value
     return RunSpec(**values, name=name if name.isascii() and name.replace("-", "_").isidentifier() else None)
 
 

@@ -28,7 +28,7 @@ from bcgtui.files.recording.recorder import check_target
 from bcgtui.plan import make_plan, without_analysis
 from bcgtui.registry import registry
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, Marker, ReferenceBeat, Setting, SourceInfo, UsageError
-from bcgtui_sdk.events import Event, Summary
+from bcgtui_sdk.events import Event, LinkEvent, Summary
 
 _STATUS_EVERY_S = 0.5
 # About ten minutes of a live run. Past it the analysis skips ahead, and memory stays flat.
@@ -134,7 +134,8 @@ class Run:
             self._begin(report)
         elif isinstance(report, Event):
             self._analyst.put(report)
-            self._status_at_s = 0.0
+            if isinstance(report, LinkEvent):
+                self._status_at_s = 0.0
         elif isinstance(report, ReferenceBeat) and isinstance(self._reference, KnownBeats):
             pass  # a file's own reference beats are not the ones that the user asked for
         elif item := self._within_duration(report):
@@ -206,7 +207,9 @@ class Run:
         feed = self._feed
         match command.action:
             case "mark":
-                self._pass_on(Marker(round(self._time_s(), 4), command.text[:LONGEST_MARKER]))
+                # The moment of the key, not that at which the typing ended.
+                time_s = command.number if 0 < command.number < self._time_s() else self._time_s()
+                self._pass_on(Marker(round(time_s, 4), command.text[:LONGEST_MARKER]))
             case "record":
                 self._recording.toggle(self._recorded_info(), self._time_s())
             case "detector" if command.text in self._other_detectors():

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bcgtui.engine.messages import StageTrace, Trace
+from bcgtui.engine.messages import Line, StageTrace, Trace
 from bcgtui_sdk import Block, Channel, Floats, Stage, channel_groups
 from bcgtui_sdk.dsp import butterworth
 
@@ -30,7 +30,7 @@ class _GroupScope:
         self._rest = np.empty((0, len(self._picks)))
         self._end_s = 0.0
 
-    def trace(self, block: Block, start_s: float) -> Trace | None:
+    def trace(self, block: Block, start_s: float) -> list[Trace | Line]:
         skipped = max(0, len(block.samples) - round(HISTORY_S * self._source_hz))
         start_s += skipped / self._source_hz
         if abs(start_s - self._end_s) > 0.5 / self._source_hz:
@@ -42,21 +42,17 @@ class _GroupScope:
         whole = len(samples) - len(samples) % self._step
         self._rest = samples[whole:]
         if not whole:
-            return None
+            return []
         with np.errstate(invalid="ignore", over="ignore"):
             raw = (
                 samples[:whole].reshape(-1, self._step, len(self._picks)).mean(axis=1) * self._scales
                 + self._offsets
             )
-        line = block.samples[-1, self._line].tolist()
-        return Trace(
-            start_s,
-            self._rate_hz,
-            self._columns,
-            tuple(raw.T.tolist()),
-            tuple(self._filter(raw).T.tolist()),
-            line,
+        filtered = self._filter(raw)
+        trace = Trace(
+            start_s, self._rate_hz, self._columns, tuple(raw.T.tolist()), tuple(filtered.T.tolist())
         )
+        return [trace, Line(block.samples[-1, self._line].tolist())] if self._line else [trace]
 
     def _filter(self, raw: Floats) -> Floats:
         absent = ~np.isfinite(raw)
@@ -74,9 +70,9 @@ class Scope:
             if set(group) & set(analysed)
         }
 
-    def trace(self, block: Block, start_s: float) -> Trace | None:
+    def trace(self, block: Block, start_s: float) -> list[Trace | Line]:
         scope = self._groups.get(block.group)
-        return scope.trace(block, start_s) if scope and len(block.samples) else None
+        return scope.trace(block, start_s) if scope and len(block.samples) else []
 
 
 def stage_trace(stage: Stage) -> StageTrace:

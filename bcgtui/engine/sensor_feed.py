@@ -13,7 +13,7 @@ import numpy as np
 
 from bcgtui.engine.acquisition import GRACE_S, SILENCE_S, Acquisition, Arrival, Opened, Trouble, now_s
 from bcgtui.engine.feed import TICK_S, Feed, Report
-from bcgtui.engine.messages import Notice
+from bcgtui.engine.messages import Line, Notice
 from bcgtui.engine.spec import RunSpec
 from bcgtui.engine.timekeeper import Timekeeper
 from bcgtui.plan import sensor_settings
@@ -102,6 +102,8 @@ class SensorFeed(Feed):
             reports += self._lose("The device, or its driver, has stopped answering.")
         elif self._state == "lost" and self._spec.speed == 1:
             reports += self._keeper.grow(now_s())
+        if reports and self._state == "ok" and self._link.line is not None:
+            reports.append(Line(self._link.line.tolist()))
         return reports + self._watch_rate()
 
     def close(self) -> list[Report]:

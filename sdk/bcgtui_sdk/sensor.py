@@ -25,6 +25,9 @@ class Link(ABC):
     notes: Sequence[str] = ()
     """What the user should be told about `found_channels`, such as a rate that was measured."""
 
+    line: Floats | None = None
+    """For the screen alone: the newest row of what was reduced to the channels, such as pixels."""
+
     @abstractmethod
     def open(self) -> None:
         """Connect, or raise `DeviceError`. After `close` it is called again, to reconnect."""

@@ -9,7 +9,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, time
+from datetime import datetime
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -60,21 +60,20 @@ class Layout:
         self.signal_spans = [span for span, text in zip(spans, is_text, strict=True) if not text]
         self._text_spans = [span for span, text in zip(spans, is_text, strict=True) if text]
         self._header_bytes = len(header)
-        self._time_field = header[176:184]
+        self._start_fields = header[168:184]
         self.record_count, self.spare_bytes = divmod(path.stat().st_size - len(header), self.record_bytes)
         read: Any = edfio.read_bdf if self.flavour is BDF else edfio.read_edf
         with warnings.catch_warnings(action="ignore"):
             self.header: Any = read(header, header_encoding="latin-1")
 
     def start_time(self) -> datetime | None:
+        """To the second. edfio's own wants the first record, for the fraction."""
         try:
-            with warnings.catch_warnings(action="ignore"):
-                date = self.header.startdate
-            # edfio's own start time wants the first record, for its fraction of a second.
-            hour, minute, second = map(int, re.findall(rb"\d+", self._time_field))
-            return datetime.combine(date, time(hour, minute, second))
-        except ValueError:  # an anonymised or garbled date
+            day, month, year, hour, minute, second = map(int, re.findall(rb"\d\d?", self._start_fields))
+            start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+        except ValueError:
             return None
+        return None if self.header.local_recording_identification.startswith("Startdate X") else start
 
     def annotations(self) -> Iterator[tuple[float | None, list[Annotation]]]:
         """For each record: when it starts, if it says, and its annotations."""

@@ -67,7 +67,7 @@ def build_header(
     flavour: Flavour, info: SourceInfo, shifts: Sequence[int], record_s: float, annotation_samples: int
 ) -> bytes:
     low, high = -flavour.limit, flavour.limit - 1
-    signals = [
+    signals: list[tuple[object, ...]] = [
         (
             _label(channel.name, number),
             "",

@@ -1,0 +1,47 @@
+"""`bcgtui doctor`"""
+
+from __future__ import annotations
+
+import os
+import sys
+
+import click
+
+from bcgtui.cli import shared, streams
+from bcgtui.engine.diagnosis import Diagnosis, diagnose
+from bcgtui.text import table
+from bcgtui_sdk.events import to_json
+
+_LEAST_COLUMNS, _LEAST_LINES = 60, 20
+
+
+@click.command("doctor", cls=shared.Command)
+@shared.json_option
+def command(as_json: bool) -> None:
+    """Report on ports, Bluetooth, the NI driver, plugins and the terminal.
+
+    It exits with 1 for a problem. What is merely absent is none.
+    """
+    found = [*diagnose(), _terminal()]
+    if as_json:
+        streams.write_json(to_json(found))
+    else:
+        streams.write("\n".join(table([(each.topic, each.level, each.detail) for each in found])))
+    sys.exit(any(each.level == "problem" for each in found))
+
+
+def _terminal() -> Diagnosis:
+    if not streams.can_show_screen():
+        return Diagnosis(
+            "terminal", "absent", "None here, so `monitor` prints plain lines. Over SSH, use ssh -t."
+        )
+    columns, lines = os.get_terminal_size(streams.data().fileno())
+    facts = [
+        os.environ.get("TERM", ""),
+        f"{columns}x{lines}",
+        "Unicode" if streams.shows_unicode() else "ASCII only (set LANG to a UTF-8 locale for finer traces)",
+        "no colour" if os.environ.get("NO_COLOR") else "colour",
+    ]
+    if columns < _LEAST_COLUMNS or lines < _LEAST_LINES:
+        facts.append(f"smaller than the {_LEAST_COLUMNS}x{_LEAST_LINES} that the screen needs")
+    return Diagnosis("terminal", "ok", ", ".join(filter(None, facts)))

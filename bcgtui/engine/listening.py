@@ -1,0 +1,134 @@
+"""Listens to a source until the field check is sure, and judges its link."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from bcgtui.analysis.field_check import HARDWARE_FAULTS, ChannelVerdict, FieldCheck
+from bcgtui.analysis.pipeline import Pipeline
+from bcgtui.engine.acquisition import GRACE_S
+from bcgtui.engine.feed import Feed
+from bcgtui.engine.file_feed import FileFeed
+from bcgtui.engine.sources import make_feed
+from bcgtui.engine.spec import RunSpec
+from bcgtui.plan import make_plan
+from bcgtui.registry import blaming
+from bcgtui_sdk import Block, DeviceError, Gap, SourceInfo
+from bcgtui_sdk.events import LinkEvent, Vitals
+
+LONGEST_S = 60.0
+_LOSSY_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class LinkVerdict:
+    verdict: str
+    advice: str = ""
+    rate_hz: float | None = None
+    measured_rate_hz: float | None = None
+    lost_samples: int = 0
+    corrupt_frames: int = 0
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    ok: bool
+    source: str
+    simulated: bool
+    link: LinkVerdict
+    duration_s: float = 0.0
+    heart_rate_bpm: float | None = None
+    channels: list[ChannelVerdict] = field(default_factory=list)
+
+
+class Listener:
+    """Synchronous: `listen` returns the verdicts."""
+
+    def __init__(self, spec: RunSpec) -> None:
+        self._limit_s = spec.duration_s or LONGEST_S
+        # The feed's own duration is how long it waits for a first sample.
+        self._feed: Feed = make_feed(replace(spec, duration_s=GRACE_S + 2))
+        if isinstance(self._feed, FileFeed):
+            self._feed.speed = 0
+        self._plan = make_plan(spec.detector, spec.settings, spec.channels)
+        self._pipeline: Pipeline | None = None
+        self._was_lost = False
+        self._is_done = False
+        if self._feed.expected.channels or not self._feed.live:
+            self._begin(self._feed.expected)
+
+    def stop(self) -> None:
+        """Judge by what has been heard so far."""
+        self._is_done = True
+
+    def listen(self, progress: Callable[[Vitals], None]) -> CheckResult:
+        expected = self._feed.expected
+        try:
+            self._feed.open()
+            while not (self._is_done or self._feed.has_ended):
+                for report in self._feed.poll():
+                    if isinstance(report, SourceInfo):
+                        self._begin(report)
+                    elif isinstance(report, Block | Gap):
+                        self._hear(report, progress)
+                    self._was_lost |= isinstance(report, LinkEvent) and report.state == "lost"
+        except DeviceError as error:
+            return CheckResult(False, expected.name, expected.simulated, LinkVerdict("failed", str(error)))
+        finally:
+            self._feed.close()
+        if self._pipeline is None or not self._pipeline.time_s:
+            return CheckResult(
+                False, expected.name, expected.simulated, LinkVerdict("failed", "No sample came.")
+            )
+        link, channels = self._judge_link(self._pipeline), self._check.verdicts()
+        verdicts = {each.verdict for each in channels}
+        is_ok = link.verdict == "good" and "good" in verdicts and verdicts.isdisjoint(HARDWARE_FAULTS)
+        duration_s, rate_bpm = round(self._pipeline.time_s, 2), self._check.heart_rate_bpm
+        return CheckResult(is_ok, expected.name, expected.simulated, link, duration_s, rate_bpm, channels)
+
+    def _begin(self, info: SourceInfo) -> None:
+        self._pipeline = self._plan.pipeline(info)
+        self._check = FieldCheck(info.channels, self._pipeline.selection.indices)
+
+    def _hear(self, item: Block | Gap, progress: Callable[[Vitals], None]) -> None:
+        assert self._pipeline is not None
+        pieces: list[Block | Gap] = [item]
+        if isinstance(item, Block) and len(self._pipeline.timeline.groups) == 1:
+            # A file comes in long blocks, and should be judged just as the device would have been.
+            step = max(1, int(self._pipeline.timeline.rates_hz[0]))
+            pieces = [Block(item.samples[at : at + step]) for at in range(0, len(item.samples), step)]
+        for piece in pieces:
+            if self._is_done:
+                return
+            if isinstance(piece, Block):
+                self._check.add(piece)
+            with blaming("detector", self._plan.detector.name):
+                events = self._pipeline.feed(piece)
+            for vitals in (event for event in events if isinstance(event, Vitals)):
+                self._check.add(vitals)
+                progress(vitals)
+                self._is_done |= self._check.is_sure() or vitals.time_s >= self._limit_s
+
+    def _judge_link(self, pipeline: Pipeline) -> LinkVerdict:
+        status: dict[str, Any] = self._feed.status()
+        summary, rate_hz = pipeline.summary(), pipeline.channels[0].rate_hz
+        measured_hz, corrupt = status.get("measured_rate_hz"), status.get("corrupt_frames", 0)
+        verdict, advice = "good", ""
+        if self._was_lost:
+            verdict, advice = (
+                "dropped",
+                "It went down. Check the cable and its plugs, the battery and the range.",
+            )
+        elif status.get("rate_error"):
+            verdict = "wrong rate"
+            advice = f"Heart rates would be off by as much. Add --rate {measured_hz:.4g}, or mend the device's timer."
+        elif max(summary.lost_samples, corrupt) > _LOSSY_SHARE * summary.samples:
+            verdict, advice = (
+                "lossy",
+                "Samples are being lost. Try a shorter cable, no hub, or a higher baud rate.",
+            )
+        elif pipeline.selection.too_slow:
+            verdict, advice = "too slow", "Beats need 40 samples a second or more. Speed the device up."
+        return LinkVerdict(verdict, advice, rate_hz, measured_hz, summary.lost_samples, corrupt)

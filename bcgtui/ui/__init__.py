@@ -1,0 +1,1 @@
+"""The screen. It only draws events and sends commands."""

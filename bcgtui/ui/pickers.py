@@ -1,0 +1,84 @@
+"""Lists to choose from: what to monitor, and which run to attach to."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.widgets import OptionList, Static
+from textual.widgets.option_list import Option
+
+from bcgtui.engine.messages import STATUS_COLUMNS, Status
+from bcgtui.text import printable, table
+from bcgtui.ui.base import TerminalApp
+
+
+class Picker(TerminalApp[str]):
+    """Rows with a key can be chosen, and those without are headings. The result is the key."""
+
+    CSS = """
+    Static { height: 2; padding: 0 1; }
+    OptionList, OptionList:focus {
+        height: 1fr; max-height: 100%; border: none; padding: 0 1; background: ansi_default;
+    }
+    OptionList { scrollbar-size: 0 0; text-wrap: nowrap; text-overflow: clip; }
+    OptionList > .option-list--option-disabled { color: ansi_default; text-style: bold; }
+    OptionList > .option-list--option-highlighted, OptionList:focus > .option-list--option-highlighted {
+        color: ansi_default; background: ansi_default; text-style: bold reverse;
+    }
+    """
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("q,escape,ctrl+c", "quit", priority=True)]
+
+    def __init__(self, question: str, rows: Sequence[tuple[str | None, str]], ascii_only: bool) -> None:
+        super().__init__()
+        self._question = question
+        self._rows = rows
+        self._ascii_only = ascii_only
+        self._list = OptionList()
+
+    def compose(self) -> ComposeResult:
+        keys = ("   arrows move, Enter starts, q quits", "bright_black")
+        yield Static(Text.assemble(("bcgtui  ", "bold green"), self._plain(self._question), keys))
+        yield self._list
+
+    def on_mount(self) -> None:
+        self.set_rows(self._rows)
+
+    def on_option_list_option_selected(self, selected: OptionList.OptionSelected) -> None:
+        self.exit(selected.option.id)
+
+    def set_rows(self, rows: Sequence[tuple[str | None, str]]) -> None:
+        """The highlight stays on its row, wherever that has moved."""
+        was = self._list.highlighted_option
+        self._list.set_options(
+            Option(Text(self._plain(text)), key, disabled=key is None) for key, text in rows
+        )
+        keys = [key for key, _ in rows]
+        wanted = was.id if was and was.id in keys else next(filter(None, keys), None)
+        self._list.highlighted = None if wanted is None else keys.index(wanted)
+
+    def _plain(self, text: str) -> str:
+        return printable(text).encode("ascii", "replace").decode() if self._ascii_only else printable(text)
+
+
+class RunPicker(Picker):
+    """A live row for each run."""
+
+    def __init__(self, statuses: Callable[[], Sequence[Status]], ascii_only: bool) -> None:
+        super().__init__("Which run?", _rows_of(statuses()), ascii_only)
+        self._statuses = statuses
+
+    def on_ready(self) -> None:
+        self.set_interval(1, self._update)
+
+    async def _update(self) -> None:
+        self.set_rows(_rows_of(await asyncio.to_thread(self._statuses)))
+
+
+def _rows_of(statuses: Sequence[Status]) -> list[tuple[str | None, str]]:
+    lines = table([STATUS_COLUMNS, *(status.cells() for status in statuses)])
+    return list(zip([None, *(status.name for status in statuses)], lines, strict=True))

@@ -1,0 +1,57 @@
+"""Views of the device itself: a camera's pixel line, and an array's layout."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bcgtui.text import figure
+from bcgtui.ui.grid import Grid
+from bcgtui.ui.look import Ink
+from bcgtui.ui.model import Model
+from bcgtui.ui.plot import draw_curve, span_of, with_axes
+from bcgtui.ui.viewer import Viewer
+
+_WIDEST_BED = 90
+
+
+def draw_line(grid: Grid, model: Model, viewer: Viewer) -> None:
+    if model.line is None or model.status.link == "lost":
+        return
+    bottom, top = viewer.steady_scale(("line", 0), *span_of(np.append(model.line, 0), 1))
+    bottom = max(bottom, min(0, float(np.nanmin(model.line, initial=0))))
+    count = len(model.line)
+    ticks = [(0.0, "1"), (0.5, f"pixel {count // 2}"), (1.0, str(count))]
+    draw_curve(
+        with_axes(grid.part(width=grid.width - 1), bottom, top, ticks), model.line, bottom, top, Ink.HEART
+    )
+
+
+def has_layout(model: Model) -> bool:
+    return any(lane.channel.position for lane in model.lanes)
+
+
+def draw_layout(grid: Grid, model: Model, viewer: Viewer) -> None:
+    """The bed from above, with its head at the top."""
+    width = min(grid.width, _WIDEST_BED)
+    bed = grid.part((grid.width - width) // 2, 0, width).box("head of the bed", Ink.FAINT)
+    placed = [(column, lane.channel) for column, lane in enumerate(model.lanes) if lane.channel.position]
+    positions = np.array([channel.position for _, channel in placed], float)
+    positions /= np.maximum(np.abs(positions).max(axis=0), 1e-9)
+    has_two_rows = bed.height >= 2 * len(set(positions[:, 1]))
+    for (column, channel), (across, down) in zip(placed, positions, strict=True):
+        vitals = model.channel_vitals(column)
+        is_used = vitals is not None and vitals.used
+        name = f"{bed.glyphs.light if is_used else 'o'} {channel.name}"
+        detail = (
+            ""
+            if vitals is None
+            else f"{'used' if is_used else vitals.reason}, K {figure(vitals.kurtosis, 1)}"
+        )
+        room = min(20, bed.width // max(2, int((positions[:, 1] == down).sum())))
+        x, y = (across + 1) / 2 * (bed.width - room), (down + 1) / 2 * (bed.height - 1 - has_two_rows)
+        spot = bed.part(round(x), round(y), room, 2)
+        spot.centre(
+            0, name if has_two_rows else f"{name} {detail}", Ink.HEART_STRONG if is_used else Ink.WARNING
+        )
+        if has_two_rows:
+            spot.centre(1, detail)
