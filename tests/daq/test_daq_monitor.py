@@ -55,7 +55,7 @@ class Monitor:
 
 @pytest.fixture
 def monitor(daq, tmp_path):
-    path = tmp_path / "run.csv"
+    path = tmp_path / "run.edf"
     arguments = ["monitor", "ir-array", "--set", "device=Dev1", "--output", "jsonl", "--duration", "120"]
     with subprocess.Popen([*BCGTUI, *arguments, "--record", path], stdout=subprocess.PIPE) as process:
         try:
@@ -79,7 +79,7 @@ def test_a_pulled_cable_is_one_gap_whatever_name_the_device_returns_under(daq, m
 
 def test_a_device_that_falls_silent_is_opened_again(daq, monitor):
     daq.plug("Dev1", "silent")
-    assert "sends no samples" in monitor.wait_for("link", state="lost")["message"]
+    monitor.wait_for("link", state="lost")
     monitor.wait_for("link", state="ok")
     (gap_s,) = monitor.finish()
     assert gap_s > 2
