@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import importlib.util
 import inspect
+import os
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import Field, dataclass, field
 from functools import cache, partial
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -19,6 +20,7 @@ from bcgtui_sdk import (
     SDK_VERSION,
     BcgtuiError,
     Detector,
+    Options,
     Output,
     Reader,
     Reference,
@@ -58,6 +60,7 @@ class Broken:
     name: str
     error: str
     cause: BaseException | None = None
+    package: str = ""
 
 
 @dataclass
@@ -79,10 +82,13 @@ class Catalogue(Generic[T]):
     def __getitem__(self, name: str) -> type[T]:
         if name in self.classes:
             return self.classes[name]
+        self.refuse_if_broken(name)
+        raise UsageError(f"There is no {self.kind} '{name}'. {suggest(name, self.classes)}")
+
+    def refuse_if_broken(self, name: str) -> None:
         for each in self.broken:
             if each.name == name:
                 raise UsageError(f"The plugin '{name}' is broken: {each.error}") from each.cause
-        raise UsageError(f"There is no {self.kind} '{name}'. {suggest(name, self.classes)}")
 
     def add(self, plugin: Any, package: str) -> None:
         if not (isinstance(plugin, type) and issubclass(plugin, self.base)):
@@ -97,8 +103,7 @@ class Catalogue(Generic[T]):
             raise TypeError(
                 f"The {self.kind} name '{name}' is taken by {self.packages[name]}. Choose another."
             )
-        if issubclass(plugin, Sensor | Detector):
-            describe_options(plugin if issubclass(plugin, Sensor) else plugin.options_class)
+        _check_options(options_class_of(plugin))
         self.classes[name], self.packages[name] = plugin, package
 
 
@@ -143,29 +148,37 @@ class Registry:
 
     def _load(self, name: str, package: str, load: Callable[[], object]) -> None:
         # What a plugin prints while it loads must not end up in our JSON.
-        with contextlib.redirect_stdout(sys.stderr), self._noting_failure(name):
+        with _printing_to_stderr(), self._noting_failure(name, package):
             module = load()
             wanted = str(getattr(module, "REQUIRES_SDK", SDK_VERSION))
             if _version(wanted) > _version(SDK_VERSION):
                 raise ImportError(f"It needs SDK {wanted}, and this is {SDK_VERSION}. Upgrade bcgtui.")
-            self._manager.register(module, f"{package}:{name}")
+            self._manager.register(module, f"{package}:{name}:{id(module)}")
             offers = 0
             for catalogue in self.catalogues:
                 hook = getattr(self._manager.hook, f"bcgtui_{catalogue.kind}s")
                 for implementation in hook.get_hookimpls():
                     for plugin in implementation.function() if implementation.plugin is module else ():
                         offers += 1
-                        with self._noting_failure(name):
+                        with self._noting_failure(name, package):
                             catalogue.add(plugin, package)
+            known = [f"bcgtui_{catalogue.kind}s" for catalogue in self.catalogues]
+            for hook in self._manager.get_hookcallers(module) or ():
+                if hook.name not in known and not all(each.optionalhook for each in hook.get_hookimpls()):
+                    raise ImportError(f"There is no hook '{hook.name}'. {suggest(hook.name, known)}")
             if not offers:
                 raise ImportError("It offers nothing. Put @hookimpl on a hook such as bcgtui_sensors.")
 
     @contextlib.contextmanager
-    def _noting_failure(self, name: str) -> Iterator[None]:
+    def _noting_failure(self, name: str, package: str) -> Iterator[None]:
         try:
             yield
         except (Exception, SystemExit) as error:
-            self.broken.append(Broken(name, f"{type(error).__name__}: {error}", error))
+            reason = f"{type(error).__name__}: {error}"
+            # Importing a name that came later fails before REQUIRES_SDK can be read.
+            if isinstance(error, ImportError) and (error.name or "").split(".")[0] == "bcgtui_sdk":
+                reason += f". It may need a newer SDK than this one, {SDK_VERSION}. Upgrade bcgtui."
+            self.broken.append(Broken(name, reason, error, package))
 
 
 @cache
@@ -181,6 +194,36 @@ def summary_of(plugin: type) -> str:
     first_line = (plugin.__doc__ or "").strip().split("\n")[0]
     # A dataclass with no docstring is given its signature as one.
     return "" if first_line.startswith(f"{plugin.__name__}(") else first_line
+
+
+def options_class_of(plugin: type) -> type[Options]:
+    """Where a plugin's options are declared. Only sensors and detectors have any."""
+    if issubclass(plugin, Sensor):
+        return plugin
+    return plugin.options_class if issubclass(plugin, Detector) else Options
+
+
+def _check_options(kind: type[Options]) -> None:
+    for each in kind.__mro__:
+        if any(isinstance(value, Field) for value in vars(each).values()):
+            raise TypeError(f"{each.__name__} declares options. Put @dataclass(frozen=True) above it.")
+    describe_options(kind)
+
+
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Send to stderr what is written to stdout, by Python or straight to its file descriptor."""
+    with contextlib.ExitStack() as undo:
+        # A program with no console has no such streams, and nothing to spoil.
+        with contextlib.suppress(OSError, ValueError):
+            if sys.__stdout__ is not None:
+                sys.__stdout__.flush()
+                undo.callback(os.close, own := os.dup(1))
+                undo.callback(os.dup2, own, 1)
+                os.dup2(2, 1)
+                undo.callback(sys.__stdout__.flush)
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
 
 
 def _version(text: str) -> tuple[int, ...]:

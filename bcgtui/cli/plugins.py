@@ -1,0 +1,135 @@
+"""`bcgtui plugins`"""
+
+from __future__ import annotations
+
+import traceback
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bcgtui.cli import plugin_listing, shared, streams
+from bcgtui.plan import DETECTOR_PREFIX
+from bcgtui.registry import Catalogue, blaming, registry
+from bcgtui.text import printable
+from bcgtui_sdk import UsageError
+from bcgtui_sdk.errors import suggest
+from bcgtui_sdk.events import to_json
+
+
+class _Group(click.Group):
+    """Takes any word that is no command for the name of a plugin."""
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        return super().resolve_command(ctx, args) if args[0] in self.commands else ("", show, args)
+
+
+@click.group("plugins", cls=_Group, invoke_without_command=True, subcommand_metavar="[NAME | COMMAND ...]")
+@shared.json_option
+@streams.global_options
+@click.pass_context
+def command(context: click.Context, as_json: bool) -> None:
+    """List the plugins, or show the options of the plugin NAME. No device is opened."""
+    context.obj = as_json
+    if context.invoked_subcommand is not None:
+        return
+    streams.data()
+    if as_json:
+        streams.write_json(plugin_listing.all_as_json(registry()))
+    else:
+        _write(plugin_listing.all_as_lines(registry()))
+    for each in registry().broken:
+        _trace(each.cause)
+
+
+@click.command(cls=shared.Command)
+@click.argument("name")
+@shared.json_option
+@click.pass_obj
+def show(json_before: bool, name: str, as_json: bool) -> None:
+    """Show the options of the plugin NAME, with their types, units and defaults."""
+    holders = _holders(name)
+    if as_json or json_before:
+        streams.write_json(plugin_listing.all_as_json(registry(), name))
+    else:
+        _write([line for each in holders for line in ("", *plugin_listing.one_as_lines(each, name))][1:])
+
+
+@command.command("new", cls=shared.Command)
+@click.argument("name")
+@click.option("--kind", type=click.Choice(["sensor", "detector"]), default="sensor", help="What to write.")
+@shared.force_option
+def new(name: str, kind: str, force: bool) -> None:
+    """Write the package bcgtui-NAME: a working plugin, with tests and a README."""
+    from bcgtui.scaffold import write_package
+
+    folder = write_package(name, kind, Path(), force)
+    streams.write(str(folder))
+    streams.say(
+        f"Wrote the {kind} '{name}'. Next:\n"
+        f"  python -m pip install -e ./{folder}\n  bcgtui plugins check {name}"
+    )
+
+
+@command.command("check", cls=shared.Command)
+@click.argument("name")
+@shared.set_option
+@click.option("--device", is_flag=True, help="Check the real device. Setting 'port' or 'device' implies it.")
+@shared.json_option
+@click.pass_obj
+def check(json_before: bool, name: str, settings: dict[str, str], device: bool, as_json: bool) -> None:
+    """Hold the sensor or detector NAME to the rules of the SDK."""
+    from bcgtui_sdk import conformance
+
+    holders = _holders(name)
+    checkable = [each for each in holders if each.kind in ("sensor", "detector")]
+    if not checkable:
+        raise UsageError(
+            f"The kit has rules for sensors and detectors only, not for the {holders[0].kind} '{name}'."
+        )
+    reports = []
+    for catalogue in checkable:
+        # Where a sensor and a detector share the name, the prefix tells their options apart.
+        own = {
+            key.removeprefix(DETECTOR_PREFIX) if catalogue.kind == "detector" else key: value
+            for key, value in settings.items()
+            if len(checkable) == 1 or key.startswith(DETECTOR_PREFIX) == (catalogue.kind == "detector")
+        }
+        with blaming(catalogue.kind, name):
+            reports.append(conformance.check(catalogue[name], own, device=device))
+    passed = all(report.passed for report in reports)
+    outcomes = [(report, each) for report in reports for each in report.outcomes]
+    if as_json or json_before:
+        checks = [
+            {"kind": report.kind, "subject": report.subject}
+            | {key: getattr(each, key) for key in ("rule", "status", "statement", "detail", "remedy")}
+            for report, each in outcomes
+        ]
+        streams.write_json(to_json({"name": name, "passed": passed, "checks": checks}))
+    else:
+        _write("\n\n".join(map(str, reports)).split("\n"))
+    for _, each in outcomes:
+        _trace(each.cause)
+    if not passed:
+        raise SystemExit(1)
+
+
+def _holders(name: str) -> list[Catalogue[Any]]:
+    """Each kind has its own names, so one name may stand for several plugins."""
+    found = registry()
+    if holders := [each for each in found.catalogues if name in each]:
+        return holders
+    found.sensors.refuse_if_broken(name)
+    known = {known for each in found.catalogues for known in each.classes}
+    raise UsageError(f"There is no plugin '{name}'. {suggest(name, known)}")
+
+
+def _write(lines: list[str]) -> None:
+    streams.write("\n".join(map(printable, lines)))
+
+
+def _trace(cause: BaseException | None) -> None:
+    if cause is not None and streams.debugging():
+        streams.say("".join(traceback.format_exception(cause)))
