@@ -10,6 +10,7 @@ import numpy as np
 
 from bcgtui.analysis.scoring import Span
 from bcgtui.files.readers.table import read_table
+from bcgtui.references.straps import read_strap_intervals
 from bcgtui.references.truth import Truth
 from bcgtui_sdk import FileError, Floats
 
@@ -51,6 +52,10 @@ class _Column:
         steps = np.diff(self.known())
         return bool(len(steps) and np.mean(steps > 0) > 0.9)
 
+    def is_even(self) -> bool:
+        steps = np.diff(self.known())
+        return bool(len(steps) > 1 and np.ptp(steps) < _EXACT_S)
+
     def is_row_number(self) -> bool:
         return not _TIME.search(self.name) and bool(np.all(np.diff(self.known()) == 1))
 
@@ -65,7 +70,10 @@ class _Column:
 
 def read_reference_table(path: Path) -> Truth:
     """The headings say what a column holds. Where there are none, its values do."""
-    columns = [column for column in _read_columns(path) if len(column.known())]
+    if (listed := read_strap_intervals(path)) is not None:
+        return _from_intervals(path, _Column("", listed), None)
+    every = _read_columns(path)
+    columns = [column for column in every if len(column.known())]
     intervals = next((each for each in columns if _INTERVAL.search(each.name)), None)
     rates = next((each for each in columns if _RATE.search(each.name)), None)
     rest = [each for each in columns if each not in (intervals, rates)]
@@ -81,7 +89,8 @@ def read_reference_table(path: Path) -> Truth:
         return _from_intervals(path, intervals, times)
     if rates is not None:
         return _from_rates(path, rates, times)
-    if times is None:
+    # Even times beside another column are a logger's ticks, whatever that column holds.
+    if times is None or (len(every) > 1 and times.is_even()):
         raise FileError(f"{path} holds no beats, intervals or rates. {_HINT}")
     return _from_times(path, times)
 

@@ -70,6 +70,13 @@ def test_a_short_recording_is_found_in_a_long_reference_and_given_no_drift():
     assert found.drift_ppm is None
 
 
+def test_a_change_of_posture_is_not_reported_as_drift():
+    true_s = Body("rest", 0).beats_s(200)
+    found = align_beats(detected(true_s + 0.12 * (true_s > 120)), true_s)
+    assert found.drift_ppm is None
+    assert found.offset_s == pytest.approx(DELAY_S, abs=0.02)
+
+
 @pytest.mark.parametrize("duration_s", [40, 400])
 def test_another_persons_heart_is_refused(duration_s):
     hearts = [Body("rest", seed).beats_s(duration_s) for seed in range(8)]

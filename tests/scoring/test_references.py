@@ -52,6 +52,12 @@ def result(recording):
         ("800\n900\n850\n", "intervals", [0, 0.8, 1.7, 2.55]),
         ("0.8\n0.9\n0\n0.85\n", "intervals", [0, 0.8, 1.7, 2.55]),
         ("rr\r\n0,8\r\n0,9\r\n0,85\r\n", "intervals", [0, 0.8, 1.7, 2.55]),
+        ("0,800\n0,900\n0,850\n", "intervals", [0, 0.8, 1.7, 2.55]),
+        (
+            "[Params]\r\nInterval=238\r\n[HRZones]\r\n190\r\n[HRData]\r\n800\r\n900\r\n",
+            "intervals",
+            [0, 0.8, 1.7],
+        ),
         ("duration,offline\n800,false\n900,false\n850,false\n", "intervals", [0, 0.8, 1.7, 2.55]),
         (
             "Phone timestamp;RR-interval [ms]\n2024-03-01T22:10:01.020;800\n"
@@ -79,9 +85,12 @@ def test_a_table_is_known_by_its_headings_or_else_its_values(tmp_path, text, kin
     [
         ("sample\n77\n370\n662\n946\n", "no beat times in seconds"),
         ("bpm\n60\n62\n61\n", "not when they were taken"),
+        ("[Params]\nInterval=5\n[HRData]\n70\n", "no R-R"),
         ("rr_ms\n8\n9\n7\n", "no heartbeat"),
         ("time,bpm\n0,60\n1000,61\n2000,60\n", "time_ms"),
         ("time_s\n", "holds no beats"),
+        ("time_s,bpm\n0,\n1,\n2,\n", "holds no beats"),
+        ("time_s,value\n0,61\n1,60\n2,62\n", "holds no beats"),
     ],
 )
 def test_a_table_that_could_be_misread_is_refused(tmp_path, text, cause):

@@ -34,6 +34,7 @@ _NEAR_S = 0.25
 _PIECE_S = 20.0
 # Over less, the sensor's own wandering delay would pass for drift.
 _LEAST_DRIFT_SPAN_S = 100.0
+_SURE_DRIFT = 1e-4
 
 _RATE_TREND_S = 121
 _RATE_PEAK_S = 20
@@ -189,6 +190,8 @@ def _refine(
                 points[number] = _medians(since_s[own], (shifts_s + misses_s)[own])
         offsets_s, drift = _fit_lines(points, _LEAST_DRIFT_SPAN_S)
         reach_s *= 2
+    if drift is not None and _drift_error(points, offsets_s, drift) > max(_SURE_DRIFT, abs(drift) / 10):
+        offsets_s, drift = _fit_lines(points, math.inf)
 
     def place(times_s: Floats, numbers: NDArray[np.intp]) -> Floats:
         return np.asarray(times_s + offsets_s[numbers] + (drift or 0) * (times_s - reference_s[0]))
@@ -207,6 +210,15 @@ def _medians(times_s: Floats, shifts_s: Floats) -> Floats:
     """A time and a shift for each piece, which stray beats cannot move."""
     edges = np.flatnonzero(np.diff(times_s // _PIECE_S)) + 1
     return np.array([np.median(piece, axis=0) for piece in np.split(np.c_[times_s, shifts_s], edges)])
+
+
+def _drift_error(points: Sequence[Floats], offsets_s: Floats, drift: float) -> float:
+    """The standard error of the slope, doubled, since a sensor's delay wanders slowly and not at random."""
+    misses_s = np.concatenate(
+        [each[:, 1] - drift * each[:, 0] - at_s for each, at_s in zip(points, offsets_s, strict=True)]
+    )
+    leverage = sum(len(each) * each[:, 0].var() for each in points)
+    return 2 * math.sqrt(np.mean(misses_s**2) / leverage)
 
 
 def _fit_lines(points: Sequence[Floats], least_span_s: float) -> tuple[Floats, float | None]:

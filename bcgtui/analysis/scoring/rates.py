@@ -61,7 +61,7 @@ def rates_of_beats(reference_s: Floats, ends_s: Floats, excluded: Excluded) -> F
     first = np.maximum(np.searchsorted(reference_s, ends_s - WINDOW_S) - 1, 0)
     doubtful = np.concatenate([[0], np.cumsum(~usable_intervals(reference_s, excluded))])
     known = (last - first >= _LEAST_INTERVALS) & (doubtful[last] == doubtful[first])
-    known &= (ends_s < reference_s[-1]) & (ends_s - reference_s[last] < LONGEST_INTERVAL_S)
+    known &= ends_s < reference_s[-1]
     spans_s = np.where(known, reference_s[last] - reference_s[first], np.nan)
     return np.asarray(60 * (last - first) / spans_s)
 

@@ -1,0 +1,34 @@
+"""Lists of intervals that a reader of tables would take for something else."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from bcgtui_sdk import FileError, Floats
+
+_MOST_BYTES = 1 << 24
+# Polar's .hrm format marks beat-to-beat data with this recording interval.
+_BEAT_TO_BEAT = re.compile(r"^Interval=238\s*$", re.MULTILINE)
+_DECIMAL_COMMA = re.compile(r"[01],[0-9]+")
+
+
+def read_strap_intervals(path: Path) -> Floats | None:
+    """A Polar .hrm file's intervals, or seconds with a decimal comma and no heading. Else None."""
+    try:
+        if path.stat().st_size > _MOST_BYTES:
+            return None
+        text = path.read_text("utf-8-sig", "replace")
+    except OSError:
+        return None  # the table's reader explains it
+    header, section, data = text.partition("[HRData]")
+    if section:
+        if not _BEAT_TO_BEAT.search(header):
+            raise FileError(f"{path} holds no R-R intervals. Record in R-R mode, or export the rates as CSV.")
+        return np.array(re.findall(r"^[0-9]+", data.partition("[")[0], re.MULTILINE), float)
+    words = text.split()
+    if words and all(map(_DECIMAL_COMMA.fullmatch, words)):
+        return np.array([word.replace(",", ".") for word in words], float)
+    return None
