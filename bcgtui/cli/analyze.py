@@ -2,33 +2,119 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
 from bcgtui.cli import shared, streams
-from bcgtui.files.opening import open_file
+from bcgtui.cli.summary import describe, progress_bar
+from bcgtui.files.exports import check_output, write_text
 from bcgtui.plan import make_plan, refuse_sensor_settings
-from bcgtui.result import analyze_items
+from bcgtui.report import require_libraries
+from bcgtui.study.finding import find_recordings, inputs_of
+from bcgtui.study.recording import STEM, Request, examine, stem_of
+from bcgtui_sdk import BcgtuiError, UsageError
+
+_EXPORTS = ("beats", "vitals", "rr", "report")
+_STDOUT = "-"
 
 
 @click.command("analyze", cls=shared.Command)
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("given", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @shared.detector_option
 @shared.source_options
 @shared.json_option
+@click.option("--beats", metavar="FILE.csv", help="Write beat times, intervals and confidence.")
+@click.option("--vitals", metavar="FILE.csv", help="Write the vitals of each second.")
+@click.option("--rr", metavar="FILE.txt", help="Write trusted intervals in ms, for HRV programs.")
+@click.option("--report", metavar="FILE.html", help="Write a report with plots, as one file.")
+@click.option("--reference", metavar="REF", help="Add scores, as `score` gives them. It may hold {stem}.")
+@click.option("--offset", "offset_s", type=shared.Number(), metavar="S", help="As for `score`.")
+@click.option("--exclude", metavar="FILE", help="As for `score`. It may hold {stem}.")
+@click.option(
+    "--out", type=click.Path(path_type=Path), metavar="DIR", help="A study: results and summary.csv go here."
+)
+@click.option("--jobs", type=click.IntRange(1, 256), metavar="N", help="How many local processes do a study.")
+@click.option("--scheduler", metavar="ADDRESS", help="Do a study on the Dask cluster at this address.")
+@shared.force_option
 def command(
-    file: Path,
-    detector: str | None,
-    settings: dict[str, str],
-    rate_hz: float | None,
-    channels: tuple[str, ...],
+    given: tuple[Path, ...],
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    force: bool,
     as_json: bool,
+    **asked: Any,
 ) -> None:
-    """Analyse a recording."""
-    refuse_sensor_settings(settings)
-    source = open_file(file, rate_hz)
-    result = analyze_items(
-        source.info, source.read(), make_plan(detector, settings, channels, source.info.settings)
-    )
-    streams.write_json(result.to_json() if as_json else result.summary.to_json())
+    """Analyse recordings, or folders of them.
+
+    \b
+    bcgtui analyze night.edf --report night.html --beats beats.csv
+    bcgtui analyze nights/ --out results --jobs 4 --reference '{stem}.ecg.edf'
+    """
+    exports = {kind: name for kind in _EXPORTS if (name := asked.pop(kind)) is not None}
+    request = Request(**asked)
+    refuse_sensor_settings(request.settings)
+    if request.reference is None and (request.offset_s is not None or request.exclude):
+        raise UsageError("--offset and --exclude are for scoring. Add --reference REF.")
+    if jobs and scheduler:
+        raise UsageError("--jobs is for this machine, and --scheduler for a cluster. Choose one.")
+    if "report" in exports:
+        require_libraries()
+    if out is not None:
+        from bcgtui.cli.study import run_study
+
+        run_study(
+            given, request, out, exports, jobs=jobs or 1, scheduler=scheduler, force=force, as_json=as_json
+        )
+    elif jobs or scheduler:
+        raise UsageError("--jobs and --scheduler are for a study. Add --out DIR.")
+    elif len(given) == 1 and not given[0].is_dir():
+        _one(given[0], request, exports, force, as_json)
+    elif exports:
+        raise UsageError(f"--{next(iter(exports))} for several recordings makes a study. Add --out DIR.")
+    else:
+        _several(given, request, as_json)
+
+
+def _one(path: Path, request: Request, exports: Mapping[str, str], force: bool, as_json: bool) -> None:
+    request = request.paired_with(path)
+    printed = [kind for kind, name in exports.items() if name == _STDOUT]
+    files = {
+        kind: Path(name.replace(STEM, stem_of(path))) for kind, name in exports.items() if name != _STDOUT
+    }
+    if len(printed) + as_json > 1 or len({file.resolve() for file in files.values()}) < len(files):
+        raise UsageError("Two outputs would go to the same place. Give each a file of its own.")
+    for file in files.values():
+        check_output(file, force, inputs_of(path, request))
+    with progress_bar(path.name) as progress:
+        outcome = examine(path, request, progress)
+    if as_json:
+        streams.write_json(outcome.to_json())
+    else:
+        streams.write(
+            "".join(outcome.export(printed[0])).removesuffix("\n") if printed else describe(outcome)
+        )
+    for kind, file in files.items():
+        write_text(file, outcome.export(kind))
+        streams.say(f"Wrote {file}")
+    if outcome.unscored:
+        raise outcome.unscored
+
+
+def _several(given: Sequence[Path], request: Request, as_json: bool) -> None:
+    """One summary, or one line of JSON, after another."""
+    make_plan(request.detector, request.settings)
+    recordings, failed = find_recordings(given, request).recordings, 0
+    for name, path in recordings.items():
+        try:
+            _one(path, request, {}, False, as_json)
+        except BcgtuiError as error:
+            failed += 1
+            streams.say(f"{name} failed: {error}")
+        if not as_json:
+            streams.write()
+    if failed:
+        raise BcgtuiError(f"{failed:,} of {len(recordings):,} failed.")

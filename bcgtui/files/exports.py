@@ -70,12 +70,14 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
 def write_text(path: Path, pieces: Iterable[str]) -> None:
     """All or nothing: a failure leaves any earlier file as it was."""
     special = path.exists() and not path.is_file()
-    partial = path if special else path.with_name(f".{path.name}.{os.getpid()}.part")
+    # A link stays a link. The name is random, since machines that share a disk share process ids.
+    target = path if special else path.resolve()
+    partial = path if special else target.with_name(f".{target.name}.{os.urandom(4).hex()}.part")
     try:
         with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
             file.writelines(pieces)
         if not special:
-            partial.replace(path)
+            partial.replace(target)
     except OSError as error:
         raise BcgtuiError(
             f"Cannot write {path}: {error.strerror or error}. Check the disk and the folder."

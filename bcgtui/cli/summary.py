@@ -1,0 +1,65 @@
+"""What plain `bcgtui analyze` prints: a short summary, and a progress bar while it works."""
+
+from __future__ import annotations
+
+import contextlib
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+import click
+
+from bcgtui.cli import streams
+from bcgtui.cli.lines import describe_start, summary_lines
+from bcgtui.report.facts import score_rows, why_no_rate
+from bcgtui.study.recording import Outcome
+from bcgtui.text import ASCII_BARS, BARS, printable, sparkline
+
+_LABEL_WIDTH = 12
+_RANGE_WIDTH = 18
+_QUIET_S = 0.5
+_STEPS = 1000
+# Label, field of the vitals, unit, and the least span that fills the sparkline's height.
+_TRENDS = (("Heart rate", "heart_rate_bpm", "bpm", 10), ("Breathing", "breathing_rate_bpm", "/min", 6))
+
+
+def describe(outcome: Outcome) -> str:
+    result = outcome.result
+    width = min(max(shutil.get_terminal_size().columns, 50), 120) - _LABEL_WIDTH - _RANGE_WIDTH
+    bars = BARS if streams.shows_unicode() else ASCII_BARS
+    lines = summary_lines(result.summary)
+    for label, name, unit, least_span in _TRENDS:
+        values = [getattr(each, name) for each in result.vitals]
+        if known := [value for value in values if value is not None]:
+            trend = f"{sparkline(values, width, least_span, bars)}  {min(known):.0f}-{max(known):.0f} {unit}"
+            after = next((at + 1 for at, line in enumerate(lines) if line.startswith(label)), len(lines))
+            lines.insert(after, " " * _LABEL_WIDTH + trend)
+    rows = {
+        "Start": result.summary.start_time,
+        "Gaps": result.gaps
+        and f"{len(result.gaps):,}, {sum(gap.duration_s for gap in result.gaps):g} s in all",
+        "Markers": result.markers and f"{len(result.markers):,}",
+    }
+    lines += [f"{label:{_LABEL_WIDTH}}{text}" for label, text in rows.items() if text]
+    paragraphs = [[describe_start(result.source), *result.source.notes], lines, [why_no_rate(result)]]
+    if outcome.comparison:
+        scores = [f"{label:24}{text}" for label, text in score_rows(outcome.comparison)]
+        paragraphs.append([*scores, *outcome.comparison.reference.notes])
+    return "\n\n".join("\n".join(map(printable, each)) for each in paragraphs if any(each))
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function to tell the share done. The bar shows on a terminal, once the work takes a while."""
+    bar = click.progressbar(length=_STEPS, label=printable(label)[:24], file=sys.stderr, width=30)
+    show_at_s = time.monotonic() + _QUIET_S if sys.stderr.isatty() else float("inf")
+    with contextlib.ExitStack() as shown:
+
+        def tell(share: float) -> None:
+            if time.monotonic() >= show_at_s:
+                if not bar.entered:
+                    shown.enter_context(bar)
+                bar.update(round(share * _STEPS) - bar.pos)
+
+        yield tell

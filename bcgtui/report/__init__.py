@@ -1,0 +1,27 @@
+"""The report of a recording: one HTML file that needs no network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from bcgtui_sdk import Item, import_extra
+
+if TYPE_CHECKING:
+    from bcgtui.references import Comparison
+    from bcgtui.result import Result
+
+
+def require_libraries() -> None:
+    for module in ("jinja2", "matplotlib"):
+        import_extra(module, "report", "--report")
+
+
+def render(
+    result: Result, items: Iterable[Item], comparison: Comparison | None = None, unscored: str = ""
+) -> str:
+    """`items` is the recording once more, for the average beat. `unscored` is why a reference failed."""
+    require_libraries()
+    from bcgtui.report.page import page
+
+    return page(result, items, comparison, unscored)

@@ -1,0 +1,1 @@
+"""What `bcgtui analyze` does to one recording, and to a whole study of them."""

@@ -1,0 +1,112 @@
+"""Picks a study's recordings out of files and folders."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bcgtui.registry import registry
+from bcgtui.study.recording import Request, stem_of
+from bcgtui_sdk import FileError
+
+RECEIPTS = ".bcgtui-study"
+"""The folder, inside a study's results, that says what has been done."""
+
+_TABLE = re.compile(r"(?i)(.+)\.(beats|exclude|rates?|rr|vitals)\.(csv|tsv|txt)")
+_ECG = re.compile(r"(?i)(.+)\.ecg\.\w+")
+_PROSE = re.compile(r"(?i)(readme|licen[cs]e|sha\d+sums|md5sums)\.txt")
+_LONGEST_HEADER_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Found:
+    recordings: dict[str, Path]
+    """By name: the path below the folder that holds them all. Sorted."""
+    side_files: list[Path]
+
+
+def find_recordings(given: Sequence[Path], request: Request, out: Path | None = None) -> Found:
+    """A file that was named stays in, unless it belongs to another recording, as after a shell's `*`."""
+    given = [Path(os.path.abspath(each)) for each in given]  # noqa: PTH100 (links keep their own names)
+    folders = [each for each in given if each.is_dir()]
+    named = [each for each in given if each not in folders]
+    files = sorted({*named, *(file for folder in folders for file in _search(folder, out))})
+    stems = {file.parent / stem_of(file) for file in files}
+    belonging = {
+        other.resolve()
+        for file in files
+        for other in inputs_of(file, request.paired_with(file))
+        if other.resolve() != file.resolve()
+    }
+
+    def is_side_file(file: Path) -> bool:
+        if tagged := _TABLE.fullmatch(file.name) or _ECG.fullmatch(file.name):
+            is_stray_table = tagged.re is _TABLE and file not in named
+            if is_stray_table or file.parent / tagged[1] in stems:
+                return True
+        return file.resolve() in belonging or (bool(_PROSE.fullmatch(file.name)) and file not in named)
+
+    side_files = [file for file in files if is_side_file(file)]
+    if not (recordings := sorted({*files} - {*side_files})):
+        raise FileError(
+            f"There is no recording in {', '.join(map(str, given[:3]))}. "
+            f"Name the files, or a folder of: {' '.join(_suffixes())}"
+        )
+    homes = [*folders, *(file.parent for file in named)]
+    return Found({_name(file, homes): file for file in recordings}, side_files)
+
+
+def inputs_of(path: Path, paired: Request) -> list[Path]:
+    """Every file that the analysis of a recording reads."""
+    found = dict.fromkeys([path, *paired.files()])
+    for header in [file.with_suffix(".hea") for file in found if file.suffix in (".hea", ".dat")]:
+        _add_wfdb_files(header, found)
+    return list(found)
+
+
+def _add_wfdb_files(header: Path, found: dict[Path, None]) -> None:
+    """After its first line, each line of a header starts with a signal file or the name of a segment."""
+    with contextlib.suppress(OSError, ValueError), header.open("rb") as file:
+        found[header] = None
+        lines = file.read(_LONGEST_HEADER_BYTES).decode(errors="replace").splitlines()
+        names = [line.split()[0] for line in lines if line.strip() and not line.lstrip().startswith("#")]
+        for name in dict.fromkeys(names[1:]):
+            signal, segment = header.parent / name, header.parent / f"{name}.hea"
+            if signal.is_file():
+                found[signal] = None
+            elif segment not in found:
+                _add_wfdb_files(segment, found)
+
+
+def _suffixes() -> tuple[str, ...]:
+    return tuple(sorted({suffix for reader in registry().readers for suffix in reader.suffixes}))
+
+
+def _search(folder: Path, out: Path | None) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise FileError(f"Cannot search {error.filename}: {error.strerror}. Check its permissions.")
+
+    suffixes, seen = _suffixes(), {folder.resolve(), *([out.resolve()] if out else [])}
+    for parent, folders, files in os.walk(folder, onerror=refuse, followlinks=True):
+        wanted = []
+        for name in sorted(folders):
+            real = Path(parent, name).resolve()
+            if not (name.startswith(".") or real in seen or os.path.isdir(real / RECEIPTS)):  # noqa: PTH112
+                wanted.append(name)
+                seen.add(real)
+        folders[:] = wanted
+        for name in files:
+            # Office leaves a lock file, starting with ~$, beside a workbook that is open.
+            if name.lower().endswith(suffixes) and not name.startswith((".", "~$")):
+                yield Path(parent, name)
+
+
+def _name(file: Path, homes: Sequence[Path]) -> str:
+    try:
+        return file.relative_to(os.path.commonpath(set(homes))).as_posix()
+    except ValueError:  # they lie on several drives
+        return "/".join([re.sub(r"\W", "", file.drive), *file.parts[1:]])

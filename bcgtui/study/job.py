@@ -1,0 +1,105 @@
+"""One recording of a study, as a unit of work that any process can do, and the receipt that it leaves."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from bcgtui.files.exports import write_text
+from bcgtui.study.finding import RECEIPTS, inputs_of
+from bcgtui.study.recording import Request, examine
+from bcgtui.study.software import Software
+from bcgtui.study.table import row_of
+
+Row: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """All paths are absolute, and mean the same on every machine that might do it."""
+
+    name: str
+    path: Path
+    request: Request
+    out: Path
+    outputs: Mapping[str, Path]
+    """Where each kind of export goes. `json` is always among them."""
+    software: Software
+
+    def failed(self, error: str) -> Row:
+        return {"recording": self.name, "error": error}
+
+    def finished_row(self) -> Row | None:
+        """The row of an earlier run, if nothing has changed since."""
+        receipt = self._receipt()
+        is_current = receipt.get("key") == self._key() and receipt.get("sizes") == self._sizes()
+        return receipt.get("row") if is_current else None
+
+    def foreign_files(self) -> list[Path]:
+        """Files in the way that no earlier run wrote for this recording."""
+        own = self._own_files()
+        return [path for path in self.outputs.values() if path.exists() and self._relative(path) not in own]
+
+    def run(self) -> Row:
+        # Taken first: a recording that grows meanwhile must count as changed.
+        key = self._key()
+        claim = {
+            "recording": self._relative(self.path),
+            "files": sorted({*self._own_files(), *map(self._relative, self.outputs.values())}),
+        }
+        self._write_receipt(claim)
+        # Whatever happens next, no result of other samples or other options may be left to pass for this one.
+        for path in self.outputs.values():
+            path.unlink(missing_ok=True)
+        outcome = examine(self.path, self.request, needs_reference=False)
+        for kind, path in self.outputs.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_text(path, outcome.export(kind))
+        row = {"recording": self.name, "result": self._relative(self.outputs["json"]), **row_of(outcome)}
+        if not outcome.unscored:
+            self._write_receipt({**claim, "key": key, "sizes": self._sizes(), "row": row})
+        return row
+
+    def _key(self) -> str:
+        files = [(self._relative(path), _stamp(path)) for path in inputs_of(self.path, self.request)]
+        facts = [files, asdict(self.request), self.software.digest(), list(map(str, self.outputs.values()))]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    def _sizes(self) -> list[int]:
+        return [_stamp(path)[0] for path in self.outputs.values()]
+
+    def _own_files(self) -> list[str]:
+        receipt = self._receipt()
+        return list(receipt.get("files", ())) if receipt.get("recording") == self._relative(self.path) else []
+
+    def _relative(self, path: Path) -> str:
+        try:
+            return Path(os.path.relpath(path, self.out)).as_posix()
+        except ValueError:  # on another drive
+            return path.as_posix()
+
+    def _receipt_path(self) -> Path:
+        return self.out / RECEIPTS / hashlib.sha256(os.fsencode(self.name)).hexdigest()[:32]
+
+    def _receipt(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._receipt_path().read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {}
+
+    def _write_receipt(self, receipt: Mapping[str, Any]) -> None:
+        write_text(self._receipt_path(), [json.dumps(receipt)])
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    """Size and time of change. Hashing thousands of nights would take as long as reading them."""
+    try:
+        found = path.stat()
+    except OSError:
+        return -1, -1
+    return found.st_size, found.st_mtime_ns

@@ -1,0 +1,137 @@
+"""One recording: its analysis, its scores, and the files that are made of them."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bcgtui.files import exports
+from bcgtui.files.opening import OpenFile, open_file
+from bcgtui.plan import make_plan
+from bcgtui.result import Result, analyze_items
+from bcgtui_sdk import BcgtuiError
+from bcgtui_sdk.events import to_json
+
+if TYPE_CHECKING:
+    from bcgtui.references import Comparison
+
+STEM = "{stem}"
+_TABLES = {"beats": exports.beats_csv, "vitals": exports.vitals_csv, "rr": exports.rr_text}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The options that decide a result."""
+
+    detector: str | None = None
+    settings: Mapping[str, str] = field(default_factory=dict)
+    rate_hz: float | None = None
+    channels: tuple[str, ...] = ()
+    reference: str | None = None
+    offset_s: float | None = None
+    exclude: str | None = None
+
+    def paired_with(self, path: Path) -> Request:
+        """With `{stem}` filled in and files named in full, so that it means the same in any process."""
+        return replace(self, reference=_paired(self.reference, path), exclude=_paired(self.exclude, path))
+
+    def files(self) -> list[Path]:
+        """The files that a paired request reads, besides the recording."""
+        return [file for name in (self.reference, self.exclude) if name and (file := _file_in(name))]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    source: OpenFile
+    result: Result
+    comparison: Comparison | None = None
+    unscored: BcgtuiError | None = None
+    """Why a reference gave no scores. The analysis stands all the same."""
+
+    def to_json(self) -> dict[str, Any]:
+        scores = self.scores()
+        return self.result.to_json() | ({"scores": scores} if scores else {})
+
+    def scores(self) -> dict[str, Any] | None:
+        if self.comparison is None:
+            return None
+        truth, scores = self.comparison.reference, to_json(self.comparison.scores)
+        del scores["pairs"]
+        clocks = {"clock": truth.clock, "offset_s": truth.offset_s, "drift_ppm": truth.drift_ppm}
+        about = to_json({"reference": truth.name, **clocks, "notes": truth.notes})
+        return {
+            key: round(value, 4) if isinstance(value, float) else value
+            for key, value in (about | scores).items()
+        }
+
+    def export(self, kind: str) -> Iterable[str]:
+        """The text of `json`, `report`, `beats`, `vitals` or `rr`."""
+        if kind == "json":
+            return [json.dumps(self.to_json(), allow_nan=False), "\n"]
+        if kind == "report":
+            from bcgtui.report import render
+
+            return [render(self.result, self.source.read(), self.comparison, str(self.unscored or ""))]
+        return _TABLES[kind](self.result)
+
+
+def examine(
+    path: Path,
+    request: Request,
+    progress: Callable[[float], None] | None = None,
+    needs_reference: bool = True,
+) -> Outcome:
+    """`progress` is told the share that is done. `needs_reference` refuses a bad one before the work."""
+    source = open_file(path, request.rate_hz)
+    info = source.info
+    plan = make_plan(request.detector, request.settings, request.channels, info.settings)
+
+    def tell(time_s: float) -> None:
+        if progress and info.duration_s:
+            progress(min(1.0, time_s / info.duration_s))
+
+    if request.reference is None:
+        return Outcome(source, analyze_items(info, source.read(), plan, tell))
+
+    from bcgtui.references import Bench, Comparison, compare, keep_out, read_spans
+
+    info, plan = keep_out(request.reference, path, info, plan)
+    try:
+        bench = Bench(path, request.reference, request.rate_hz, request.channels)
+        excluded = read_spans(Path(request.exclude)) if request.exclude else []
+    except BcgtuiError as error:
+        if needs_reference:
+            raise
+        return Outcome(source, analyze_items(info, source.read(), plan, tell), unscored=error)
+    result = analyze_items(info, source.read(), plan, tell)
+    try:
+        truth = bench.reference(request.offset_s, result)
+    except BcgtuiError as error:
+        return Outcome(source, result, unscored=error)
+    return Outcome(source, result, Comparison(compare(result, truth, excluded), truth))
+
+
+def stem_of(path: Path) -> str:
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+
+
+def _paired(pattern: str | None, path: Path) -> str | None:
+    """A name with `{stem}` is looked for beside the recording, and then in the current folder."""
+    if pattern is None:
+        return None
+    name = pattern.replace(STEM, stem_of(path))
+    beside, here = str(path.absolute().parent / name), str(Path.cwd() / name)
+    if STEM in pattern:
+        return here if _file_in(here) and not _file_in(beside) else beside
+    return here if _file_in(here) else pattern
+
+
+def _file_in(ref: str) -> Path | None:
+    """The file of FILE or FILE:CHANNEL."""
+    ends = [len(ref), *(at for at in reversed(range(len(ref))) if ref[at] == ":")]
+    # Path.is_file raises on a name that is too long.
+    return next((Path(ref[:end]) for end in ends if os.path.isfile(ref[:end])), None)  # noqa: PTH113

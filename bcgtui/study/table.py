@@ -1,0 +1,56 @@
+"""A study's summary.csv."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+from typing import Any, get_args
+
+from bcgtui.files.spreadsheet import csv_line
+from bcgtui.study.recording import Outcome
+from bcgtui_sdk.events import State, to_json
+
+_OF_SUMMARY = (
+    "start_time",
+    "duration_s",
+    "samples",
+    "lost_samples",
+    "beat_count",
+    "coverage",
+    "heart_rate_bpm",
+    "breathing_rate_bpm",
+    "rmssd_ms",
+    "sdnn_ms",
+    "pnn50_percent",
+    "movement_count",
+    "movements_per_hour",
+)
+_STATES = {state: f"{state.replace('-', '_')}_s" for state in get_args(State)}
+
+
+def columns(is_scored: bool) -> list[str]:
+    """The same whichever recordings fail."""
+    always = ["recording", "error", "result", "detector", "simulated", *_OF_SUMMARY, *_STATES.values()]
+    if not is_scored:
+        return always
+    from bcgtui.analysis.scoring import Scores
+
+    scores = [each.name for each in fields(Scores) if each.name != "pairs"]
+    return [*always, "reference", "clock", "offset_s", "drift_ppm", *scores]
+
+
+def row_of(outcome: Outcome) -> dict[str, Any]:
+    summary = to_json(outcome.result.summary)
+    return {
+        "error": str(outcome.unscored) if outcome.unscored else None,
+        "detector": outcome.result.detector,
+        "simulated": int(outcome.result.source.simulated),
+        **{name: summary[name] for name in _OF_SUMMARY},
+        **{column: summary["state_s"].get(state, 0) for state, column in _STATES.items()},
+        **(outcome.scores() or {}),
+    }
+
+
+def summary_csv(rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Iterator[str]:
+    yield csv_line(names)
+    yield from (csv_line(row.get(name) for name in names) for row in rows)
