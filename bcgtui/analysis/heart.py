@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from statistics import fmean, median
 
@@ -16,29 +17,31 @@ _LEAST_CONFIDENCE = 0.5
 _RHYTHM_TOLERANCE = 0.25
 _LEAST_INTERVALS = 3
 _LEAST_TRUSTED_S = 4.5
+_MOST_DOUBT = 0.03
 
 
 class Heart:
     """Follows the beats of one run."""
 
     def __init__(self) -> None:
-        self._latest_s = -1.0
+        self.latest_s = -1.0
         self.restart()
 
     def restart(self) -> None:
         """No interval, and no rate, reaches back across a gap or a movement."""
         self._previous: Beat | None = None
+        self._first_s = math.inf
         self._steps_s: deque[float] = deque(maxlen=11)
         self._recent: deque[Beat] = deque()
 
     def add(self, found: FoundBeat, believable: bool) -> Beat | None:
         """The beat as it is reported, or None if it does not come after the last one."""
         time_s, confidence = round(found.time_s, 4), round(float(found.detection.confidence), 3)
-        if not time_s > self._latest_s or time_s < 0:
+        if not time_s > self.latest_s or time_s < 0:
             return None
         interval_s = self._trusted_interval_s(time_s, found) if believable else None
         self._previous = Beat(time_s, interval_s, confidence)
-        self._latest_s = time_s
+        self._first_s, self.latest_s = min(self._first_s, time_s), time_s
         if interval_s is not None:
             self._recent.append(self._previous)
         while self._recent and self._recent[0].time_s <= time_s - RATE_WINDOW_S:
@@ -52,7 +55,17 @@ class Heart:
         intervals_s = [beat.interval_s for beat in self._recent if beat.interval_s]
         if len(intervals_s) < _LEAST_INTERVALS or sum(intervals_s) < _LEAST_TRUSTED_S:
             return None
+        if self._doubt(intervals_s) > _MOST_DOUBT:
+            return None
         return round(60 / fmean(intervals_s[-(last_intervals or 0) :]), 2)
+
+    def _doubt(self, intervals_s: list[float]) -> float:
+        """The standard error, as a share, that the missing intervals leave in the mean of all."""
+        count, total_s = len(intervals_s), sum(intervals_s)
+        span_s = self._recent[-1].time_s - self._recent[0].time_s + intervals_s[0]
+        span_s = max(span_s, min(RATE_WINDOW_S, self._recent[-1].time_s - self._first_s))
+        variation = count * sum(each * each for each in intervals_s) / total_s**2 - 1
+        return math.sqrt(max(0.0, variation / (count - 1) * (1 - total_s / span_s)))
 
     def _trusted_interval_s(self, time_s: float, found: FoundBeat) -> float | None:
         detection, previous = found.detection, self._previous

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections import deque
 from statistics import median
 
+from bcgtui_sdk.events import Movement
+
 _LOUD = 4.0
 _MEMORY_S = 20
 _SETTLE_S = 3
 _NEW_NORMAL_S = 10
+_LONGEST_PAUSE_S = 3
 
 
 class MovementJudge:
@@ -55,3 +58,22 @@ class MovementJudge:
         self._loud = []
         self._still_s = len(levels)
         self._opening_peak = max(levels)
+
+
+class MovementLog:
+    """Joins moving seconds into movements. A turn in bed has pauses, and is still one movement."""
+
+    def __init__(self) -> None:
+        self._span_s: tuple[int, int] | None = None
+
+    def add(self, start_s: int, moving: bool) -> list[Movement]:
+        """Take the second that starts at `start_s`. Return the movement that it shows to be over."""
+        if moving:
+            self._span_s = (self._span_s[0] if self._span_s else start_s), start_s + 1
+        elif self._span_s and start_s - self._span_s[1] >= _LONGEST_PAUSE_S:
+            return self.finish()
+        return []
+
+    def finish(self) -> list[Movement]:
+        span_s, self._span_s = self._span_s, None
+        return [Movement(float(span_s[0]), float(span_s[1] - span_s[0]))] if span_s else []

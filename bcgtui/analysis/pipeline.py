@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
+
 from bcgtui.analysis.detection import DetectorRunner
 from bcgtui.analysis.seconds import SecondCutter, Seconds
 from bcgtui.analysis.selection import select_channels
@@ -87,7 +89,7 @@ class Pipeline:
     def finish(self) -> list[Event]:
         """The source has ended: return the last events, all but the summary."""
         rest, real_s = self._cutter.take_rest()
-        events = [*self._reporter.finish(rest.start_s, self._runner.finish(rest, real_s)), *self._close_gap()]
+        events = [*self._reporter.finish(self._runner.finish(rest, real_s)), *self._close_gap()]
         self._totals.add(events)
         return events
 
@@ -127,7 +129,9 @@ class Pipeline:
             self._presence.reset()
             self._interrupted = False
         if self._is_vibration:
-            presences = self._presence.process(signal[first * RATE_HZ : (first + len(conditions)) * RATE_HZ])
+            usable = np.array([[not reason for reason in each.reasons] for each in conditions])
+            samples = signal[first * RATE_HZ : (first + len(conditions)) * RATE_HZ]
+            presences = self._presence.process(samples, usable)
         else:
             presences = [Presence("heart", (None,) * len(self.channels))] * len(conditions)
         findings = self._runner.run(seconds, first, conditions, presences)

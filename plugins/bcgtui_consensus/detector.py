@@ -13,8 +13,8 @@ _LAST_WAIT_S = 0.4
 _SURE = 0.75
 _SAME_BEAT_S = 0.06
 _WEAK_SHARE = 0.25
-_BLUR = 0.035
-_STRENGTH = 0.3
+_BLUR = 0.042
+_STRENGTH = 0.25
 
 
 class Consensus(Detector):
@@ -71,7 +71,7 @@ class Consensus(Detector):
         if (track := self._track) is None:
             return []
         times_s = (track.times_s + self._second).tolist()
-        since_s = max(self._passed_s, self._second - _BACKLOG_S, 0.5)
+        since_s = max(self._passed_s, self._second - _BACKLOG_S, 0.3)
         self._passed_s = until_s - 0.1
         beats = []
         for at, time_s in enumerate(times_s):

@@ -5,69 +5,136 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from bcgtui_sdk.data import Floats
+from bcgtui_sdk.dsp import peak_offset
 
+# The limits of an interval. Here and in the modules that use this one, times are in samples.
 SHORTEST = 26
 LONGEST = 200
-"""The limits of an interval, in samples."""
+MOST_LOG_RATIO = 11.0
+"""Any more, and the odds of a window of fast beats would overflow."""
 
 _CELL = 2
 _NEAR = 8
 _AROUND = np.arange(-_NEAR, _NEAR + 1)
+# Pointed, so that a sharp peak stays in the middle of its neighbourhood.
+_NEIGHBOURHOOD = 1 - (_AROUND / (_NEAR + 3)) ** 2
+_LEAST_MASS = 0.3
+_SHARP_BLUR = 0.7
+_LEAST_SPREAD = 0.04
+_MOST_SPREAD = 0.3
+# Some intervals of any rhythm are far off, as around a premature beat.
 _STRAY_SHARE = 0.04
 _STRAY_SPREAD = 0.35
-_LEAST_MASS = 0.3
+_PART_BEATS = 7
+_LEAST_CHANGE_SPREADS = 1.2
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The intervals that are expected."""
+
+    periods: tuple[float, ...]
+    """The usual interval, for each part of the window in turn."""
+    spread: float
+    """The standard deviation of an interval's logarithm."""
+    changes: tuple[float, ...] = ()
+    """Where each part but the first begins."""
+
+    @classmethod
+    def of(cls, times: Floats) -> Pace:
+        """A heart slows down by a third within 15 s of a movement, so one period may not do."""
+        beats = times.tolist()
+        steps = [math.log(after - before) for before, after in pairwise(beats)]
+        steady = cls._in_parts(beats, steps, 1)
+        if (count := min(3, len(steps) // _PART_BEATS)) < 2:
+            return steady
+        changing = cls._in_parts(beats, steps, count)
+        change = abs(math.log(changing.periods[-1] / changing.periods[0]))
+        return changing if _LEAST_CHANGE_SPREADS * changing.spread < change < 0.5 else steady
+
+    @classmethod
+    def _in_parts(cls, beats: list[float], steps: list[float], count: int) -> Pace:
+        edges = [len(steps) * part // count for part in range(count + 1)]
+        periods, strays = [], []
+        for first, end in pairwise(edges):
+            part = sorted(steps[first:end])
+            middle = (part[len(part) // 2] + part[(len(part) - 1) // 2]) / 2
+            periods.append(min(max(math.exp(middle), SHORTEST + 2), 0.9 * LONGEST))
+            strays += [abs(step - middle) for step in part]
+        # Three quarters of a normal distribution lie within 1.15 standard deviations.
+        spread = math.hypot(sorted(strays)[len(strays) * 3 // 4] / 1.15, _LEAST_SPREAD)
+        return cls(tuple(periods), min(spread, _MOST_SPREAD), tuple(beats[edge] for edge in edges[1:-1]))
+
+    def periods_at(self, times: Floats) -> Floats:
+        return np.array(self.periods)[np.searchsorted(self.changes, times)]
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
     times: Floats
-    """In samples from the start of the window."""
+    """From the start of the window."""
     masses: Floats
     """The probability that a beat lies near each time."""
     blurs: Floats
-    """The uncertainty of each time, in samples."""
+    """The standard deviation of each time."""
     log_odds: float
     """Of any such train of beats against none."""
 
 
-def follow(log_ratios: Floats, period: float, spread: float) -> Chain:
-    """Weigh all trains of beats at once: the forward-backward algorithm, as two banded solves."""
-    from scipy.linalg.blas import dtbsv
+def follow(match: Floats, log_ratios: Floats, pace: Pace) -> Chain:
+    """The beats, from the evidence for one at each sample. `match` places them between samples."""
     from scipy.signal import find_peaks
 
-    steps, waiting = _prior(round(50 * math.log(period)), round(8 * math.log(spread)))
-    ratios = np.exp(log_ratios)
-    cells = (ratios[::_CELL] + ratios[1::_CELL]) / _CELL
-    count, reach = len(cells), len(steps) - 1
-    band = np.empty((count, reach + 1))
-    band[:] = -steps
-    band[:, 0] = 1 / cells
-    first = np.zeros(count)
-    first[: reach + 1] = waiting
-    forward = dtbsv(reach, band.T, first / waiting.sum(), lower=1)
-    backward = dtbsv(reach, band.T, first[::-1], lower=1, trans=1)
-    odds = float(forward @ first[::-1])
-    posterior = np.zeros(len(ratios) + 2 * _NEAR)
-    posterior[_NEAR:-_NEAR] = np.repeat(forward / odds * backward / (_CELL * cells * cells), _CELL) * ratios
-    # A pointed kernel, so that a sharp peak stays in the middle of its neighbourhood.
-    near = np.convolve(posterior, 1 - (_AROUND / (_NEAR + 3)) ** 2, "valid")
+    posterior, log_odds = _weigh_all_trains(np.exp(log_ratios), pace)
+    near = np.convolve(posterior, _NEIGHBOURHOOD, "valid")
     peaks = find_peaks(near, height=_LEAST_MASS, distance=SHORTEST)[0]
     around = posterior[peaks[:, None] + _AROUND + _NEAR]
     masses = around.sum(axis=1)
     shifts = around @ _AROUND / masses
     blurs = np.sqrt(np.maximum(around @ _AROUND**2 / masses - shifts**2, 0))
-    return Chain(peaks + shifts, masses, blurs, math.log(odds))
+    # The mean of a peak that is narrower than a sample clings to that sample.
+    times = peaks + shifts
+    tops = np.minimum(np.maximum(np.rint(times).astype(np.intp), 1), len(match) - 2)
+    offsets = peak_offset(match[tops - 1], match[tops], match[tops + 1])
+    sharp = (blurs < _SHARP_BLUR) & (np.abs(offsets) < 0.5)
+    return Chain(np.where(sharp, tops + offsets, times), masses, blurs, log_odds)
+
+
+def _weigh_all_trains(ratios: Floats, pace: Pace) -> tuple[Floats, float]:
+    """The forward-backward algorithm. Both of its recursions are linear, so each is one banded solve."""
+    from scipy.linalg.blas import dtbsv
+
+    cells = (ratios[::_CELL] + ratios[1::_CELL]) / _CELL
+    reach = min(LONGEST, round(2.2 * max(pace.periods))) // _CELL
+    priors = [
+        _prior(round(50 * math.log(period)), round(8 * math.log(pace.spread))) for period in pace.periods
+    ]
+    band = np.empty((len(cells), reach + 1))
+    edges = [0, *(max(0, int(change) // _CELL) for change in pace.changes), len(cells)]
+    for (first, end), (steps, _) in zip(pairwise(edges), priors, strict=True):
+        band[first:end] = -steps[: reach + 1]
+    band[:, 0] = 1 / cells
+    opening, closing = np.zeros((2, len(cells)))
+    opening[: reach + 1] = priors[0][1][: reach + 1] / priors[0][1].sum()
+    closing[-reach - 1 :] = priors[-1][1][reach::-1]
+    forward = dtbsv(reach, band.T, opening, lower=1)
+    backward = dtbsv(reach, band.T, closing, lower=1, trans=1)
+    odds = float(forward @ closing)
+    posterior = np.zeros(len(ratios) + 2 * _NEAR)
+    posterior[_NEAR:-_NEAR] = np.repeat(forward / odds * backward / (_CELL * cells * cells), _CELL) * ratios
+    return posterior, math.log(odds)
 
 
 @lru_cache(maxsize=2048)
 def _prior(period_step: int, spread_step: int) -> tuple[Floats, Floats]:
-    """The probability of each interval in cells, and of a longer one."""
+    """The probability of each interval in cells, and that of a longer one."""
     period, spread = math.exp(period_step / 50), math.exp(spread_step / 8)
-    lengths = np.arange(1, min(LONGEST, round(2.2 * period)) // _CELL + 1) * _CELL
+    lengths = np.arange(1, LONGEST // _CELL + 1) * _CELL
     strays = np.log(lengths / period)
     usual, odd = (
         np.exp(-0.5 * (strays / width) ** 2) * (lengths >= SHORTEST) / lengths

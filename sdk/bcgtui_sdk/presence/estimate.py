@@ -7,6 +7,10 @@ from typing import Literal, TypeAlias
 
 from bcgtui_sdk.data import Floats
 
+BREATH_RATE_HZ = 5
+BREATH_DELAY_S = 0.39
+"""How late a `BreathWave` is, from the filter that smooths it."""
+
 Verdict: TypeAlias = Literal["unsure", "heart", "body", "nobody"]
 
 
@@ -30,6 +34,32 @@ class Track:
     match: Floats
     """How well each sample of the recent signal matches the template, on the scale of `strengths`."""
 
+    def rate_bpm(self, start_s: float, end_s: float) -> float | None:
+        """The mean rate of the intervals that end between two of these times."""
+        first, end = self.times_s.searchsorted((start_s, end_s)).tolist()
+        first = max(first - 1, 0)
+        return (
+            60 * (end - 1 - first) / float(self.times_s[end - 1] - self.times_s[first])
+            if end - first > 2
+            else None
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class BreathWave:
+    """The slow signal that swings most like breathing: a baseline, or the loudness of a channel's beats."""
+
+    values: Floats
+    """Up to the end of this second, at `BREATH_RATE_HZ`."""
+    source: int
+    """Changes when another signal takes over."""
+    rate_hz: float
+    """Roughly how fast it swings."""
+    evidence: float
+    """The log odds of such a swing against white, pink or brown noise."""
+    strict_evidence: float
+    """The same against steeper noise too. Uneven breathing can fail this."""
+
 
 @dataclass(frozen=True)
 class Presence:
@@ -41,7 +71,7 @@ class Presence:
     """For each channel, from 0 to 1: how clearly a heartbeat repeats in it."""
     shares: tuple[float, ...] = ()
     """For each channel: its part in the track, from 0 to 1."""
-    breathing: bool = False
-    """The baseline has lately swung in a way that noise does not."""
     track: Track | None = field(default=None, compare=False)
     """The evidence for a verdict of `heart`."""
+    breath: BreathWave | None = field(default=None, compare=False)
+    """Where breathing shows best, if someone is there."""

@@ -1,4 +1,4 @@
-"""Follows the likeliest train of beats, and judges whether it is a heart."""
+"""Follows the likeliest train of beats from second to second, and has it judged."""
 
 from __future__ import annotations
 
@@ -7,102 +7,100 @@ from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import History
-from bcgtui_sdk.presence import life, search
-from bcgtui_sdk.presence.estimate import Presence, Track, Verdict
+from bcgtui_sdk.presence.breath import BreathFinder
+from bcgtui_sdk.presence.estimate import Presence, Track
 from bcgtui_sdk.presence.fit import Fit, refit
+from bcgtui_sdk.presence.jury import LOCK_EVIDENCE, Jury
+from bcgtui_sdk.presence.search import improve
 from bcgtui_sdk.presence.window import RATE_HZ, WINDOW_S, Views, Window, pass_bands
 
 _FIRST_S = 7
-_LOCK = 14.0
-_HOLD = 5.0
-LOG = None
+_EAGER_S = 12
+_LOUDNESS_S = 4
+_BREATH_EVERY_S = 3
 
 
 class PresenceEstimator:
+    """Needs no knowledge of the sensor. `docs/consensus.md` describes the method."""
+
     def __init__(self, channel_count: int, source_rate_hz: float) -> None:
         self._channel_count = channel_count
+        self._source_rate_hz = source_rate_hz
         self._passed = pass_bands(channel_count, source_rate_hz)
+        self._jury = Jury(source_rate_hz)
         self.reset()
 
     def reset(self) -> None:
         """Start afresh, after a gap or a movement."""
         self._views = Views()
         self._history = History(WINDOW_S * RATE_HZ)
-        self._baseline = History(30 * life.BASELINE_RATE_HZ)
+        self._breaths = BreathFinder()
+        self._jury = Jury(self._source_rate_hz, self._jury.occupied)
         self._fit: Fit | None = None
-        self._locked = False
-        self._alive_s = self._breathed_s = self._heart_s = -1000
+        self._searched_s = 0
 
     def process(self, samples: Floats, usable: NDArray[np.bool_] | None = None) -> list[Presence]:
-        """Take whole seconds at `RATE_HZ`, a column for each channel. Return an estimate for each second."""
+        """Take whole seconds at `RATE_HZ`, a column for each channel. Return an estimate for each second.
+
+        `usable` has a row for each second and a column for each channel. What it marks False is ignored.
+        """
+        if not len(samples):
+            return []
+        if usable is None:
+            usable = np.ones((len(samples) // RATE_HZ, self._channel_count), bool)
         first_s = self._history.end // RATE_HZ + 1
         views = self._views.process(samples)
-        if usable is not None and not usable.all():
+        if not usable.all():
             views *= np.tile(usable, 2).repeat(RATE_HZ, axis=0)
         self._history.extend(views)
-        self._baseline.extend(
-            samples.reshape(-1, RATE_HZ // life.BASELINE_RATE_HZ, samples.shape[1]).mean(axis=1)
-        )
-        return [self._judge(second) for second in range(first_s, self._history.end // RATE_HZ + 1)]
+        self._breaths.extend(samples, views[:, : self._channel_count])
+        return [self._judge(second, row) for second, row in enumerate(usable, first_s)]
 
-    def _judge(self, second: int) -> Presence:
+    def _judge(self, second: int, usable: NDArray[np.bool_]) -> Presence:
         if second < _FIRST_S:
             return Presence("unsure", (None,) * self._channel_count)
+        fit = self._fit = self._follow(second)
+        if second < WINDOW_S or second % _BREATH_EVERY_S == 0:
+            heart_hz = RATE_HZ / fit.period if fit and fit.evidence > LOCK_EVIDENCE else None
+            breath = self._breaths.look(second, heart_hz, usable)
+        else:
+            breath = self._breaths.carry_on(second)
+        loudness = self._breaths.loudness(second, _LOUDNESS_S)
+        verdict = self._jury.judge(second, fit, breath, loudness)
+        if verdict != "heart" or fit is None:
+            sure = verdict == "body" and breath is not None and breath.strict_evidence > LOCK_EVIDENCE
+            return Presence(verdict, (0.0,) * self._channel_count, breath=breath if sure else None)
+        quality, shares = np.sqrt(fit.template.quality), fit.template.shares
+        return Presence("heart", tuple(quality.tolist()), tuple(shares.tolist()), _track(fit), breath)
+
+    def _follow(self, second: int) -> Fit | None:
         window = Window(self._history.between((second - WINDOW_S) * RATE_HZ, second * RATE_HZ), self._passed)
         fit = self._fit
         if fit:
             fit = refit(window, fit.chain.times - RATE_HZ * (second > WINDOW_S), fit.chain.masses)
-        if second % 10 == 0 or second < 10 or ((not fit or fit.evidence < 20) and second % 2 == 0):
-            fit = search.improve(window, fit, self._locked)
-        self._fit = fit
-        self._locked = fit is not None and fit.evidence > (_HOLD if self._locked else _LOCK)
-        baseline = self._baseline.between((second - 30) * 5, second * 5)
-        b = life.breathing_evidence(baseline, 5, RATE_HZ / fit.period if fit and self._locked else None).max()
-        if b > 14:
-            self._breathed_s = self._alive_s = second
-        if fit and self._locked:
-            u = life.unevenness(fit)
-            if u[0] > 1.5 and u[1] > 0.003:
-                self._alive_s = second
-            if LOG is not None:
-                LOG.append(
-                    (
-                        second,
-                        fit.evidence,
-                        fit.clarity,
-                        fit.period,
-                        fit.spread,
-                        b,
-                        *u,
-                        (fit.log_ratios > 0).mean(),
-                    )
-                )
-        elif LOG is not None:
-            LOG.append((second, fit.evidence if fit else 0, *[np.nan] * 3, b, *[np.nan] * 4))
-        breathing = second - self._breathed_s < 60
-        if not (fit and self._locked and second - self._alive_s < 60):
-            verdict: Verdict = (
-                "body" if breathing or second - self._heart_s < 30 else "unsure" if second < 20 else "nobody"
-            )
-            return Presence(verdict, (0.0,) * self._channel_count, breathing=breathing)
-        self._heart_s = second
-        chain = fit.chain
-        match = fit.match / fit.clarity
-        track = Track(
-            (chain.times - window.length) / RATE_HZ,
-            chain.masses,
-            chain.blurs / RATE_HZ,
-            np.interp(chain.times, np.arange(len(match)), match),
-            fit.period / RATE_HZ,
-            fit.spread,
-            fit.clarity,
-            match,
-        )
-        quality = np.sqrt(fit.quality.reshape(2, -1).max(axis=0))
-        return Presence(
-            "heart",
-            tuple(quality.tolist()),
-            tuple(fit.shares.reshape(2, -1).sum(axis=0).tolist()),
-            breathing,
-            track,
-        )
+        if second - self._searched_s >= self._patience_s(second, fit):
+            self._searched_s = second
+            fit = improve(window, fit, self._jury.locked)
+        return fit
+
+    def _patience_s(self, second: int, fit: Fit | None) -> int:
+        """How long to go on before looking for a better train. Looking costs ten times as much."""
+        if second <= _EAGER_S:
+            return 1
+        if fit is None or not self._jury.locked or fit.evidence < LOCK_EVIDENCE:
+            return 2 if second < 2 * WINDOW_S else 4
+        return 5 if second < 2 * WINDOW_S else 15
+
+
+def _track(fit: Fit) -> Track:
+    chain = fit.chain
+    return Track(
+        times_s=(chain.times - len(fit.match)) / RATE_HZ,
+        chances=np.minimum(chain.masses, 1),
+        blurs_s=chain.blurs / RATE_HZ,
+        strengths=fit.match_at(chain.times) / fit.clarity,
+        period_s=fit.period / RATE_HZ,
+        spread=fit.spread,
+        clarity=fit.clarity,
+        match=fit.match / fit.clarity,
+    )

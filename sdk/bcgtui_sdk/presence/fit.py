@@ -9,122 +9,151 @@ from functools import lru_cache
 import numpy as np
 
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.presence.chain import LONGEST, SHORTEST, Chain, follow
+from bcgtui_sdk.presence.chain import MOST_LOG_RATIO, SHORTEST, Chain, Pace, follow
 from bcgtui_sdk.presence.window import FFT_SIZE, Window, bands, power
 
 _REACH = 60
 _SPAN = np.arange(-_REACH, _REACH)
+_SETTLING = 30
 _TEMPLATE_FFT = 128
 _LONGEST_TEMPLATE = 70
-_FILL = 0.95
-_CHANCE = 1.5
-_CLEAN = 0.5
+# A band counts as far as its mean beat exceeds this many times what averaging leaves of noise.
+_CHANCE = 1.2
+# A band that the beats explain has less noise than its power says. Not 1, or one band would be all.
+_CLEAN = 0.9
 _STRENGTH_SPREAD = 0.25
-_LEAST_SPREAD = 0.04
-_MOST_SPREAD = 0.3
-_TYPICAL_LOG_RATIO = 8.0
-_LOWEST = -4.0
-_GAIN = 1.0
+_USUAL_LOG_RATIO = 8.0
+_LEAST_LOG_RATIO = -4.0
+_MOST_EXCESS = 1.8
+# A strong beat is partly its own burst, so it loses less than the weights say.
+_WEIGHT_POWER = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """The mean beat of each view, as a matched filter."""
+
+    kernel: Floats
+    lead: int
+    """How far into the kernel a beat's time lies."""
+    centre: int
+    """How far after a beat's time its energy peaks."""
+    shares: Floats
+    """For each channel: its part in the match."""
+    quality: Floats
+    """For each channel: how much of it the beats explain, in the bands that count."""
+    energy: float
+    """What one beat explains of all views together."""
+    flattery: float
+    """What a beat adds to its own match by being in the mean. That is no evidence."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    chain: Chain
-    period: float
-    spread: float
+    """A template, and the beats that it finds."""
+
+    template: Template
+    pace: Pace
     match: Floats
+    """The matched filter's output, with a variance of 1."""
     clarity: float
-    log_ratios: Floats
+    """The match of a usual beat."""
+    chain: Chain
     evidence: float
-    shares: Floats
-    quality: Floats
-    centre: int
+    """The log odds of these beats against noise with the same spectrum."""
 
+    @property
+    def period(self) -> float:
+        return self.pace.periods[-1]
 
-def rhythm(times: Floats) -> tuple[float, float]:
-    """The usual interval, and the relative spread around it."""
-    steps = sorted(np.log(np.diff(times)).tolist())
-    middle = (steps[len(steps) // 2] + steps[(len(steps) - 1) // 2]) / 2
-    strays = sorted(abs(step - middle) for step in steps)
-    spread = strays[len(strays) * 3 // 4] / 1.15
-    return min(max(math.exp(middle), SHORTEST + 2), 0.9 * LONGEST), min(
-        math.hypot(spread, _LEAST_SPREAD), _MOST_SPREAD
-    )
+    @property
+    def spread(self) -> float:
+        return self.pace.spread
+
+    def whole_beats(self) -> Floats:
+        """The times of the beats that lie clear of the window's ends."""
+        times = self.chain.times
+        return times[(times > _SETTLING) & (times < len(self.match) - _REACH)]
+
+    def match_at(self, times: Floats) -> Floats:
+        return np.asarray(np.interp(times, np.arange(len(self.match)), self.match))
 
 
 def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
+    """Learn from beats at these times. None if they are too few, or the window is flat."""
     from scipy.fft import irfft, rfft
 
-    inside = (times > 30) & (times < window.length - _REACH)
-    if inside.sum() < 3:
-        return None
-    period, spread = rhythm(times[times > 0])
+    inside = (times > _SETTLING) & (times < window.length - _REACH)
     at, weights = np.rint(times[inside]).astype(np.intp), weights[inside]
+    if len(at) < 3:
+        return None
     weights = weights / weights.sum()
-    mean = weights @ window.white[:, at[:, None] + _SPAN]
-    length = int(min(_LONGEST_TEMPLATE, max(SHORTEST, _FILL * period * (1 - spread))))
-    taper = _taper(length)
-    energy = (mean * mean).sum(axis=0)
-    start = int(np.convolve(energy, _taper(length) + 0.2 * np.hanning(length), "valid").argmax())
-    template = mean[:, start : start + length] * taper
-    average, spread_bands = bands(_TEMPLATE_FFT)
-    spectrum = rfft(template, _TEMPLATE_FFT)
-    found = power(spectrum) @ average + 1e-30
-    whole = window.levels * float(taper @ taper) + 1e-30
-    own = float(weights @ weights)
-    gains = np.maximum(1 - _CHANCE * own * whole / found, 0) + 1e-3
-    explained = np.clip((found / whole - own) / (1 - own), 0, 1)
-    gains /= 1 - _CLEAN * explained
-    kernel = irfft(spectrum * (gains @ spread_bands))[:, :length] * taper
-    match = irfft(np.einsum("vf,vf->f", window.spectrum, rfft(kernel, FFT_SIZE).conj()))
-    lead = _REACH - start
-    match = np.roll(match, lead)[: window.length]
+    pace = Pace.of(times[times > 0])
+    template = _learn(window, weights @ window.white[:, at[:, None] + _SPAN], float(weights @ weights), pace)
+    cyclic = irfft(np.einsum("vf,vf->f", window.spectrum, rfft(template.kernel, FFT_SIZE).conj()))
+    match = np.concatenate([cyclic[-template.lead :], cyclic[: -template.lead]])[: window.length]
     scale = math.sqrt(float(match @ match) / window.length)
-    if not scale > 0:
+    if not scale > 1e-9:
         return None
     match /= scale
-    widths = spread_bands.sum(axis=1) * 2 / _TEMPLATE_FFT
-    # Each beat is part of the template that it is matched with. That part is no evidence.
-    flattery = own * float((gains * whole).sum(axis=0) @ widths) / scale
-    clarity = max(0.5, float(weights @ match[at]) - flattery)
-    ratios = log_ratios(match, clarity)
-    ratios[window.length - (length - lead) * 2 // 3 :] = 0
-    temper = min(_GAIN, 2 * _TYPICAL_LOG_RATIO / clarity**2)
-    chain = follow(np.clip(ratios * temper, _LOWEST, _TYPICAL_LOG_RATIO + 3), period, spread)
+    flattery = template.flattery / scale
+    # The median too, or a few knocks would carry a chain of made-up beats.
+    clarity = max(0.5, min(float(weights @ match[at]), float(np.sort(match[at])[len(at) // 2])) - flattery)
+    expected = (template.shares @ window.weights) ** _WEIGHT_POWER
+    expected *= clarity / (weights @ expected[at])
+    ratios = _log_ratios(match, expected)
+    ratios[window.length - max(0, template.kernel.shape[1] - template.lead) * 2 // 3 :] = 0
+    temper = min(1.0, 2 * _USUAL_LOG_RATIO / clarity**2)
+    chain = follow(match, np.minimum(np.maximum(ratios * temper, _LEAST_LOG_RATIO), MOST_LOG_RATIO), pace)
     if len(chain.times) < 3:
         return None
-    tops = np.clip(np.rint(chain.times).astype(np.intp), 0, window.length - 1)
-    heights = ratios[tops]
-    evidence = (
-        chain.log_odds
-        + (1 - temper) * float(np.clip(heights, _LOWEST, clarity**2).sum())
-        - len(at) * clarity * flattery
+    tops = np.minimum(np.maximum(np.rint(chain.times).astype(np.intp), 0), window.length - 1)
+    heights = np.maximum(ratios[tops], _LEAST_LOG_RATIO)
+    excess = np.maximum(heights - _log_ratios(expected[tops] + flattery + _MOST_EXCESS, expected[tops]), 0)
+    evidence = chain.log_odds + float(((1 - temper) * heights - excess).sum()) - len(at) * clarity * flattery
+    return Fit(template, pace, match, clarity, chain, evidence)
+
+
+def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Template:
+    """Cut the beat out of the mean, and weigh each band of each view by how well it repeats."""
+    from scipy.fft import irfft, rfft
+
+    length = int(min(_LONGEST_TEMPLATE, max(SHORTEST, 0.95 * min(pace.periods) * (1 - pace.spread))))
+    taper, pointed = _tapers(length)
+    energy = np.einsum("vt,vt->t", mean, mean)
+    start = int(np.convolve(energy, pointed, "valid").argmax())
+    spectrum = rfft(mean[:, start : start + length] * taper, _TEMPLATE_FFT)
+    average, spread = bands(_TEMPLATE_FFT)
+    whole = window.levels * float(taper @ taper) + 1e-30
+    kept = power(spectrum) @ average / whole + 1e-30
+    explained = np.minimum(np.maximum((kept - own_share) / (1 - own_share), 0), 1)
+    gains = (np.maximum(1 - _CHANCE * own_share / kept, 0) + 1e-3) / (1 - _CLEAN * explained)
+    widths = _band_widths()
+    parts = ((gains * explained * whole) @ widths + 1e-30).reshape(2, -1).sum(axis=0)
+    return Template(
+        kernel=irfft(spectrum * (gains @ spread))[:, :length] * taper,
+        lead=_REACH - start,
+        centre=start + int(energy[start : start + length].argmax()) - _REACH,
+        shares=parts / parts.sum(),
+        quality=((gains * explained) @ widths / (gains @ widths)).reshape(2, -1).max(axis=0),
+        energy=float(((np.maximum(explained - own_share, 0) * whole) @ widths).sum()),
+        flattery=own_share * float(((gains * whole) @ widths).sum()),
     )
-    shares = (gains * explained * whole) @ widths
-    quality = (gains * explained) @ widths / (gains @ widths)
-    return Fit(
-        chain,
-        period,
-        spread,
-        match,
-        clarity,
-        heights,
-        evidence,
-        shares / (shares.sum() + 1e-30),
-        quality,
-        start + int(energy[start : start + length].argmax()) - _REACH,
-    )
 
 
-def log_ratios(match: Floats, clarity: float) -> Floats:
-    """The evidence for a beat of uncertain strength, where a usual one gives `clarity` and noise gives 1."""
-    doubt = (_STRENGTH_SPREAD * clarity) ** 2
-    above = np.maximum(match, 0)
-    return np.asarray(
-        (doubt * above * above + 2 * clarity * match - clarity**2) / (2 + 2 * doubt) - 0.5 * math.log1p(doubt)
-    )
+def _log_ratios(match: Floats, expected: Floats) -> Floats:
+    """The evidence for a beat of uncertain strength, against noise with a variance of 1."""
+    doubt = np.square(_STRENGTH_SPREAD * expected)
+    gain = doubt * np.square(np.maximum(match, 0)) + expected * (2 * match - expected)
+    return np.asarray(0.5 * (gain / (1 + doubt) - np.log1p(doubt)))
 
 
-@lru_cache(maxsize=128)
-def _taper(length: int) -> Floats:
-    return np.asarray(np.minimum(1, np.sin(np.pi * (np.arange(length) + 0.5) / length) * 3))
+@lru_cache(maxsize=_LONGEST_TEMPLATE)
+def _tapers(length: int) -> tuple[Floats, Floats]:
+    flat = np.minimum(1, 3 * np.sin(np.pi * (np.arange(length) + 0.5) / length))
+    return flat, flat + 0.2 * np.hanning(length)
+
+
+@lru_cache(maxsize=1)
+def _band_widths() -> Floats:
+    return np.asarray(bands(_TEMPLATE_FFT)[1].sum(axis=1) * 2 / _TEMPLATE_FFT)

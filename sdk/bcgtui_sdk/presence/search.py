@@ -1,73 +1,121 @@
-"""First guesses at the beats, for the fit to start from."""
+"""Fresh starts for the fit, which by itself only improves on what it has."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import local_maxima
-from bcgtui_sdk.presence.chain import LONGEST, SHORTEST, follow
+from bcgtui_sdk.presence.chain import LONGEST, SHORTEST, Chain, Pace, follow
 from bcgtui_sdk.presence.fit import Fit, refit
 from bcgtui_sdk.presence.window import FFT_SIZE, Window, bands, power
 
-_ROUNDS = 3
 _SNIPPET = 50
+_BETTER = 0.2
+_PLAIN_EVIDENCE = 10.0
+_HOPELESS_EVIDENCE = -2.0
+_LONGEST_SYSTOLE = 60
+_ALIKE = 0.75
+_WIDEST_SPREAD = 0.25
+_CORE = np.arange(-12, 13)
 
 
-def settle(window: Window, score: Floats, period: float, spread: float) -> Fit | None:
-    chain = follow(np.clip(2 * (score - score.mean()) / (score.std() + 1e-30) - 2, -4, 5), period, spread)
-    fit = None
-    for _ in range(_ROUNDS):
-        if (fit := refit(window, chain.times, chain.masses)) is None:
-            break
-        chain = fit.chain
-    return fit
+def improve(window: Window, fit: Fit | None, locked: bool) -> Fit | None:
+    """The fit in hand, unless a fresh start leads to one that is clearly better."""
+    periods, gains = _likely_periods(window)
+    best = _from_bursts(window)
+    for period in periods:
+        best = _winner(window, best, _from_period(window, period, gains))
+    leader = _winner(window, fit, best)
+    if leader and leader.evidence > 0:
+        times = leader.chain.times
+        if leader.period < 0.45 * LONGEST:
+            best = _winner(window, best, _settle(window, times[::2], rounds=2))
+        if leader.period > 2 * SHORTEST + 6:
+            halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
+            best = _winner(window, best, _settle(window, halves, rounds=2))
+    if best is None or _winner(window, fit, best, _BETTER) is fit:
+        return fit
+    shift = float(best.template.centre)
+    if fit and locked:
+        # Stay on the same wave of the beat, or the beats that are reported would jump.
+        gaps = fit.chain.times[:, None] - best.chain.times
+        shift = float(np.median(gaps[np.arange(len(gaps)), np.abs(gaps - shift).argmin(axis=1)]))
+    return refit(window, best.chain.times + shift, best.chain.masses)
 
 
-def from_bursts(window: Window) -> Fit | None:
+def _from_bursts(window: Window) -> Fit | None:
     """Needs no rhythm: each beat is a burst of energy."""
     energy = np.square(window.white[: len(window.white) // 2, : window.length]).sum(axis=0)
-    return settle(window, np.convolve(energy, np.hanning(25), "same"), 80, 0.4)
+    return _settle(window, _first_chain(np.convolve(energy, np.hanning(25), "same"), Pace((80,), 0.4)).times)
 
 
-def periods(window: Window) -> tuple[list[int], Floats]:
-    """The likeliest periods, and how much each band of each view repeats."""
+def _likely_periods(window: Window) -> tuple[list[int], Floats]:
+    """The two best peaks of the autocorrelation, and gains that favour the bands that repeat."""
     from scipy.fft import irfft
 
     average, spread = bands(FFT_SIZE)
     powers = power(window.spectrum) / window.length
-    # A rhythm gathers a band's power into lines.
-    lines = (powers * powers) @ average / (np.square(window.levels) + 1e-30)
-    weights = np.clip(lines - 1.8, 0.05, 3) @ spread
-    repeats = np.convolve(irfft((weights * powers).sum(axis=0))[:LONGEST], np.hanning(7), "same")
+    # A rhythm gathers a band's power into lines. For noise this ratio is 2.
+    lines = np.square(powers) @ average / (np.square(window.levels) + 1e-30)
+    gains = np.clip(lines - 1.8, 0.05, 3) @ spread
+    repeats = np.convolve(irfft((gains * powers).sum(axis=0))[:LONGEST], np.hanning(7), "same")
     peaks = local_maxima(repeats)
     peaks = peaks[(peaks > SHORTEST + 1) & (peaks < 0.9 * LONGEST)]
-    return peaks[np.argsort(-repeats[peaks])][:3].tolist(), weights
+    return peaks[np.argsort(-repeats[peaks])][:2].tolist(), gains
 
 
-def from_period(window: Window, period: int, weights: Floats) -> Fit | None:
-    """Take the stretch that best repeats after `period` for a beat."""
+def _from_period(window: Window, period: int, gains: Floats) -> Fit | None:
+    """Needs no peak: the stretch that best repeats twice after `period` is taken for a beat."""
     from scipy.fft import irfft, rfft
 
-    views = irfft(window.spectrum * weights)[:, : window.length]
+    views = irfft(window.spectrum * gains)[:, : window.length]
     length = min(_SNIPPET, period)
     pairs = np.einsum("vt,vt->t", views[:, :-period], window.white[:, period : window.length])
-    threes = np.convolve(pairs[:-period] + pairs[period:], np.hanning(length), "valid")
-    start = int(threes.argmax())
+    start = int(np.convolve(pairs[:-period] + pairs[period:], np.hanning(length), "valid").argmax())
     snippet = sum(views[:, start + n * period : start + n * period + length] for n in range(3))
     match = irfft((window.spectrum * rfft(snippet, FFT_SIZE).conj()).sum(axis=0))
-    return settle(window, np.roll(match, length // 2)[: window.length], period, 0.12)
+    return _settle(
+        window, _first_chain(np.roll(match, length // 2)[: window.length], Pace((period,), 0.12)).times
+    )
 
 
-def improve(window: Window, fit: Fit | None, locked: bool) -> Fit | None:
-    likely, weights = periods(window)
-    tried = likely[:2] + [period // 2 for period in likely[:1] if period > 2 * SHORTEST + 6]
-    rivals = [from_bursts(window), *(from_period(window, period, weights) for period in tried)]
-    best = max((rival for rival in rivals if rival), key=lambda rival: rival.evidence, default=None)
-    if best is None or (fit and best.evidence < fit.evidence + 3 + 0.1 * abs(fit.evidence)):
-        return fit
-    shift = float(best.centre)
-    if fit and locked:
-        gaps = fit.chain.times[:, None] - best.chain.times
-        shift = float(np.median(gaps[np.arange(len(gaps)), np.abs(gaps - shift).argmin(axis=1)]))
-    return refit(window, best.chain.times + shift, best.chain.masses)
+def _first_chain(score: Floats, pace: Pace) -> Chain:
+    scaled = (score - score.mean()) / (score.std() + 1e-30)
+    return follow(scaled, np.clip(2 * scaled - 2, -4, 5), pace)
+
+
+def _settle(window: Window, times: Floats, rounds: int = 3) -> Fit | None:
+    fit = refit(window, times, np.ones(len(times)))
+    for _ in range(rounds - 1):
+        if fit and fit.evidence > _HOPELESS_EVIDENCE:
+            fit = refit(window, fit.chain.times, fit.chain.masses)
+    return fit
+
+
+def _winner(window: Window, holder: Fit | None, rival: Fit | None, margin: float = 0.0) -> Fit | None:
+    if holder is None or rival is None:
+        return holder or rival
+    if min(holder.evidence, rival.evidence) < _PLAIN_EVIDENCE:
+        return rival if rival.evidence > holder.evidence + margin * _PLAIN_EVIDENCE else holder
+    return rival if _merit(window, rival) > (1 + margin) * _merit(window, holder) else holder
+
+
+def _merit(window: Window, fit: Fit) -> float:
+    """Evidence alone may take two heart sounds for two beats, and energy alone two beats for one."""
+    explained = fit.template.energy * len(fit.chain.times)
+    # A chain that skips the weak beats has strong ones only, and intervals of every length.
+    skipping = 1 + (fit.spread / _WIDEST_SPREAD) ** 4
+    return fit.evidence * explained * _likeness(window, fit) ** 2 / (skipping * math.sqrt(fit.period))
+
+
+def _likeness(window: Window, fit: Fit) -> float:
+    """Below 1 where each beat is less like the next than like those after it, as heart sounds are."""
+    at = np.rint(fit.whole_beats()).astype(np.intp)
+    if fit.period > _LONGEST_SYSTOLE or len(at) < 6:
+        return 1.0
+    beats = window.white[:, at[:, None] + _CORE]
+    first, second, third = (float(np.mean(beats[:, lag:] * beats[:, :-lag])) for lag in (1, 2, 3))
+    return min(1.0, max(first, 0) / (_ALIKE * max(second, third, 1e-30)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import butterworth
@@ -19,11 +20,14 @@ _LOWEST_HZ = 0.7
 _HIGHEST_HZ = 42.0
 _ENVELOPE_LOW_HZ = 7.0
 _ENVELOPE_HZ = 12.0
-_FLOOR = 1e-5
+# What lies this far below a channel's loudest band may be leakage from it, and is not raised further.
+_FLOORS = (1e-5, 1e-4)
 _STEP = 10
+_QF = 0.05
 _LOUDNESS_STEPS = 9
-_POWER = 0.5
-_EDGE = np.sin(np.linspace(0, np.pi / 2, 14)[1:-1]) ** 2
+_QUIET_SHARE = 0.25
+_TURN_DOWN = 0.75
+_FADE = np.sin(np.linspace(0, np.pi / 2, 14)[1:-1]) ** 2
 
 
 class Views:
@@ -40,6 +44,50 @@ class Views:
         return np.hstack([wave, self._envelope.process(np.abs(self._fast.process(wave)))])
 
 
+class Window:
+    """Up to `WINDOW_S` of the views, a row each. Every band of every view has about the same power."""
+
+    def __init__(self, views: Floats, passed: Floats) -> None:
+        from scipy.fft import irfft, rfft
+
+        average, spread = bands(FFT_SIZE)
+        self.length = length = len(views)
+        padded = np.zeros((views.shape[1], FFT_SIZE))
+        padded[:, :length] = views.T
+        padded[:, : len(_FADE)] *= _FADE
+        padded[:, length - len(_FADE) : length] *= _FADE[::-1]
+        spectrum = rfft(padded)
+        powers = power(spectrum)
+        levels = powers @ average
+        loudest = levels[: len(levels) // 2].max(axis=1)
+        gains = passed / ((levels + np.outer(_FLOORS, loudest).reshape(-1, 1) + 1e-200) @ spread)
+        white = irfft(spectrum * np.sqrt(gains))
+        white[:, length:] = 0
+        self.weights = _turn_down_bursts(white[:, :length]).repeat(_STEP, axis=1)
+        """For each channel and sample: how much of a beat is left there."""
+        spectrum = rfft(white)
+        # Bursts have a colour of their own, so the bands are levelled again without them.
+        wanted = (powers * gains) @ average
+        spectrum *= np.sqrt(length * wanted / (power(spectrum) @ average + 1e-30)) @ spread
+        self.spectrum: NDArray[np.complex128] = spectrum
+        self.white: Floats = irfft(spectrum)
+        self.levels: Floats = power(spectrum) @ average / length
+        """The power of one sample, for each view and band."""
+
+
+def _turn_down_bursts(white: Floats) -> Floats:
+    """Weigh each moment by its channel's quietness, or a twitch or a breath would outvote many beats."""
+    from scipy.ndimage import uniform_filter1d
+
+    steps = white.reshape(2, len(white) // 2, -1, _STEP)
+    loudness = uniform_filter1d(np.einsum("cst,cst->cs", steps[0], steps[0]), _LOUDNESS_STEPS)
+    quiet = np.sort(loudness)[:, int(loudness.shape[1] * _QUIET_SHARE), None]
+    quiet = np.maximum(quiet, _QF * loudness.mean(axis=1, keepdims=True)) + 1e-30
+    weights = np.maximum(loudness / quiet, 1) ** -_TURN_DOWN
+    steps *= weights[:, :, None]
+    return np.asarray(weights)
+
+
 @lru_cache(maxsize=4)
 def bands(size: int) -> tuple[Floats, Floats]:
     """Matrices that average a spectrum into overlapping bands, and that spread bands over a spectrum."""
@@ -51,45 +99,13 @@ def bands(size: int) -> tuple[Floats, Floats]:
     return np.ascontiguousarray((inside / inside.sum(axis=1, keepdims=True)).T), spread
 
 
-@lru_cache(maxsize=16)
 def pass_bands(channel_count: int, source_rate_hz: float) -> Floats:
-    """For each view, the part of the spectrum that can hold a heartbeat."""
+    """For each view, the power gain that keeps the part of the spectrum that can hold a heartbeat."""
     frequencies_hz = np.fft.rfftfreq(FFT_SIZE, 1 / RATE_HZ)
     tops_hz = np.repeat([min(_HIGHEST_HZ, 0.45 * source_rate_hz), _ENVELOPE_HZ], channel_count)[:, None]
     rise = np.clip((frequencies_hz - 0.4) / 0.4, 0, 1)
-    return np.asarray(rise * np.clip((1 - frequencies_hz / tops_hz) * 5, 0, 1))
+    return np.square(rise * np.clip((1 - frequencies_hz / tops_hz) * 5, 0, 1))
 
 
-def power(spectrum: np.ndarray) -> Floats:
+def power(spectrum: NDArray[np.complex128]) -> Floats:
     return np.asarray(spectrum.real**2 + spectrum.imag**2)
-
-
-class Window:
-    """Up to `WINDOW_S` of the views, a row each. Every band of every view has about the same power."""
-
-    def __init__(self, views: Floats, passed: Floats) -> None:
-        from scipy.fft import irfft, rfft
-        from scipy.ndimage import uniform_filter1d
-
-        average, spread = bands(FFT_SIZE)
-        self.length = length = len(views)
-        padded = np.zeros((views.shape[1], FFT_SIZE))
-        padded[:, :length] = views.T
-        padded[:, : len(_EDGE)] *= _EDGE
-        padded[:, length - len(_EDGE) : length] *= _EDGE[::-1]
-        spectrum = rfft(padded)
-        levels = power(spectrum) @ average
-        loudest = levels[: len(levels) // 2].max(axis=1, keepdims=True)
-        levels += _FLOOR * np.vstack([loudest, loudest]) + 1e-200
-        spectrum *= passed / np.sqrt(levels @ spread)
-        white = irfft(spectrum)
-        steps = white[:, :length].reshape(len(white), -1, _STEP)
-        # A burst is turned down to the usual loudness, or it would outvote many beats.
-        loudness = uniform_filter1d(np.einsum("vst,vst->vs", steps, steps), _LOUDNESS_STEPS, mode="reflect")
-        usual = np.sort(loudness)[:, loudness.shape[1] // 2, None] + 1e-12
-        steps *= (np.maximum(loudness / usual, 1) ** -_POWER / np.sqrt(usual))[:, :, None]
-        white[:, length:] = 0
-        self.white: Floats = white
-        self.spectrum = rfft(white)
-        self.levels: Floats = power(self.spectrum) @ average / length
-        """The power of one sample, for each view and band."""

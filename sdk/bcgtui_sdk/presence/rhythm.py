@@ -1,0 +1,59 @@
+"""Tells a heart's rhythm from knocks, which have less order, and from a machine, which has more."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bcgtui_sdk.dsp import local_maxima
+from bcgtui_sdk.presence.fit import Fit
+
+_LEAST_BEATS = 5
+# The spread of the logarithms of random intervals, even of knocks that keep some distance.
+_RANDOM_SPREAD = 0.5
+_LEAST_SPREAD = 0.04
+_OUTLIER_SPREADS = 3.0
+_FLAW_LOG_ODDS = 2.0
+_GHOST_STRENGTH = 0.45
+_GHOST_SHORTFALL = 2.0
+_ORPHAN_STRENGTH = 0.75
+_ORPHAN_MATCH = 3.0
+_ORPHAN_DISTANCE = 20
+
+
+def order(fit: Fit) -> float:
+    """The log odds that the beats keep a rhythm, against their coming at random."""
+    times = fit.whole_beats()
+    if len(times) < _LEAST_BEATS:
+        return 0.0
+    strays = np.minimum(
+        np.abs(np.log(np.diff(times) / fit.pace.periods_at(times[:-1]))), _OUTLIER_SPREADS * fit.spread
+    )
+    ratio = max(math.sqrt(float(strays @ strays) / len(strays)), _LEAST_SPREAD) / _RANDOM_SPREAD
+    # The chain makes up a beat where none came, and passes over one that came too soon.
+    matches = np.sort(fit.match_at(times))
+    strong = matches[len(matches) * 3 // 4]
+    ghosts = int((matches < min(_GHOST_STRENGTH * strong, strong - _GHOST_SHORTFALL)).sum())
+    peaks = local_maxima(np.maximum(fit.match, max(_ORPHAN_MATCH, _ORPHAN_STRENGTH * fit.clarity)))
+    orphans = int((np.abs(peaks[:, None] - fit.chain.times).min(axis=1) > _ORPHAN_DISTANCE).sum())
+    return len(strays) * (ratio**2 / 2 - 0.5 - math.log(ratio)) - _FLAW_LOG_ODDS * (ghosts + orphans)
+
+
+def unevenness(fit: Fit, least_stray: float) -> float:
+    """The log odds that a usual beat loses when it is put where a machine would put it.
+
+    Noise moves a machine's beats too, but then the even places match nearly as well: it loses under 0.5.
+    Beats that stray by less than `least_stray` samples count as even.
+    """
+    times = fit.whole_beats()
+    if len(times) < _LEAST_BEATS:
+        return 0.0
+    numbers = np.append(0, np.maximum(1, np.rint(np.diff(times) / fit.pace.periods_at(times[:-1]))).cumsum())
+    # A parabola, since a motor may slowly change its speed.
+    basis = np.vander(numbers - numbers.mean(), 3 if len(times) > 2 * _LEAST_BEATS else 2)
+    even = basis @ np.linalg.solve(basis.T @ basis, basis.T @ times)
+    middle = len(times) // 2
+    if np.sort(np.abs(times - even))[middle] < least_stray:
+        return 0.0
+    return fit.clarity * float(np.sort(fit.match_at(times) - fit.match_at(even))[middle])
