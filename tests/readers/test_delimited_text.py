@@ -63,6 +63,7 @@ SAME = {
     "header again": CLEAN.replace("\n2.00,", "\n" + HEADER + "2.00,"),
     "total below": CLEAN + "Total,12,13\n",
     "index column": "," + HEADER + "".join(f"{n},{row}\n" for n, row in enumerate(ROWS.split())),
+    "terminal colours": "\x1b[0;32m" + CLEAN.replace("\n", "\x1b[0m\n"),
     "gzip": gzip.compress(CLEAN.encode()),
     "zip": zipped(Accelerometer=CLEAN, Gyroscope="a\n1\n", Metadata="version\n2\n"),
 }
@@ -168,6 +169,7 @@ def test_a_comma_between_digits_is_settled_by_evidence(read, text, first_row):
         ("time_s\n0.5\n1.4\n2.2\n", "no signal"),
         (HEADER + "\n".join(reversed(ROWS.split())), "runs backwards"),
         (re.sub(r"-([\d.]+)", r"(\1)", CLEAN), "no numbers, such as '\\("),
+        (HEADER + ROWS.replace("\n", "-\n").replace(",-", ","), "no numbers"),
         ("1," * MOST_COLUMNS + "1\n", "the limit is 1,024"),
         ("1" * (3 * LONGEST_LINE), "line longer than the limit"),
         (zipped(first=CLEAN, second=CLEAN), "2 tables"),

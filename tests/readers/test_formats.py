@@ -25,6 +25,9 @@ from bcgtui.files.plugin import bcgtui_readers
 from bcgtui_sdk import Block, FileError, Marker
 from support import SHARED, bcgtui_json, needs_shared
 
+# wfdb's own use of pandas.
+pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")
+
 VALUES = np.random.default_rng(7).integers(100, 900, (60, 2))
 START = datetime(2024, 3, 1, 22, 0, 5)
 
@@ -320,7 +323,8 @@ def test_wfdb_segments_are_joined(read, tmp_path):
 
 
 def test_listing_the_readers_imports_no_library_of_a_format():
-    code = "import sys, bcgtui.files.plugin; print(*{'scipy', 'wfdb', 'h5py', 'pyxdf', 'openpyxl', 'pandas'} & set(sys.modules))"
+    heavy = {"scipy", "wfdb", "h5py", "pyxdf", "openpyxl", "pandas"}
+    code = f"import sys, bcgtui.files.plugin; print(*{heavy} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "\n"
@@ -354,7 +358,7 @@ SEEDS = {
     "openbci.txt": (
         "%OpenBCI Raw EEG Data\n%Sample Rate = 50 Hz\n" + lines("{n}, {a}, {b}, 12:00:{s:06.3f}")
     ).encode(),
-    "night.hea": b"night 2 50 60\nnight.dat 16 200(10)/mV 16 0 0 0 0 BCG\nnight.dat 16 100/mV 12 0 0 0 0 II\n",
+    "night.hea": b"night 2 50 60\nnight.dat 16 20(1)/mV 16 0 0 0 0 BCG\nnight.dat 16 100/mV 12 0 0 0 0 II\n",
 }
 SCRAPS = st.binary(max_size=6) | st.sampled_from(
     [*(bytes([byte]) for byte in b'\n\t ,;:.-"#09\0\xff'), b"1e308", b"1e-320", b"nan", b"inf", b"9" * 30]

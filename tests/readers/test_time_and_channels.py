@@ -9,7 +9,7 @@ import pytest
 import bcgtui
 from bcgtui.files.readers.roles import role_by_name
 from bcgtui.files.readers.tabular import stamps
-from bcgtui_sdk import UsageError
+from bcgtui_sdk import FileError, UsageError
 
 START = datetime(2024, 3, 1, 23, 59, 58)
 UNIX = START.replace(tzinfo=UTC).timestamp()
@@ -49,6 +49,7 @@ def dated(pattern):
         ("when", dated("%Y/%m/%d %H:%M:%S.%f")),
         ("when", dated("%d.%m.%Y %H:%M:%S.%f")),
         ("when", dated("%m/%d/%Y %I:%M:%S.%f %p")),
+        ("when", dated("%d %B %Y %H:%M:%S.%f")),
         ("when", dated("%H:%M:%S.%f")),
         ("when", dated("%M:%S.%f")),
     ],
@@ -77,6 +78,8 @@ ROUGH = {
     "rounded to milliseconds": (256, lambda t, rng: t.round(3)),
     "rounded to nearly a step": (800, lambda t, rng: t.round(3)),
     "rounded to four steps": (400, lambda t, rng: t.round(2)),
+    "six digits": (250, lambda t, rng: np.array([float(f"{each:g}") for each in t + 975])),
+    "single precision": (400, lambda t, rng: (t + 16_380).astype(np.float32).astype(float)),
     "whole seconds": (50, lambda t, rng: np.floor(t + 0.4)),
     "jitter": (100, lambda t, rng: t + rng.normal(0, 0.003, len(t))),
     "late by chance": (100, lambda t, rng: np.maximum.accumulate(t + rng.exponential(0.01, len(t)))),
@@ -126,13 +129,14 @@ def test_a_clock_that_restarts_or_is_set_breaks_the_signal(read, jump_s):
     "text",
     [
         table(left=np.random.default_rng(5).normal(size=300)),
+        table(time_s=np.arange(60) // 50),
         table(time=np.arange(300)),
         table(time=np.arange(300) * 1000),
         table(time_s=np.cumsum([0.01] * 3000 + [0.02] * 1000)),
         table(time_s=np.cumsum([0.01] * 3000 + [0.012] * 3000)),
         table(time_s=np.cumsum([0.01] * 500 + [0.02] * 3000)),
     ],
-    ids=["no time", "steps of 1", "steps of 1000", "halves", "slows", "starts fast"],
+    ids=["no time", "one tick", "steps of 1", "steps of 1000", "halves", "slows", "starts fast"],
 )
 def test_without_one_sure_rate_it_is_asked_for(read, text):
     got = read(text)
@@ -186,6 +190,11 @@ def test_only_signals_are_channels_and_only_vibration_is_for_analysis(read):
     ]
 
 
+def test_tables_side_by_side_at_different_rates_are_refused(read):
+    with pytest.raises(FileError, match="differ in rate"):
+        read(table(time_s=np.arange(99) / 50, left=np.sin(np.arange(99)), gyro_time_s=np.arange(99) / 80))
+
+
 def test_a_column_filled_every_fourth_row_is_a_slower_channel(read):
     got = read(table(time_s=np.arange(400) / 200, slow=[n % 37 if n % 4 == 0 else "" for n in range(400)]))
     assert (got.rates, got.info.samples) == ([50, 200], (100, 400))
@@ -198,8 +207,9 @@ def test_a_column_filled_every_fourth_row_is_a_slower_channel(read):
         ("ecg", "ECG|ekg2|ECG II|rawECG|MLII|V5|II|aVR|Lead I|chest_ecg|ECG (.5 - 35 Hz)"),
         (
             "other",
-            "EEG Fpz-Cz|C3-M2|Fp1|EOG(L)|E1-M2|Chin EMG|SpO2|SaO2|Pulse|HeartRate|HR|ECG heart rate|Temp rectal|"
-            "bed_temp|Position|Resp oro-nasal|Airflow|THOR RES|Abdo|Snore|PLETH|ABP|RR interval|Battery",
+            "EEG Fpz-Cz|C3-M2|Fp1|EOG(L)|E1-M2|Chin EMG|SpO2|SaO2|Pulse|HeartRate|HR|ECG heart rate|"
+            "Temp rectal|bed_temp|"
+            "Position|Resp oro-nasal|Airflow|THOR RES|Abdo|Snore|PLETH|ABP|RR interval|Battery",
         ),
         (
             "vibration",

@@ -14,6 +14,7 @@ from bcgtui.files.readers.tabular.model import Table
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.variables import Variable, variables_table
 
+_FORMAT = "a NumPy array of numbers"
 _MAGIC = b"\x93NUMPY"
 
 
@@ -31,10 +32,9 @@ class NumpyReader(TableReader):
         with path.open("rb") as file:
             packed = file.read(len(ZIP)) == ZIP
         texts: dict[str, list[str]] = {}
-        with damage_explained(path, "a NumPy array of numbers"):
+        with damage_explained(path, _FORMAT):
             if not packed:
-                # Mapped anew for each piece, so that the pages of a long file are let go.
-                variables = list(_variables("", lambda: np.load(path, mmap_mode="r", allow_pickle=False)))
+                variables = list(_variables("", lambda: _mapped(path)))
             else:
                 checked_members(path, MOST_LOADED_BYTES)
                 with np.load(path, allow_pickle=False) as archive:
@@ -44,6 +44,12 @@ class NumpyReader(TableReader):
                     name: each.ravel().tolist() for name, each in arrays.items() if each.dtype.kind == "U"
                 }
         return variables_table(path, "NumPy", variables, texts)
+
+
+def _mapped(path: Path) -> Any:
+    """Mapped anew for each piece, so that the pages of a long file are let go."""
+    with damage_explained(path, _FORMAT):
+        return np.load(path, mmap_mode="r", allow_pickle=False)
 
 
 def _variables(name: str, opened: Callable[[], Any]) -> Iterator[Variable]:

@@ -31,7 +31,7 @@ _BOOT = re.compile(
     re.MULTILINE,
 )
 _FIELD = re.compile(rf"(?<![^,;|\s])(?:([^\W\d][^:=,;\t]{{0,63}})[:=] *)?((?ai:{NUMBER}))(?:[,;|\s]+|$)")
-_WORD = re.compile(r"[A-Za-z]{2}")
+_MESSAGE = re.compile(r"[A-Za-z]{2}|^\D*$")
 _DEVICE_TIME = "time (ms)"
 _ROWS_A_PIECE = 8192
 
@@ -120,7 +120,7 @@ class SerialLogReader(TableReader):
         for line in self._lines():
             place = self._places.get(line.labels)
             if place is None:
-                is_message = _WORD.search(line.text) and not any(label in line.text for label in own)
+                is_message = _MESSAGE.search(line.text) and not any(label in line.text for label in own)
                 if count and _BOOT.search(line.text):
                     self._table.holes[count] = math.nan
                 if not count or is_message or set(line.labels) - own - {""} or len(self._places) > 1:

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import gzip
 import io
 import logging
-import math
-import re
-import struct
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from bcgtui.files.readers.limits import (
-    MOST_LOADED_BYTES,
     VALUES_A_PIECE,
-    check_columns,
-    check_unpacked,
     damage_explained,
     is_rate,
 )
@@ -28,11 +21,8 @@ from bcgtui.files.readers.tabular.model import Column, Table, Track, Tracks
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.tabular.stamps import Stamps
 from bcgtui.files.readers.text.lines import unpacked_head
+from bcgtui.files.readers.xdf_chunks import MAGIC, SoundPart, Spool
 from bcgtui_sdk import FileError, Floats, Marker, import_extra
-
-_MAGIC = b"XDF:"
-_STREAM_HEADER, _SAMPLES = 2, 3
-_CHANNEL_COUNT = re.compile(rb"<channel_count>\s*(\d{1,12})")
 
 
 class XdfReader(TableReader):
@@ -43,7 +33,7 @@ class XdfReader(TableReader):
 
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
-        return 70 * unpacked_head(head).startswith(_MAGIC)
+        return 70 * unpacked_head(head).startswith(MAGIC)
 
     def load(self, path: Path) -> Table | Tracks:
         pyxdf = import_extra("pyxdf", "formats", "Reading XDF")
@@ -51,10 +41,7 @@ class XdfReader(TableReader):
         logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
         logging.getLogger("pyxdf.pyxdf").setLevel(logging.CRITICAL)
         with damage_explained(path, "XDF"), np.errstate(all="ignore"):
-            sound, whole = _sound_part(path)
-            streams, _ = pyxdf.load_xdf(sound, dejitter_timestamps=False)
-            sound.close()
-            streams = [stream for stream in streams if len(stream["time_stamps"])]
+            streams, whole = _load(pyxdf, path)
             found = [(stream, _track(stream)) for stream in streams]
             signals = [(stream, track) for stream, track in found if track]
             if not signals:
@@ -81,49 +68,42 @@ class XdfReader(TableReader):
         return Tracks("XDF", tracks, markers=markers, left_out=left_out, notes=list(notes.values()))
 
 
-def _sound_part(path: Path) -> tuple[io.BytesIO, bool]:
-    """The chunks up to the first damaged one. pyxdf believes any count of samples, however large."""
-    sound, channel_counts = io.BytesIO(), {}
-    with path.open("rb") as raw:
-        file: IO[bytes] | gzip.GzipFile = (
-            raw if raw.peek(4).startswith(_MAGIC) else gzip.GzipFile(fileobj=raw)
-        )
-        sound.write(file.read(len(_MAGIC)))
-        whole, packed = False, path.stat().st_size
+def _load(pyxdf: Any, path: Path) -> tuple[list[dict[str, Any]], bool]:
+    """The streams that hold anything, with their numbers in spools; and whether the file is whole."""
+    spools: dict[int, Spool] = {}
+    failures: list[OSError] = []
+
+    def divert(values: Any, stamps: Floats, header: Any, stream_id: int) -> tuple[Any, Floats, Any]:
+        if not isinstance(values, np.ndarray) or not values.shape[1]:
+            return values, stamps, header
+        if stream_id not in spools:
+            spools[stream_id] = Spool(values)
         try:
-            while (width := file.read(1)) in (b"\x01", b"\x04", b"\x08"):
-                length = file.read(width[0])
-                size = int.from_bytes(length, "little")
-                if size < 2 or (file is raw and size > packed):
-                    break
-                check_unpacked(path, sound.tell() + size, packed, MOST_LOADED_BYTES)
-                if len(chunk := file.read(size)) < size:
-                    break
-                tag, stream = struct.unpack_from("<H", chunk)[0], chunk[2:6]
-                if tag == _STREAM_HEADER:
-                    stated = _CHANNEL_COUNT.search(chunk)
-                    channel_counts[stream] = int(stated[1]) if stated else 0
-                    check_columns(path, channel_counts[stream])
-                elif tag == _SAMPLES:
-                    count = int.from_bytes(chunk[7 : 7 + sum(chunk[6:7])], "little")
-                    if stream not in channel_counts or count * (1 + channel_counts[stream]) > size:
-                        break
-                sound.write(width + length + chunk)
-            else:
-                whole = not width
-        except EOFError:
-            pass
-    sound.seek(0)
-    return sound, whole
+            spools[stream_id].add(values)
+        except OSError as error:
+            failures.append(error)  # pyxdf would take it for damage, and carry on
+        return np.empty((len(values), 0)), stamps, header
+
+    with path.open("rb") as raw:
+        sound = SoundPart(path, raw)
+        streams, _ = pyxdf.load_xdf(io.BufferedReader(sound), on_chunk=divert, dejitter_timestamps=False)
+    if failures:
+        raise FileError(f"Cannot unpack {path} into the temporary folder: {failures[0]}. Make room there.")
+    for stream in streams:
+        if spool := spools.get(stream["info"]["stream_id"]):
+            spool.count = min(spool.count, len(stream["time_stamps"]))
+            stream["time_series"] = spool
+    return [stream for stream in streams if len(stream["time_stamps"])], sound.is_whole
 
 
 def _track(stream: dict[str, Any]) -> Track | None:
     """None for a stream of text, or of numbers that come at no steady rate."""
     info, samples = stream["info"], stream["time_series"]
-    if not isinstance(samples, np.ndarray) or not samples.shape[1]:
+    if not isinstance(samples, Spool):
         return None
     stamps = Stamps(1.0, ())
-    stamps.add(stream["time_stamps"])
+    for first in range(0, len(samples), VALUES_A_PIECE):
+        stamps.add(stream["time_stamps"][first : first + VALUES_A_PIECE])
     timing, rate_hz = stamps.finish(), float(_text(info, "nominal_srate"))
     if not is_rate(rate_hz) and (
         not is_rate(rate_hz := timing.rate_hz) or "marker" in _text(info, "type").lower()
@@ -131,7 +111,7 @@ def _track(stream: dict[str, Any]) -> Track | None:
         return None
     described = _child(_child(info, "desc"), "channels").get("channel") or []
     columns = []
-    for at in range(samples.shape[1]):
+    for at in range(samples.width):
         channel = (described[at] if at < len(described) else None) or {}
         name, unit = _text(channel, "label") or f"{_text(info, 'name')} {at}", _text(channel, "unit")
         role, note = role_by_name(name, unit)
@@ -154,13 +134,12 @@ def _table(stream: dict[str, Any], track: Track) -> Table:
             yield piece
 
     stated_hz = float(_text(stream["info"], "nominal_srate"))
-    return Table("XDF", [Column("time stamps", "s"), *track.columns], pieces, stated_hz)
+    return Table("XDF", [Column("LSL time", "s"), *track.columns], pieces, stated_hz)
 
 
 def _markers(stream: dict[str, Any], start_s: float) -> Iterator[Marker]:
-    for stamp, values in zip(stream["time_stamps"], stream["time_series"], strict=False):
-        if math.isfinite(stamp - start_s):
-            yield Marker(max(0.0, round(float(stamp) - start_s, 6)), " ".join(map(str, values)))
+    for stamp, values in zip(stream["time_stamps"], stream["time_series"][:], strict=False):
+        yield Marker(max(0.0, round(float(stamp) - start_s, 6)), " ".join(map(str, values)))
 
 
 def _child(node: Any, key: str) -> Any:

@@ -41,9 +41,10 @@ class Clock:
     index: int
     unit: str
     unit_s: float
+    step_s: float
     unevenness: float
     guessed: bool = False
-    wraps: tuple[float, ...] = (2.0**16, 2.0**32)
+    wraps: tuple[float, ...] = ()
     start_time: datetime | None = None
 
     def stamps(self) -> Stamps:
@@ -122,9 +123,9 @@ def read_clock(index: int, column: Column, values: Floats) -> Clock | None:
     first = float(known[0])
     unevenness = float(np.quantile(np.abs(np.diff(known) / step - 1), 0.9))
     if column.kind == "clock":
-        return Clock(index, "clock times", 1.0, unevenness, wraps=(3600.0, _DAY_S))
+        return Clock(index, "clock times", 1.0, step, unevenness, wraps=(3600.0, _DAY_S))
     if column.kind == "date":
-        return Clock(index, "dates", 1.0, unevenness, wraps=())
+        return Clock(index, "dates", 1.0, step, unevenness)
     stated = _stated_unit(column)
     # A board's micros() passes through the same numbers as Unix seconds, but in far larger steps.
     for unit, longest_step_s in (
@@ -138,11 +139,13 @@ def read_clock(index: int, column: Column, values: Floats) -> Clock | None:
             stated == unit or (not stated and step * unit_s <= longest_step_s)
         ):
             start = datetime.fromtimestamp(first * unit_s, UTC)
-            return Clock(index, f"Unix {unit}", unit_s, unevenness, wraps=(), start_time=start)
+            return Clock(index, f"Unix {unit}", unit_s, step * unit_s, unevenness, start_time=start)
     unit = stated or _unit_by_step(first, step)
     # Without a unit, holes are still found, as if the rate were an ordinary one.
-    unit_s = _UNITS[unit][0] if unit else 0.01 / step
-    return Clock(index, unit, unit_s, unevenness, guessed=not stated)
+    unit_s = _UNITS[unit][0] if unit else 0.01 / max(step, 1e-9)
+    # A board's timer overflows, and a column of seconds or their fractions may be one part of a time.
+    wraps = (2.0**16, 2.0**32, 60.0 if unit_s == 1 else round(1 / unit_s, 0))
+    return Clock(index, unit, unit_s, step * unit_s, unevenness, guessed=not stated, wraps=wraps)
 
 
 def _stated_unit(column: Column) -> str:

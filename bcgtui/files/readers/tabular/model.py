@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -50,11 +50,19 @@ class Table:
     """By topic, so that reading twice says nothing twice."""
 
 
+class Rows(Protocol):
+    """An array, or something that fetches its rows from a file."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: slice, /) -> np.ndarray: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     columns: Sequence[Column]
     rate_hz: float
-    samples: np.ndarray
+    samples: Rows
     holes: dict[int, float] = field(default_factory=dict)
     """Seconds lost before a row. Those before row 0 are how late the track starts."""
 

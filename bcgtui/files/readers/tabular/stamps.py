@@ -77,11 +77,9 @@ class Stamps:
         back = np.flatnonzero(steps < 0)
         for wrap in self._wraps:
             was, now = stamps[known[back]], stamps[known[back + 1]]
-            steps[back[(0.7 * wrap < was) & (was < wrap) & (now < 0.3 * wrap)]] += wrap
+            steps[back[(0.9 * wrap < was) & (was < wrap) & (now < 0.1 * wrap)]] += wrap
         if len(known) < len(stamps):
-            # Rows without a stamp share the time between their neighbours.
-            rows = np.diff(known)
-            steps = np.repeat(steps / rows, rows)
+            steps = _spread(steps, np.diff(known))
         own, total = _timing(steps * self._unit_s), self._timing
         if own.span_s > 0 and total.span_s > 0:
             own.steady &= abs(own.steps / own.span_s * total.span_s / total.steps - 1) < _STEADY_WITHIN
@@ -91,6 +89,16 @@ class Stamps:
         total.steady &= own.steady
         total.exact &= own.exact
         total.holes |= {self._first_row + int(known[0]) + row: lost for row, lost in own.holes.items()}
+
+
+def _spread(steps: Floats, rows: np.ndarray) -> Floats:
+    """Rows without a stamp share the time between their neighbours, but for what looks like a hole."""
+    shares = steps / rows
+    usual = np.median(shares)
+    shares[np.abs(shares - usual) > 0.2 * usual] = usual
+    spread: Floats = np.repeat(shares, rows)
+    spread[np.cumsum(rows) - 1] = steps - shares * (rows - 1)
+    return spread
 
 
 def typical_step(stamps: Floats) -> float:
@@ -120,22 +128,20 @@ def _timing(steps: Floats) -> Timing:
         if not exact and np.ptp(steps) > 1.01 * steps.min():
             return Timing(steady=False)
         holes = dict.fromkeys(long.tolist(), math.inf) if exact else {}
-    elif (
-        exact := usual < 1.5 * median and near.sum() >= 0.98 * (len(steps) - len(long)) and _lost(steps, long)
-    ):
-        holes = dict.fromkeys(long.tolist(), math.inf)
     else:
-        holes = _lasting_delays(steps, usual)
+        is_even = usual < 1.5 * median and near.sum() >= 0.98 * (len(steps) - len(long))
+        exact = bool(is_even and _lost(steps, long))
+        holes = dict.fromkeys(long.tolist(), math.inf) if exact else _lasting_delays(steps, usual)
     cuts = np.union1d(list(holes), restarts).astype(int)
     timing = _measure(steps, cuts, usual)
     if timing.span_s <= 0:
         return Timing(steady=False)
     step_s = timing.span_s / timing.steps
     timing.exact = exact
-    timing.holes = {at + 1: min(lost, float(steps[at]) - step_s) for at, lost in holes.items()}
+    timing.holes = {at + 1: float(steps[at]) - step_s if exact else lost for at, lost in holes.items()}
     timing.holes |= {int(at) + 1: math.nan for at in restarts}
     steps[cuts] = step_s
-    in_a_row = np.count_nonzero(np.diff(cuts) == 1)
+    in_a_row = int(np.count_nonzero(np.diff(cuts) == 1))
     timing.steady = in_a_row < max(4, len(cuts) / 2) and _is_steady(steps, step_s, usual)
     return timing
 
@@ -193,6 +199,8 @@ def _lasting_delays(steps: Floats, usual: float) -> dict[int, float]:
     start = 0
     for at in np.flatnonzero(steps > max(1.5 * usual, step_s + enough)).tolist():
         catching_up = int(min(2 * steps[at] / step_s, 20_000))
+        if at + catching_up >= len(late) and steps[at] < 8 * usual:
+            continue  # the end comes too soon to tell
         before = late[max(start, at - window) : at + 1].min()
         if late[at + 1 : at + 1 + window + catching_up].min() - before > max(enough, 0.1 * steps[at]):
             holes[at] = float(late[at + 1 : at + 1 + window + min(catching_up, 8 * window)].min() - before)
@@ -211,7 +219,9 @@ def _measure(steps: Floats, cuts: np.ndarray, usual: float) -> Timing:
         for first, end in zip([0, *(cuts + 1)], [*cuts, len(steps)], strict=True):
             if len(starts := first + np.flatnonzero(steps[first:end] > usual / 2)) > 1:
                 whole[starts[0] + 1 : starts[-1] + 1] = True
-        counted = whole if whole.any() else counted
+        if not whole.any():
+            return Timing()
+        counted = whole
     kept = steps[counted]
     return Timing(float(kept.sum()), len(kept), 3 * float(kept.std()) * math.sqrt(len(cuts) + 1))
 

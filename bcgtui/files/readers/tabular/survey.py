@@ -18,7 +18,7 @@ _MOST_KEPT_VALUES = 1 << 23
 _FLAG_NAME = re.compile(
     r"(?:marker|event|trigger|trig|label|annotation|flag|status|class|comment|note|sync|ttl|crc|checksum|"
     r"subject|patient|participant|trial|session|(?:subject|patient|device|sensor|user)?[ _]?id|"
-    r"year|month|day|hour|minute|fs|sampl(?:e|ing)[ _]?rate)s?(?:[ _]?(?:channel|\d+))?",
+    r"year|month|day|hour|minute|dt|delta[ _]?t|fs|sampl(?:e|ing)[ _]?rate)s?(?:[ _]?(?:channel|\d+))?",
     re.IGNORECASE,
 )
 
@@ -39,6 +39,7 @@ class Survey:
         self.left_out |= {index: "text" for index, each in enumerate(table.columns) if each.kind == "text"}
         self.clocks = self._find_clocks(path)
         self.counter = self._find_counter()
+        self._refuse_two_paces(path)
         self.clock = min(
             self.clocks,
             key=lambda each: (not each.unit, round(each.unevenness, 2), each.guessed),
@@ -106,13 +107,14 @@ class Survey:
                 raise FileError(f"In {path} the column '{column.name}' runs backwards. Sort it oldest first.")
             if clocks.rises(values):
                 found.append(clocks.read_clock(index, column, values))
-            elif len(column.name) < 3 and column.kind == "number":
-                continue  # T may be a temperature, and S a signal
+            elif column.kind == "number" and (len(column.name) < 3 or clocks.rises(-values, 0.25)):
+                continue  # T may be a temperature, and time_series a signal
             self.left_out[index] = "time stamps"
         rest = self._open_to_judgement()
-        for index, column, values in rest[:1] + rest[1:][-1:]:
+        for index, column, values in rest:
+            is_placed = index == rest[0][0] or (index == rest[-1][0] and not column.name)
             # Beside a named time column, only Unix time is too plain to be a signal.
-            plausible = (not found and (index == rest[0][0] or not column.name)) or values[0] > 9e8
+            plausible = (is_placed and not found) or values[0] > 9e8
             plausible = plausible and len(self._signals()) > 1 and not clocks.is_counter_name(column.name)
             if plausible and clocks.looks_like_time(values):
                 clock = clocks.read_clock(index, column, values)
@@ -136,6 +138,17 @@ class Survey:
             elif _FLAG_NAME.fullmatch(column.name):
                 self.left_out[index] = "markers or labels, by its name"
         return counter
+
+    def _refuse_two_paces(self, path: Path) -> None:
+        """Tables side by side, each after its own time column, cannot share one rate."""
+        even, signals = [each for each in self.clocks if each.unit and each.unevenness < 0.5], self._signals()
+        for first, second in itertools.pairwise(even):
+            both_lead = any(first.index < at < second.index for at in signals) and signals[-1] > second.index
+            if both_lead and abs(first.step_s - second.step_s) > 0.02 * first.step_s:
+                raise FileError(
+                    f"In {path} the time columns {first.index + 1} and {second.index + 1} differ in rate. "
+                    "Save each, with its signals, in a file of its own."
+                )
 
     def _check_strides(self, piece: Floats) -> None:
         for index, (first, stride) in list(self.strides.items()):

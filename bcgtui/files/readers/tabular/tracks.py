@@ -20,7 +20,7 @@ class _Placed:
     """A track on the common time line. Its holes are NaN, since a `Gap` would take all tracks."""
 
     def __init__(self, track: Track) -> None:
-        self._samples = track.samples
+        self._samples, self._width = track.samples, len(track.columns)
         holes = {0: 0.0} | {row: lost_s for row, lost_s in sorted(track.holes.items()) if lost_s > 0}
         self._firsts = np.array(list(holes))
         self._shifts = np.rint(np.cumsum(list(holes.values())) * track.rate_hz)
@@ -32,9 +32,10 @@ class _Placed:
         runs = np.searchsorted(self._firsts + self._shifts, places, side="right") - 1
         stored = places - self._shifts[runs].astype(int)
         there = (runs >= 0) & (stored < self._ends[runs])
-        rows = np.full((end - first, self._samples.shape[1]), np.nan)
-        with np.errstate(invalid="ignore"):
-            rows[there] = self._samples[stored[there]]
+        rows = np.full((end - first, self._width), np.nan)
+        if there.any():
+            with np.errstate(invalid="ignore"):
+                rows[there] = self._samples[stored[there][0] : stored[there][-1] + 1]
         return rows
 
 
@@ -58,7 +59,7 @@ class TrackSource:
         self._duration_s = max(each.length / hz for hz, group in self._groups.items() for each in group)
         self._values_a_second = sum(channel.rate_hz for channel in channels)
         if self._duration_s * self._values_a_second > _MOST_EMPTY_VALUES + sum(
-            t.samples.size for t in tracks
+            len(t.samples) * len(t.columns) for t in tracks
         ):
             raise FileError(
                 f"The signals in {path} lie too far apart in time. Save each in a file of its own."

@@ -18,6 +18,7 @@ from bcgtui.files.readers.text.stated import stated_labels, stated_rate
 _ROWS_JUDGED = 120
 _CELLS_JUDGED = 4000
 _UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{cells.UNIT}|units?|(?:hh:)?mm:ss\S*|-|")
+_ACCOUNTANTS = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-")
 _UNIT_IN_NAME = re.compile(rf".*\S\s*[(\[]([^()\[\]]{{1,12}})[)\]]|.*[_/]({cells.UNIT})")
 
 
@@ -94,7 +95,10 @@ def unit_in_name(name: str) -> str:
 
 
 def _column_kind(column: Sequence[str]) -> Kind | None:
-    kinds = Counter(filter(None, map(cells.kind_of, column)))
+    # Negatives as accountants write them are refused later, which is better than passing them over as text.
+    kinds = Counter(
+        filter(None, (cells.kind_of("0" if _ACCOUNTANTS.fullmatch(cell) else cell) for cell in column))
+    )
     return max(kinds, key=lambda kind: kinds[kind] * (1 if kind == "text" else 3), default=None)
 
 

@@ -7,6 +7,7 @@ import contextlib
 import functools
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -17,6 +18,7 @@ from bcgtui_sdk import FileError
 _GZIP = b"\x1f\x8b"
 _PIECE_BYTES = 1 << 18
 _MOST_HEAD_LINES = 2000
+_COLOUR = re.compile(r"\x1b\[[\d;]{0,20}m")
 _NOT_UTF8 = "bcgtui-windows-1252"
 
 
@@ -44,7 +46,7 @@ def head_text(head: bytes) -> str:
     text = _decoder(head).decode(head).rstrip("\0").lstrip("\ufeff")
     # A serial log may start with noise, but a binary file has control bytes all the way.
     controls = sum(text.count(chr(code)) for code in (*range(9), *range(14, 26)))
-    return "" if controls > 0.03 * len(text) else text
+    return "" if controls > 0.03 * len(text) else _COLOUR.sub("", text)
 
 
 class Text:
@@ -87,7 +89,7 @@ class Text:
                 )
             rest = text[end:]
             if end:
-                yield text[:end]
+                yield _COLOUR.sub("", text[:end]) if "\x1b" in text else text[:end]
         if decoder and (rest := rest + decoder.decode(b"", final=True)):
             yield rest
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -81,26 +80,24 @@ class RowParser:
         counted = bool(delimiter.strip(" "))
         count = line.count(delimiter) + 1 if counted else len(line.split())
         used = [at for at in self._used if at < count]
-        if count > self._width or not used or (count < self._width and not counted):
+        if count > self._width or not used or not line.strip() or (count < self._width and not counted):
             return None
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                # Without usecols, numpy itself checks that all rows are equally wide.
-                loaded = np.loadtxt(
-                    lines,
-                    delimiter=delimiter if counted else None,
-                    comments=None,
-                    quotechar='"',
-                    ndmin=2,
-                    usecols=used if counted and len(used) < count else None,
-                    converters={
-                        at: self._times.get(at, cells.ignored)
-                        for at in range(count)
-                        if at in self._times or (at not in used and not counted)
-                    }
-                    or None,
-                )
+            # Without usecols, numpy itself checks that all rows are equally wide.
+            loaded = np.loadtxt(
+                lines,
+                delimiter=delimiter if counted else None,
+                comments=None,
+                quotechar='"',
+                ndmin=2,
+                usecols=used if counted and len(used) < count else None,
+                converters={
+                    at: self._times.get(at, cells.ignored)
+                    for at in range(count)
+                    if at in self._times or (at not in used and not counted)
+                }
+                or None,
+            )
         except ValueError:
             return None
         if counted and piece.count(delimiter) != len(loaded) * (count - 1):
@@ -119,9 +116,9 @@ class RowParser:
 
     def _row(self, line: str) -> list[float] | None:
         delimiter = self._layout.delimiter
-        if cells.is_comment(line) or not any(
-            row := cells.split(re.sub(r"\s+#\s.*", "", line) if "# " in line else line, delimiter)
-        ):
+        row = cells.split(line.partition(" # ")[0], delimiter)
+        # In a single column, a pair of quotes is an empty cell and not an empty row.
+        if cells.is_comment(line) or not (any(row) or (self._width == 1 and '"' in line)):
             return None
         values, bad = [math.nan] * self._width, []
         for at in self._used:
@@ -132,14 +129,14 @@ class RowParser:
                     if not cells.is_missing(row[at]):
                         bad.append(at)
         # A word where the first number should be: a heading again, a message or a total.
-        if bad and bad[0] == self._used[0] and re.match(r"[^\W\d]", row[bad[0]]):
-            if not re.search(r"\d", row[bad[0]]) or all(map(math.isnan, values)):
-                self._skipped += 1
-                return None
-        if any(row[self._width :]) or (delimiter == " " and len(row) < self._width):
+        starts_with_word = bad and bad[0] == self._used[0] and re.match(r"[^\W\d]", row[bad[0]])
+        if starts_with_word and (not re.search(r"\d", row[bad[0]]) or all(map(math.isnan, values))):
+            self._skipped += 1
+            return None
+        too_long = any(cells.kind_of(cell) not in (None, "text") for cell in row[self._width :])
+        if too_long or (delimiter == " " and self._used and len(row) <= self._used[-1]):
             # Nothing says which cell belongs to which column, but the row still took its time.
-            if not all(cells.kind_of(cell) in (None, "text") for cell in row[self._width :] or ["0"]):
-                values, bad, row = [math.nan] * self._width, self._used, [line] * self._width
+            values, bad, row = [math.nan] * self._width, self._used, [line] * self._width
         for at in bad:
             self._unreadable[at] += 1
             self._examples[at] = self._examples[at] or row[at][:40]
