@@ -26,6 +26,9 @@ class CeemdanOptions(PreparationOptions):
     noise: float = option(0.35, "Added noise, as a share of the signal's deviation", minimum=0.01, maximum=2)
     ensemble: int = option(100, "Noisy copies of each window", minimum=1, maximum=1000)
     siftings: int = option(30, "Most siftings for one mode", minimum=1, maximum=1000)
+    refractory_s: float = option(
+        0.5, "Of two maxima closer than this, the lower goes", unit="s", minimum=0.25, maximum=1
+    )
 
 
 class Ceemdan(Detector):
@@ -64,13 +67,15 @@ class Ceemdan(Detector):
         return self._search(end, end) if end >= _REACH + _WINDOW // 2 and end - self._searched > _EDGE else []
 
     def _search(self, end: int, until: int) -> list[Detection]:
-        start = max(_REACH, end - _WINDOW)
+        from scipy.signal import find_peaks
+
+        start, apart = max(_REACH, end - _WINDOW), round(self.options.refractory_s * RATE_HZ)
         mode = self._heart_mode(self._filtered.between(start, end))
         self.trace("heart mode", mode[self._searched - start : until - start])
-        tops = local_maxima(mode)
+        tops = find_peaks(mode, distance=apart)[0]
         peaks = start + tops + peak_offset(mode[tops - 1], mode[tops], mode[tops + 1])
         # Two windows may put one beat on either side of their seam.
-        earliest = max(self._searched - _SAME_BEAT, self._last_peak + _SAME_BEAT, _REACH)
+        earliest = max(self._searched - _SAME_BEAT, self._last_peak + apart - 1, _REACH)
         peaks = peaks[(peaks > earliest) & (peaks < until)]
         self._searched, self._last_peak = until, peaks.max(initial=self._last_peak)
         return self._movements.keep(peaks - _REACH, [end] * len(peaks))
