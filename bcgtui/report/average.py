@@ -17,6 +17,7 @@ LEAST_BEATS = 8
 _MOST_BEATS = 300
 _BEFORE_S, _AFTER_S = 0.35, 0.55
 _STEP_S = 0.004
+_MARGIN_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +47,17 @@ def average_beat(result: Result, items: Iterable[Item]) -> AverageBeat | None:
     channels = result.source.channels
     names = [channel.name for channel in channels]
     indices = [names.index(name) for name in result.source.analysed]
-    cuts = _cut_out(channels, indices, items, beats_s[0] - 1, beats_s[-1] + 1)
+    cuts = _cut_out(channels, indices, items, beats_s[0] - _MARGIN_S, beats_s[-1] + _MARGIN_S)
     shapes = []
     for index in indices:
         first, samples = cuts[index]
-        positions = (beats_s[:, None] + lags_s) * channels[index].rate_hz - first
+        rate_hz = channels[index].rate_hz
+        # A mean over one interval holds the weight and the breathing, and next to nothing of the beat.
+        width = int(np.median(np.diff(beats_s)) * rate_hz) | 1
+        samples = samples - np.convolve(samples, np.full(width, 1 / width), "same")
+        positions = (beats_s[:, None] + lags_s) * rate_hz - first
         windows = np.interp(positions, np.arange(len(samples)), samples) * channels[index].scale
-        if len(windows := windows[np.isfinite(windows).all(axis=1)]) >= LEAST_BEATS:
-            # Within one beat, weight and breathing are near enough a straight line.
-            slopes, levels = np.polyfit(lags_s, windows.T, 1)
-            windows -= slopes[:, None] * lags_s + levels[:, None]
+        if len(windows := windows[np.isfinite(windows).all(axis=1)]) >= LEAST_BEATS // 2:
             shapes.append(
                 Shape(channels[index], windows.mean(axis=0), np.percentile(windows, (25, 75), axis=0))
             )

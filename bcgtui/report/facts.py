@@ -88,7 +88,11 @@ def score_rows(comparison: Comparison) -> list[tuple[str, str]]:
     """What could not be measured is left out."""
     scores, truth = comparison.scores, comparison.reference
     clocks = "the same" if truth.clock == "same" else f"offset {truth.offset_s:+.3f} s ({truth.clock})"
-    rows = [("Reference", truth.name), ("Clock", clocks), ("Time judged", f"{scores.judged_s:,} s")]
+    rows = [
+        ("Reference", f"{truth.name} ({truth.kind})"),
+        ("Clock", clocks),
+        ("Time judged", f"{scores.judged_s:,} s"),
+    ]
     if scores.true_beats is not None:
         tally = f"{scores.true_beats:,} true, {scores.false_beats:,} false, {scores.missed_beats:,} missed"
         rows.append(("Beats", tally))

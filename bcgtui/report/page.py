@@ -87,7 +87,7 @@ def _spread(result: Result, name: str) -> str:
     if not len(values := values[np.isfinite(values)]):
         return "no trustworthy value"
     low, high = np.percentile(values, (5, 95))
-    return f"5th–95th percentile {low:.0f}–{high:.0f}"
+    return f"{low:.0f}–{high:.0f} for 90% of values"
 
 
 def _timed(result: Result, events: Sequence[Any]) -> list[tuple[str, str, Any]]:

@@ -26,7 +26,7 @@ def interval_pairs_ms(result: Result) -> Floats:
         for run in trusted_runs(result)
         for one, other in itertools.pairwise(run)
     ]
-    return 1000 * np.array(pairs, float).reshape(-1, 2)
+    return np.asarray(1000 * np.array(pairs, float).reshape(-1, 2))
 
 
 def average_figure(average: AverageBeat) -> Figure:
@@ -43,7 +43,8 @@ def average_figure(average: AverageBeat) -> Figure:
         unit = f", {style.label(shape.channel.unit)}" if shape.channel.unit else ""
         axes.set_title(style.label(shape.channel.name) + unit, size=9, weight="normal")
         axes.margins(x=0)
-        axes.locator_params(nbins=6 // columns)
+        axes.locator_params(axis="y", nbins=6 // columns)
+        axes.set_xticks(range(-200, 401, 200))
         if at >= count - columns:
             axes.set_xlabel("Time from the beat, ms")
         else:

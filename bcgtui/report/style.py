@@ -9,12 +9,13 @@ import warnings
 from collections.abc import Iterator
 
 import matplotlib.style
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 from bcgtui.text import printable
 
 WIDE_IN, HALF_IN = 10.0, 4.9
-INK, MUTED, RULE = "#1d2733", "#5d6b7a", "#dde3ea"
+INK, MUTED = "#1d2733", "#5d6b7a"
 HEART, BREATH, HRV, ACCENT = "#c2364b", "#1f7a8c", "#6a4fb3", "#24598f"
 STATE_COLOURS = {
     "ok": "#2e9468",
@@ -65,6 +66,12 @@ def as_svg(figure: Figure) -> str:
     figure.savefig(text, format="svg", dpi=200, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     # Numbered ids that nothing refers to would repeat from one plot to the next.
     return re.sub(r'<g id="[\w.]+_\d+"', "<g", text.getvalue()[text.getvalue().index("<svg") :])
+
+
+def pale(colour: str) -> str:
+    """Mixed with white. Transparency would add up where a dense line crosses itself."""
+    red, green, blue = (0.72 + 0.28 * part for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def label(name: str) -> str:

@@ -25,7 +25,7 @@ SMOOTHED_FROM_S = 3600
 _SMOOTHING_S = 301
 _COLUMNS = 1200
 _MOST_NUMBERED_MARKERS = 30
-_LEFT, _RIGHT = 0.11, 0.975
+_LEFT, _RIGHT = 0.115, 0.965
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400)
 # Title, field, colour, and the least span of the axis, which keeps a steady value from looking wild.
 _VITALS = (
@@ -52,7 +52,7 @@ def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figur
                       transform=axes.transAxes, backgroundcolor="white")  # fmt: skip
             continue
         if len(times_s) >= SMOOTHED_FROM_S:
-            _line(axes, times_s, each, colour, 0.5, alpha=0.3)
+            _line(axes, times_s, each, style.pale(colour), 0.6)
             _line(axes, times_s, _running_median(each), colour, 1.4)
         else:
             _line(axes, times_s, each, colour, 1.3)
@@ -61,7 +61,7 @@ def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figur
         low, high = axes.get_ylim()
         spare = max(0.0, least_span - (high - low)) / 2
         axes.set_ylim(max(0.0, low - spare), high + spare)
-        axes.locator_params(axis="y", nbins=5)
+        axes.locator_params(axis="y", nbins=7 if axes is plots[0] else 5, steps=[1, 2, 5, 10])
     states.set_title("Presence, movements and gaps")
     for row, (name, spans_s) in enumerate(lanes.items()):
         # A twitch or a short gap must still show in a whole night.
@@ -86,11 +86,12 @@ def channels_figure(result: Result) -> Figure:
         _bars(
             axes, row + 0.3, _spans(np.array([each.used for each in seconds])), style.STATE_COLOURS["ok"], 2.5
         )
+    axes.grid(False)  # a line across the band would pass for a hole
     _name_rows(axes, [style.label(name) for name in names])
     _time_axis(axes, result)
     height_in = figure.get_figheight()
     key = figure.add_axes((_RIGHT - 0.12, 1 - 0.2 / height_in, 0.105, 0.08 / height_in))
-    figure.colorbar(image, key, orientation="horizontal").outline.set_visible(False)  # type: ignore[operator]
+    figure.colorbar(image, key, orientation="horizontal").outline.set_visible(False)
     key.set_xticks([])
     for x, text, side in ((-0.05, "quality  0", "right"), (1.05, "1", "left")):
         key.text(x, 0.4, text, ha=side, va="center", color=style.MUTED, transform=key.transAxes)
@@ -126,12 +127,12 @@ def _time_axis(axes: Axes, result: Result) -> None:
     axes.set_xlim(0, end_s)
 
 
-def _line(axes: Axes, times_s: Floats, values: Floats, colour: str, width: float, alpha: float = 1) -> None:
-    axes.plot(times_s, values, color=colour, linewidth=width, alpha=alpha)
+def _line(axes: Axes, times_s: Floats, values: Floats, colour: str, width: float) -> None:
+    axes.plot(times_s, values, color=colour, linewidth=width)
     known = np.pad(np.isfinite(values), 1)
     # A value with a hole on either side makes no line.
     if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
-        axes.plot(times_s[alone], values[alone], ".", color=colour, markersize=2 * width, alpha=alpha)
+        axes.plot(times_s[alone], values[alone], ".", color=colour, markersize=2 * width)
 
 
 def _running_median(values: Floats) -> Floats:
@@ -149,9 +150,14 @@ def _reference(axes: Axes, times_s: Floats, comparison: Comparison) -> None:
     rates_bpm[np.array(pairs.times_s, int) - 1] = pairs.reference_bpm
     is_long = len(times_s) >= SMOOTHED_FROM_S
     (line,) = axes.plot(
-        times_s, _running_median(rates_bpm) if is_long else rates_bpm, color=style.INK, linewidth=0.7
+        times_s,
+        _running_median(rates_bpm) if is_long else rates_bpm,
+        color=style.INK,
+        linewidth=0.6,
     )
-    axes.legend([line], ["reference"], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    axes.legend(
+        [line], ["reference, where compared"], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
+    )
 
 
 def _lanes(result: Result) -> dict[str, Floats]:

@@ -33,7 +33,7 @@ def find_recordings(given: Sequence[Path], request: Request, out: Path | None = 
     """A file that was named stays in, unless it belongs to another recording, as after a shell's `*`."""
     given = [Path(os.path.abspath(each)) for each in given]  # noqa: PTH100 (links keep their own names)
     folders = [each for each in given if each.is_dir()]
-    named = [each for each in given if each not in folders]
+    named = {*given} - {*folders}
     files = sorted({*named, *(file for folder in folders for file in _search(folder, out))})
     stems = {file.parent / stem_of(file) for file in files}
     belonging = {
@@ -56,8 +56,7 @@ def find_recordings(given: Sequence[Path], request: Request, out: Path | None = 
             f"There is no recording in {', '.join(map(str, given[:3]))}. "
             f"Name the files, or a folder of: {' '.join(_suffixes())}"
         )
-    homes = [*folders, *(file.parent for file in named)]
-    return Found({_name(file, homes): file for file in recordings}, side_files)
+    return Found(_by_name(recordings, [*folders, *(file.parent for file in named)]), side_files)
 
 
 def inputs_of(path: Path, paired: Request) -> list[Path]:
@@ -105,8 +104,9 @@ def _search(folder: Path, out: Path | None) -> Iterator[Path]:
                 yield Path(parent, name)
 
 
-def _name(file: Path, homes: Sequence[Path]) -> str:
+def _by_name(files: Sequence[Path], homes: Sequence[Path]) -> dict[str, Path]:
     try:
-        return file.relative_to(os.path.commonpath(set(homes))).as_posix()
+        root = os.path.commonpath(homes)
     except ValueError:  # they lie on several drives
-        return "/".join([re.sub(r"\W", "", file.drive), *file.parts[1:]])
+        return {"/".join([re.sub(r"\W", "", file.drive), *file.parts[1:]]): file for file in files}
+    return {file.relative_to(root).as_posix(): file for file in files}

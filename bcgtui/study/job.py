@@ -15,6 +15,7 @@ from bcgtui.study.finding import RECEIPTS, inputs_of
 from bcgtui.study.recording import Request, examine
 from bcgtui.study.software import Software
 from bcgtui.study.table import row_of
+from bcgtui_sdk import BcgtuiError
 
 Row: TypeAlias = dict[str, Any]
 
@@ -42,20 +43,27 @@ class Job:
 
     def foreign_files(self) -> list[Path]:
         """Files in the way that no earlier run wrote for this recording."""
-        own = self._own_files()
+        own = self.own_files()
         return [path for path in self.outputs.values() if path.exists() and self._relative(path) not in own]
 
-    def run(self) -> Row:
-        # Taken first: a recording that grows meanwhile must count as changed.
-        key = self._key()
+    def clear(self) -> dict[str, Any]:
+        """Claim the outputs and remove them, so that no stale result passes for this job's."""
         claim = {
             "recording": self._relative(self.path),
-            "files": sorted({*self._own_files(), *map(self._relative, self.outputs.values())}),
+            "files": sorted({*self.own_files(), *map(self._relative, self.outputs.values())}),
         }
         self._write_receipt(claim)
-        # Whatever happens next, no result of other samples or other options may be left to pass for this one.
         for path in self.outputs.values():
             path.unlink(missing_ok=True)
+        return claim
+
+    def run(self) -> Row:
+        if not (self.out / RECEIPTS).is_dir():
+            raise BcgtuiError(
+                f"A worker cannot see {self.out}. Use storage that all share, at the same path."
+            )
+        # Taken first: a recording that grows meanwhile must count as changed.
+        key, claim = self._key(), self.clear()
         outcome = examine(self.path, self.request, needs_reference=False)
         for kind, path in self.outputs.items():
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -67,13 +75,15 @@ class Job:
 
     def _key(self) -> str:
         files = [(self._relative(path), _stamp(path)) for path in inputs_of(self.path, self.request)]
-        facts = [files, asdict(self.request), self.software.digest(), list(map(str, self.outputs.values()))]
+        outputs = {kind: self._relative(path) for kind, path in self.outputs.items()}
+        facts = [files, asdict(self.request), self.software.digest(), outputs]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     def _sizes(self) -> list[int]:
         return [_stamp(path)[0] for path in self.outputs.values()]
 
-    def _own_files(self) -> list[str]:
+    def own_files(self) -> list[str]:
+        """What earlier runs wrote for this recording, or set out to."""
         receipt = self._receipt()
         return list(receipt.get("files", ())) if receipt.get("recording") == self._relative(self.path) else []
 

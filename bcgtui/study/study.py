@@ -50,6 +50,11 @@ class Study:
         """Write the summary, and return its rows."""
         rows = [{name: self._rows[job.name].get(name) for name in self._columns} for job in self.jobs]
         write_text(self.summary_path, summary_csv(rows, self._columns))
+        for job, row in zip(self.jobs, rows, strict=True):
+            # It may have failed before any worker began it.
+            if not row["result"] and not job.finished_row():
+                with contextlib.suppress(OSError):
+                    job.clear()
         # A process that is killed while it writes leaves its partial file behind.
         targets = set(self._targets)
         for folder in {path.parent for path in targets}:
@@ -67,7 +72,8 @@ class Study:
             if count > 1:
                 raise UsageError(f"{path} would be written twice. Give each export a name of its own.")
         in_the_way = [path for job in self.jobs for path in job.foreign_files()]
-        if self.summary_path.exists() and not (self._out / RECEIPTS).is_dir():
+        # A study may grow or shrink, but one that shares no recording with the last is another.
+        if self.summary_path.exists() and not any(job.own_files() for job in self.jobs):
             in_the_way.append(self.summary_path)
         if in_the_way and not force:
             raise UsageError(
