@@ -1,0 +1,42 @@
+"""The rule on options, which sensors and detectors share."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from bcgtui_sdk.conformance.report import Breach, described
+from bcgtui_sdk.errors import UsageError
+from bcgtui_sdk.options import Options, describe_options
+
+O = TypeVar("O", bound=Options)  # noqa: E741
+
+STATEMENT = "Bad options are refused."
+REMEDY = (
+    "Give option() a minimum and a maximum, or raise UsageError in __post_init__, "
+    "which must call super().__post_init__()."
+)
+
+
+def try_options(options: O, use: Callable[[O], object]) -> None:
+    """A value of the wrong type must be refused. A number at an edge must be refused, or work."""
+    for declared in describe_options(type(options)):
+        wrong: dict[str, Any] = {declared.name: 1 if declared.kind is str else "nonsense"}
+        with contextlib.suppress(UsageError):
+            replace(options, **wrong)
+            raise Breach(f"{declared.name}={wrong[declared.name]!r} was accepted.")
+        if declared.kind not in (int, float) or declared.choices:
+            continue
+        for edge in sorted(
+            {each for each in (-1, 0, declared.minimum, declared.maximum) if each is not None}
+        ):
+            try:
+                use(replace(options, **{declared.name: declared.kind(edge)}))
+            except UsageError:
+                continue
+            except Breach as breach:
+                raise Breach(f"{declared.name}={edge:g} was accepted. {breach}") from None
+            except Exception as error:
+                raise Breach(f"{declared.name}={edge:g} raised {described(error)}") from error

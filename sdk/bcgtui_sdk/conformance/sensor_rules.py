@@ -1,0 +1,157 @@
+"""The rules for sensors, and the checks of a link's life: waiting, closing, reopening and loss."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+from bcgtui_sdk.conformance import refusals, sensor_data
+from bcgtui_sdk.conformance.report import Breach, Rule
+from bcgtui_sdk.conformance.sensor_trial import HANG_S, SensorTrial, within
+from bcgtui_sdk.errors import DeviceError
+from bcgtui_sdk.sensor import Sensor
+
+PROMPT_S = 1.0
+LOSS_S = 5.0
+_TRIES = 3
+
+
+def _options(trial: SensorTrial) -> None:
+    def use(sensor: Sensor) -> None:
+        sensor_data.check_channels(sensor.describe())
+        sensor.link()
+
+    refusals.try_options(trial.sensor, use)
+
+
+def _waiting(trial: SensorTrial) -> None:
+    trial.need_emulator("A real device cannot be told to fall silent.")
+
+    def attempt() -> float:
+        # So slow an emulator is a device that has nothing to say.
+        with trial.session(speed=0.001) as session:
+            session.open()
+            return max(_timed(session.read) for _ in range(3))
+
+    _require_prompt("read()", attempt)
+
+
+def _close(trial: SensorTrial) -> None:
+    def attempt() -> float:
+        with trial.session() as session:
+            session.close()
+            session.open()
+            session.wait_for_samples()
+            return max(_timed(session.close), _timed(session.close))
+
+    _require_prompt("close()", attempt)
+
+
+def _reopen(trial: SensorTrial) -> None:
+    with trial.session() as session:
+        for _ in range(2):
+            session.open()
+            session.wait_for_samples()
+            session.close()
+
+
+def _lost_link(trial: SensorTrial) -> None:
+    trial.need_emulator("The kit cannot pull a real cable. Pull it during: bcgtui monitor")
+    with trial.session() as session:
+        assert session.emulator is not None
+        session.open()
+        session.wait_for_samples()
+        within(HANG_S, "The emulator's close()", session.emulator.close)
+        deadline_s, is_last = time.monotonic() + LOSS_S, False
+        try:
+            while not is_last:
+                is_last = time.monotonic() > deadline_s
+                session.read()
+        except DeviceError:
+            session.close()
+            return
+    raise Breach(f"{LOSS_S:g} s after the emulator was closed, read() had raised nothing.")
+
+
+def _timed(call: Callable[[], object]) -> float:
+    start_s = time.monotonic()
+    call()
+    return time.monotonic() - start_s
+
+
+def _require_prompt(what: str, attempt: Callable[[], float]) -> None:
+    """A busy machine may hold up any one call. A slow driver is slow every time."""
+    taken_s = []
+    for _ in range(_TRIES):
+        taken_s.append(attempt())
+        if taken_s[-1] <= PROMPT_S:
+            return
+    raise Breach(f"{what} took {min(taken_s):.1f} s at best, and may take {PROMPT_S:g} s.")
+
+
+RULES: tuple[Rule[SensorTrial], ...] = (
+    Rule(
+        "channels",
+        "Each channel has its own name, a rate and a sound range.",
+        "Correct the Channel in describe(), which must not touch the device.",
+        sensor_data.declaration,
+    ),
+    Rule("options", refusals.STATEMENT, refusals.REMEDY, _options, needs="channels"),
+    Rule(
+        "decoding",
+        "Bytes give the same samples however they are cut, and damage is got over.",
+        "Keep unfinished bytes for the next feed(), search for the sync after damage, "
+        "and decode just what is encoded. PacketSensor does the first two.",
+        sensor_data.decoding,
+        needs="channels",
+    ),
+    Rule(
+        "samples",
+        "The samples match the declared channels.",
+        "Return Block(samples), a row for each sample and a column for each channel, or correct describe().",
+        sensor_data.samples,
+        needs="decoding",
+    ),
+    Rule(
+        "rate",
+        "Samples come at the declared rate, within 2%.",
+        "Declare the true rate, report lost samples as a Gap, and let an emulator keep to its speed.",
+        sensor_data.rate,
+        needs="samples",
+    ),
+    Rule(
+        "simulation",
+        "The simulated heart beats at its true rate.",
+        "In simulate(), take the times from sample_times() at the declared rate.",
+        sensor_data.simulation,
+        needs="samples",
+    ),
+    Rule(
+        "waiting",
+        "read() returns promptly while the device is silent.",
+        "Give the driver a timeout of about 0.1 s, and return an empty list when nothing came.",
+        _waiting,
+        needs="samples",
+    ),
+    Rule(
+        "close",
+        "close() is prompt, and can be called at any time and again.",
+        "Let close() do nothing where nothing is open, and never wait for the device in it.",
+        _close,
+        needs="samples",
+    ),
+    Rule(
+        "reopen",
+        "After close(), open() brings samples again.",
+        "Make the connection in open(), not in __init__, and let go of all of it in close().",
+        _reopen,
+        needs="samples",
+    ),
+    Rule(
+        "lost-link",
+        "A lost link is reported.",
+        "Catch the driver's error in read(), and raise DeviceError with the next step for the user.",
+        _lost_link,
+        needs="samples",
+    ),
+)
