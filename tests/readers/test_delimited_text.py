@@ -64,6 +64,8 @@ SAME = {
     "total below": CLEAN + "Total,12,13\n",
     "index column": "," + HEADER + "".join(f"{n},{row}\n" for n, row in enumerate(ROWS.split())),
     "terminal colours": "\x1b[0;32m" + CLEAN.replace("\n", "\x1b[0m\n"),
+    "written by R": '"time_s" "bcg" "ecg"\n'
+    + "".join(f'"{n}" {row.replace(",", " ")}\n' for n, row in enumerate(ROWS.split(), 1)),
     "gzip": gzip.compress(CLEAN.encode()),
     "zip": zipped(Accelerometer=CLEAN, Gyroscope="a\n1\n", Metadata="version\n2\n"),
 }
@@ -100,8 +102,13 @@ def test_a_file_too_long_to_keep_is_read_again_in_pieces(read, monkeypatch):
     assert len(got.items) > 3
 
 
-def test_no_header_gives_numbered_channels_and_still_finds_the_time(read):
-    got = read(ROWS)
+@pytest.mark.parametrize(
+    "text",
+    [ROWS, "".join(f"{n},{row}\n" for n, row in enumerate(ROWS.split()))],
+    ids=["first", "after a counter"],
+)
+def test_no_header_gives_numbered_channels_and_still_finds_the_time(read, text):
+    got = read(text)
     assert (got.names, got.rates) == (["ch1", "ch2"], [50, 50])
     assert_array_equal(got.samples(), VALUES)
 

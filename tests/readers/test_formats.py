@@ -134,6 +134,7 @@ FILES = {
     "biopac without time.txt": ("BIOPAC text", BIOPAC + "CH1,CH2,\n60,60,\n" + lines("{a},{b},")),
     "labels.log": ("serial log", BOOT + lines("millis:{ms},seat:{a},back:{b}")),
     "a label a line.log": ("serial log", "Sample rate: 50 Hz\n" + lines("seat = {a}\nback = {b}")),
+    "units.log": ("serial log", lines("t={ms}ms  seat: {a} mV  back: {b} m/s^2")),
     "arduino.txt": ("serial log", "12:00:00.000 -> seat,back\n" + lines("12:00:{s:06.3f} -> {a},{b}")),
     "teleplot.log": ("serial log", BOOT + lines(">seat:{ms}:{a}§mV\n>back:{ms}:{b}|g")),
     "phyphox.csv": (
@@ -177,6 +178,14 @@ def test_every_format_gives_the_same_recording(read, name):
     assert (got.info.format, sorted(got.names), got.rates) == (FILES[name][0], ["back", "seat"], [50, 50])
     assert_array_equal(got.samples()[:, [got.names.index("seat"), got.names.index("back")]], VALUES)
     assert (got.info.samples, got.info.duration_s, got.gaps) == ((60, 60), 1.2, [])
+
+
+@pytest.mark.parametrize("name", ["segments.lvm", "plux.txt", "biopac.txt", "teleplot.log"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
+def test_text_formats_survive_a_windows_editor_and_gzip(read, name, encoding):
+    got = read(gzip.compress(FILES[name][1].replace("\n", "\r\n").encode(encoding)), "saved.gz")
+    assert (got.info.format, got.rates) == (FILES[name][0], [50, 50])
+    assert_array_equal(got.samples(), VALUES)
 
 
 @pytest.mark.parametrize("name", ["segments.lvm", "plux.txt", "book.xlsx"])

@@ -137,8 +137,9 @@ class LvmReader(TableReader):
 def _column(name: str, at: int, fields: dict[str, list[str]], has_x: bool) -> Column:
     if name == _X:
         return Column(name, "s") if has_x else Column(name, left_out="empty")
-    # The comments follow the channels, each of which may have its own X column.
-    if name in ("Comment", "") or (fields.get("Delta_X", [""])[1:] and not _field(fields, "Delta_X", at)):
+    # The comments follow the channels, whatever their column is called.
+    is_past_channels = at > _number(_field(fields, "Channels", 1)) and not _field(fields, "Delta_X", at)
+    if name in ("Comment", "") or is_past_channels:
         return Column(name, left_out="text" if name else "empty")
     return Column(name, _field(fields, "Y_Unit_Label", at), "signal")
 

@@ -30,7 +30,11 @@ _BOOT = re.compile(
     r"^(?:rst:0x|ets [A-Z][a-z]{2} |ESP-ROM:|entry 0x)|=~=~= PuTTY log|^--- (?:Terminal|Miniterm) on",
     re.MULTILINE,
 )
-_FIELD = re.compile(rf"(?<![^,;|\s])(?:([^\W\d][^:=,;\t]{{0,63}})[:=] *)?((?ai:{NUMBER}))(?:[,;|\s]+|$)")
+# A labelled number may have its unit after it.
+_FIELD = re.compile(
+    rf"(?<![^,;|\s])(?:([^\W\d][^:=,;\t]{{0,63}})[:=] *)?((?ai:{NUMBER}))"
+    rf"(?(1)(?: ?(?:{cells.UNIT}))?)(?:[,;|\s]+|$)"
+)
 _MESSAGE = re.compile(r"[A-Za-z]{2}|^\D*$")
 _DEVICE_TIME = "time (ms)"
 _ROWS_A_PIECE = 8192

@@ -111,8 +111,10 @@ class Survey:
                 continue  # T may be a temperature, and time_series a signal
             self.left_out[index] = "time stamps"
         rest = self._open_to_judgement()
+        # Time comes first, or after a counter.
+        leading = next((index for index, _, values in rest if not clocks.counts_samples(values)), None)
         for index, column, values in rest:
-            is_placed = index == rest[0][0] or (index == rest[-1][0] and not column.name)
+            is_placed = index == leading or (index == rest[-1][0] and not column.name)
             # Beside a named time column, only Unix time is too plain to be a signal.
             plausible = (is_placed and not found) or values[0] > 9e8
             plausible = plausible and len(self._signals()) > 1 and not clocks.is_counter_name(column.name)

@@ -173,6 +173,8 @@ def _headings(
             and line.lstrip()[1:2] == delimiter != " "
         ):
             row = cells.split(line, delimiter)  # a first column that is called "#"
+        if len(row) == width - 1 and line.startswith('"') and kinds[0] == "number" and width > 2:
+            row = ["", *row]  # R gives its column of row numbers no name
         filled = max((at + 1 for at, cell in enumerate(row) if cell), default=0)
         is_remark = (
             stated_rate([line])
