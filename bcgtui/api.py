@@ -13,7 +13,6 @@ from bcgtui.files.arrays import ArraySource
 from bcgtui.files.opening import open_file
 from bcgtui.plan import DETECTOR_PREFIX, make_plan
 from bcgtui.result import Result, analyze_items
-from bcgtui_sdk import BcgtuiError, UsageError
 from bcgtui_sdk.events import Event, Start
 from bcgtui_sdk.options import format_value
 
@@ -85,5 +84,5 @@ def stream(
     finally:
         run.send(Command("stop"))
         run.wait()
-    if run.failure is not None:
-        raise (UsageError if run.failure.exit_code == UsageError.exit_code else BcgtuiError)(run.failure.text)
+    if run.error is not None:
+        raise run.error

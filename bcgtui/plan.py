@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bcgtui import __version__
 from bcgtui.analysis.pipeline import Pipeline
@@ -31,6 +31,10 @@ class Plan:
         channels = {_CHANNELS_KEY: ",".join(self.channel_names)} if self.channel_names else {}
         return {"detector": self.detector.name, **options, **channels}
 
+    def noted_in(self, info: SourceInfo) -> SourceInfo:
+        """A source's description with this plan among its settings, in place of any other."""
+        return replace(info, settings={**_without_analysis(info.settings), **self.settings()})
+
     def pipeline(self, info: SourceInfo, on_stage: Callable[[Stage], None] | None = None) -> Pipeline:
         if not info.channels:
             raise FileError(f"{info.name} holds no signal. {' '.join(info.notes)}")
@@ -45,7 +49,7 @@ class Plan:
             channels=info.channels,
             analysed=tuple(channel.name for channel in pipeline.channels),
             start_time=info.start_time.isoformat(timespec="milliseconds") if info.start_time else None,
-            settings={**without_analysis(info.settings), **self.settings()},
+            settings=self.noted_in(info).settings,
             live=live,
             simulated=info.simulated,
             duration_s=info.duration_s,
@@ -89,7 +93,7 @@ def sensor_settings(settings: Mapping[str, str]) -> dict[str, str]:
     return {key: value for key, value in settings.items() if not key.startswith(DETECTOR_PREFIX)}
 
 
-def without_analysis(settings: Mapping[str, str]) -> dict[str, str]:
+def _without_analysis(settings: Mapping[str, str]) -> dict[str, str]:
     return {
         key: value
         for key, value in sensor_settings(settings).items()

@@ -13,9 +13,10 @@ from bcgtui.engine.guard import guarded
 from bcgtui.engine.hub import Hub
 from bcgtui.engine.messages import Private
 from bcgtui.engine.publishing import Publisher
-from bcgtui.engine.references import EcgBeats
+from bcgtui.engine.references import NO_REFERENCE, ReferenceSource
 from bcgtui.engine.scope import Scope, stage_trace
-from bcgtui.plan import Plan
+from bcgtui.plan import Plan, make_plan
+from bcgtui.references.loading import ecg_detector_name
 from bcgtui.registry import blaming
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, Stage
 from bcgtui_sdk.events import Beat, Event, Summary, Vitals
@@ -36,17 +37,18 @@ class Analysis:
         live: bool,
         hub: Hub,
         report: Callable[[BcgtuiError], None],
-        ecg_channel: str | None,
-        has_reference: bool,
+        reference: ReferenceSource,
     ) -> None:
         self._hub = hub
         self._report = report
         self._live = live
-        self._ecg = EcgBeats(info.channels, ecg_channel) if ecg_channel else None
+        self.info = info
+        ecg = reference.ecg_channel
+        self._ecg = make_plan(ecg_detector_name(), channel_names=[ecg]).pipeline(info) if ecg else None
         self.pipeline = replace(plan, detector=guarded(plan.detector, report)).pipeline(info, self._on_stage)
         self.start = plan.start_event(info, self.pipeline, live)
         self._scope = Scope(info.channels, self.pipeline.selection.indices)
-        self._tally = LiveTally() if has_reference else None
+        self._tally = None if reference is NO_REFERENCE else LiveTally()
         self._vitals = Vitals(0, "starting")
         self._kept_beats = 0
 
@@ -62,7 +64,12 @@ class Analysis:
         return []
 
     def finish(self) -> list[Event]:
-        return self._follow(self.pipeline.finish())
+        if self._ecg is not None:
+            self._take_ecg_beats(self._ecg.finish())
+        events = self._follow(self.pipeline.finish())
+        if self._tally is not None:
+            self._tally.finish(self.pipeline.time_s)
+        return events
 
     def summary(self) -> Summary:
         summary = self.pipeline.summary(self.start.start_time)
@@ -86,10 +93,14 @@ class Analysis:
         # A live run keeps its traces for whoever attaches later.
         if isinstance(item, Block) and (self._live or self._hub.is_watched):
             traces = self._scope.trace(item, self.pipeline.timeline.time_s(item.group))
-        if self._ecg is not None and self._tally is not None:
-            for time_s in self._ecg.feed(item):
-                self._tally.add_reference(time_s)
+        if self._ecg is not None:
+            self._take_ecg_beats(self._ecg.feed(item))
         return [*traces, *self._follow(self.pipeline.feed(item))]
+
+    def _take_ecg_beats(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, Beat):
+                self.take(ReferenceBeat(event.time_s))
 
     def _follow(self, events: list[Event]) -> list[Event]:
         for event in events:

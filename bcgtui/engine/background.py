@@ -13,7 +13,7 @@ from pathlib import Path
 
 from bcgtui.engine import directory
 from bcgtui.engine.client import SocketClient
-from bcgtui.engine.messages import Command, encode, from_json
+from bcgtui.engine.messages import Command, Failure, encode, from_json
 from bcgtui.engine.spec import RunSpec
 from bcgtui_sdk.events import to_json
 
@@ -39,7 +39,7 @@ def launch(spec: RunSpec) -> SocketClient:
 
 
 def _main() -> int:
-    from bcgtui.engine.run import Run, failure_of
+    from bcgtui.engine.run import Run
     from bcgtui.engine.server import Server
     from bcgtui.registry import registry
 
@@ -56,7 +56,7 @@ def _main() -> int:
             server = Server(run, claim)
         except Exception as error:
             undo.close()
-            owner.sendall(encode(failure_of(error)))
+            owner.sendall(encode(Failure.of(error)))
             return 1
         undo.pop_all()
     for number in (signal.SIGTERM, signal.SIGINT):

@@ -123,7 +123,7 @@ class Listener:
             )
         elif status.get("rate_error"):
             verdict = "wrong rate"
-            advice = f"Heart rates would be off by as much. Add --rate {measured_hz:.4g}, or mend the device's timer."
+            advice = f"Heart rates would be off by as much. Add --rate {measured_hz:.4g}."
         elif max(summary.lost_samples, corrupt) > _LOSSY_SHARE * summary.samples:
             verdict, advice = (
                 "lossy",

@@ -9,14 +9,17 @@ import types
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
+from traceback import format_exception
 from typing import Any, Literal, TypeAlias, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from bcgtui.text import clock, figure
+from bcgtui_sdk import BcgtuiError
 from bcgtui_sdk.events import Event, LinkState, ReferenceTally, State
 
 T = TypeVar("T")
 
 Samples: TypeAlias = list[float]
+Level: TypeAlias = Literal["info", "warning", "error"]
 Action: TypeAlias = Literal[
     "watch", "status", "stop", "detach", "mark", "record", "detector", "channel", "pause", "seek", "speed"
 ]
@@ -45,7 +48,7 @@ class Notice(Private):
     kind = "notice"
     time_s: float
     text: str
-    level: Literal["info", "warning", "error"] = "info"
+    level: Level = "info"
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,15 @@ class Failure(Private):
     text: str
     exit_code: int = 1
     traceback: str = ""
+
+    @classmethod
+    def of(cls, error: BaseException) -> Failure:
+        trace = "".join(format_exception(error))
+        if isinstance(error, BcgtuiError):
+            return cls(str(error), error.exit_code, trace)
+        return cls(
+            f"{type(error).__name__}: {error}. Add --debug for the traceback, and report it.", 1, trace
+        )
 
 
 @dataclass(frozen=True)

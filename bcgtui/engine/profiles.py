@@ -102,7 +102,7 @@ def _spec_of(name: str, table: Any) -> RunSpec:
         field, kind = _KEYS[key]
         value = value.split(",") if kind is list and isinstance(value, str) else value
         if not isinstance(value, kind):
-            raise UsageError(f"{where} cannot have {key} = {value!r}. See the example in docs/any-device.md.")
+            raise UsageError(f"{where} cannot have {key} = {value!r}. See the example in docs/profiles.md.")
         if isinstance(value, dict):
             value = _flat(value)
         values[field] = tuple(map(str, value)) if isinstance(value, list) else value

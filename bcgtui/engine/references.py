@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from pathlib import Path
 
-from bcgtui.analysis.pipeline import Pipeline
 from bcgtui.analysis.selection import find_channel
 from bcgtui.engine.acquisition import Acquisition, Arrival, Trouble, now_s
 from bcgtui.engine.messages import Notice
 from bcgtui.engine.spec import RunSpec
+from bcgtui.plan import Plan
+from bcgtui.references import keep_out, reference_beats_s
+from bcgtui.references.loading import without_channel
 from bcgtui.registry import blaming, registry
-from bcgtui_sdk import Body, Channel, Item, Reference, ReferenceBeat, UsageError
-from bcgtui_sdk.events import Beat
+from bcgtui_sdk import Body, Reference, ReferenceBeat, SourceInfo, UsageError
 
 SIMULATED = "simulated"
 _STRAP_SILENCE_S = 5.0
@@ -21,7 +23,14 @@ _STRAP_SLACK_S = 1.5
 
 
 class ReferenceSource:
-    """Gives the beats that have come to be known, as the run's time moves on."""
+    """Gives the beats that have come to be known as the run's time moves on. This one is no reference."""
+
+    ecg_channel: str | None = None
+    """Set where the beats must be found in the sensor's own samples."""
+
+    def keep_out(self, info: SourceInfo, plan: Plan) -> tuple[SourceInfo, Plan]:
+        """Whatever it is called, a channel that is the reference is no input for the detector."""
+        return info, plan
 
     def open(self) -> None:
         pass
@@ -33,21 +42,36 @@ class ReferenceSource:
         pass
 
 
-class KnownBeats(ReferenceSource):
-    """From a file, all known in advance."""
+NO_REFERENCE = ReferenceSource()
 
-    def __init__(self, beats_s: Sequence[float]) -> None:
-        self.beats_s = sorted(map(float, beats_s))
+
+class FileBeats(ReferenceSource):
+    """For a file that is played: all known in advance."""
+
+    def __init__(self, ref: str, spec: RunSpec) -> None:
+        self._ref, self._path = ref, Path(spec.source)
+        self._beats_s = sorted(map(float, reference_beats_s(ref, self._path, spec.rate_hz, spec.offset_s)))
         self._next = 0
+
+    def keep_out(self, info: SourceInfo, plan: Plan) -> tuple[SourceInfo, Plan]:
+        return keep_out(self._ref, self._path, info, plan)
 
     def open(self) -> None:
         self._next = 0
 
     def take(self, time_s: float) -> list[ReferenceBeat]:
-        first = self._next
-        while self._next < len(self.beats_s) and self.beats_s[self._next] <= time_s:
-            self._next += 1
-        return [ReferenceBeat(each) for each in self.beats_s[first : self._next]]
+        first, self._next = self._next, bisect_right(self._beats_s, time_s)
+        return [ReferenceBeat(each) for each in self._beats_s[first : self._next]]
+
+
+class EcgChannel(ReferenceSource):
+    """One of a live sensor's own channels."""
+
+    def __init__(self, name: str) -> None:
+        self.ecg_channel = self._name = name
+
+    def keep_out(self, info: SourceInfo, plan: Plan) -> tuple[SourceInfo, Plan]:
+        return without_channel(find_channel(info.channels, self._name), info, plan)
 
 
 class SimulatedBeats(ReferenceSource):
@@ -106,23 +130,9 @@ class DeviceBeats(ReferenceSource):
         return beats
 
 
-class EcgBeats:
-    """Finds the beats of a live sensor's own ECG channel."""
-
-    def __init__(self, channels: Sequence[Channel], name: str) -> None:
-        detector = next((each for each in registry().detectors if each.accepts == "ecg"), None)
-        if detector is None:
-            raise UsageError("No ECG detector is installed. See: bcgtui plugins")
-        self._pipeline = Pipeline(channels, detector, None, [channels[find_channel(channels, name)].name])
-
-    def feed(self, item: Item) -> list[float]:
-        return [event.time_s for event in self._pipeline.feed(item) if isinstance(event, Beat)]
-
-
-def choose_reference(spec: RunSpec, live: bool) -> ReferenceSource | str | None:
-    """A source of beats, or the name of the sensor's ECG channel."""
+def choose_reference(spec: RunSpec, live: bool) -> ReferenceSource:
     if spec.reference is None:
-        return None
+        return NO_REFERENCE
     scheme, _, address = spec.reference.partition(":")
     if address and scheme in registry().references:
         if not live:
@@ -132,9 +142,7 @@ def choose_reference(spec: RunSpec, live: bool) -> ReferenceSource | str | None:
         with blaming("reference", scheme):
             return DeviceBeats(registry().references[scheme](address))
     if not live:
-        from bcgtui.references import reference_beats_s
-
-        return KnownBeats(reference_beats_s(spec.reference, Path(spec.source), spec.rate_hz, spec.offset_s))
+        return FileBeats(spec.reference, spec)
     if spec.reference == SIMULATED and spec.emulate:
         return SimulatedBeats(Body(spec.scenario, spec.seed))
-    return spec.reference
+    return EcgChannel(spec.reference)

@@ -98,7 +98,7 @@ class SensorFeed(Feed):
         if self._keeper is None:
             if self._spec.duration_s and self._silent_s > max(self._spec.duration_s, GRACE_S):
                 raise DeviceError(f"No sample came. {self._link.explain_silence()}")
-        elif self._state == "ok" and self._silent_s > SILENCE_S + 2 * TICK_S:
+        elif self._state == "ok" and self._silent_s > SILENCE_S + 3.5 * TICK_S:
             reports += self._lose("The device, or its driver, has stopped answering.")
         elif self._state == "lost" and self._spec.speed == 1:
             reports += self._keeper.grow(now_s())

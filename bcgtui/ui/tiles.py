@@ -97,7 +97,8 @@ def _draw_beats(grid: Grid, model: Model) -> None:
     ]
     if tally:
         counts = [(f"{tally.true:,}", "true"), (f"{tally.false:,}", "false"), (f"{tally.missed:,}", "missed")]
-        rows.insert(1, counts)
+        # In a small tile, the tally that the user asked for comes before all else.
+        rows = [counts, *rows] if grid.height > 3 else [[count] for count in counts]
     elif vitals and vitals.sdnn_ms is not None:
         rows.append(
             [(figure(vitals.sdnn_ms, 0, "ms"), "SDNN"), (f"{figure(vitals.pnn50_percent)}%", "pNN50")]
@@ -107,7 +108,7 @@ def _draw_beats(grid: Grid, model: Model) -> None:
         for place, (number, label) in enumerate(row):
             if not place or x + len(f"{number} {label}") > grid.width:
                 x, y = 0, y + 1
-            x = grid.text(grid.text(x, y, number, Ink.STRONG) + 1, y, label) + 2 - (len(row) > 2)
+            x = grid.text(grid.text(x, y, number, Ink.STRONG) + 1, y, label) + 2
 
 
 def _value(model: Model, vital: _Vital) -> float | None:

@@ -89,5 +89,6 @@ class ReducingDecoder(Decoder):
                 items += [Block(self._reducer.interrupt()), item]
             else:
                 items.append(Block(self._reducer.reduce(item.samples)))
+                self.line = item.samples[-1]
         self.corrupt_frames, self.problem = self._lines.corrupt_frames, self._lines.problem
         return [item for item in items if isinstance(item, Gap) or len(item.samples)]

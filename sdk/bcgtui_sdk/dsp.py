@@ -117,6 +117,12 @@ class History:
         return self._samples[max(0, start - self.start) : max(0, end - self.start)]
 
 
+def hold_last(before: Floats, samples: Floats, absent: NDArray[np.bool_]) -> Floats:
+    """Replace each absent value by the last one that was there. `before` is the row before the first."""
+    rows = np.maximum.accumulate(np.where(absent, 0, np.arange(1, len(samples) + 1)[:, None]))
+    return np.take_along_axis(np.vstack([before, samples]), rows, axis=0)
+
+
 def local_maxima(values: Floats) -> NDArray[np.intp]:
     """Where values stop rising. The two ends never count."""
     return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1

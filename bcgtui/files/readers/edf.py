@@ -59,6 +59,7 @@ class EdfReader(Reader):
         self._holes: list[_Hole] = []
         self._remarks: list[tuple[float, notes.Remark]] = []
         self._ends: list[int] = []
+        self._missing: list[tuple[int, int, int]] = []
         try:
             self._layout = Layout(path)
             self.info = self._describe(path)
@@ -102,10 +103,11 @@ class EdfReader(Reader):
 
     def _pieces(self, first: int, count: int) -> list[Floats]:
         records, spans = self._layout.records(first, count), self._layout.signal_spans
-        return [
-            np.column_stack([records[:, spans[index]].ravel() + self._shifts[index] for index in group])
-            for group in self._groups
-        ]
+        signals = [records[:, span].ravel() + shift for span, shift in zip(spans, self._shifts, strict=True)]
+        for channel, at, missing in self._missing:
+            start = at - first * (spans[channel].stop - spans[channel].start)
+            signals[channel][max(0, start) : max(0, start + missing)] = np.nan
+        return [np.column_stack([signals[index] for index in group]) for group in self._groups]
 
     def _describe(self, path: Path) -> SourceInfo:
         layout = self._layout
@@ -168,6 +170,9 @@ class EdfReader(Reader):
                 self._remarks.append((each.onset_s, Marker(each.onset_s, each.text)))
             elif kind == notes.GAP and "lost" in fields:
                 gaps.append(fields)
+            elif kind == notes.MISSING:
+                channel = range(len(info.channels))[int(fields["channel"])]
+                self._missing.append((channel, int(fields["at"]), int(fields["count"])))
             elif kind == notes.END:
                 closed = True
                 self._ends = list(map(min, self._ends, notes.split_counts(fields["at"])))

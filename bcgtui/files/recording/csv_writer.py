@@ -30,8 +30,11 @@ class CsvWriter(Writer):
         times_s = np.round(np.arange(first, first + len(samples)) / self.timeline.rates_hz[block.group], 7)
         cells = ("{}" if column in group else "" for column in range(self._column_count))
         row = ",".join(["{}", *cells]) + "\n"
-        whole = bool(((samples == np.rint(samples)) & (np.abs(samples) < 2**53)).all())
-        values = (samples.astype(np.int64) if whole else samples).tolist()
+        is_whole = (samples == np.rint(samples)) & (np.abs(samples) < 2**53)
+        integers = np.where(is_whole, samples, 0).astype(np.int64)
+        values = (
+            integers if is_whole.all() else np.where(is_whole, integers.astype(object), samples)
+        ).tolist()
         lines = (row.format(time_s, *each) for time_s, each in zip(times_s.tolist(), values, strict=True))
         self.file.append("".join(lines).encode())
         self.timeline.add_block(block)

@@ -11,12 +11,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcgtui.files.recording import notes
 from bcgtui.files.recording.disk import SafeFile
 from bcgtui.files.recording.edf_header import RECORD_COUNT_AT, Flavour, build_header, header_field
 from bcgtui.files.recording.writer import Writer
 from bcgtui_sdk import Block, Floats, Gap, Marker, SourceInfo
+from bcgtui_sdk.dsp import hold_last
 from bcgtui_sdk.wire import pack_samples
 
 _TIME_KEEPING_BYTES = 24
@@ -73,13 +75,18 @@ class EdfWriter(Writer):
         if self._record_count and len(self._waiting) > _MOST_WAITING:
             return 0
         values, limit = block.samples - self._shifts[block.group], self._flavour.limit
-        fits = ((values == np.rint(values)) & (values >= -limit) & (values < limit)).all(axis=1)
+        is_whole = (values == np.rint(values)) & (values >= -limit) & (values < limit)
+        fits = (is_whole | np.isnan(values)).all(axis=1)
         return len(fits) if fits.all() else int(fits.argmin())
 
     def write_block(self, block: Block) -> None:
         self._gap = None
+        values = block.samples - self._shifts[block.group]
+        if (absent := np.isnan(values)).any():
+            self._annotate_missing(block.group, absent)
+            values = hold_last(self._last[block.group][0], values, absent)
         self.timeline.add_block(block)
-        self._hold(block.group, block.samples - self._shifts[block.group])
+        self._hold(block.group, values)
         self._write_whole_records()
 
     def write_gap(self, gap: Gap) -> None:
@@ -125,6 +132,16 @@ class EdfWriter(Writer):
     def _fill(self, group: int, count: int) -> None:
         if count > 0:
             self._hold(group, np.repeat(self._last[group], count, axis=0))
+
+    def _annotate_missing(self, group: int, absent: NDArray[np.bool_]) -> None:
+        """The format has no NaN, so each stretch of them gets a note."""
+        first = self._positions()[group]
+        for channel, column in zip(self.timeline.groups[group], absent.T, strict=True):
+            for start, end in np.flatnonzero(np.diff(column, prepend=False, append=False)).reshape(-1, 2):
+                text = notes.note(
+                    notes.MISSING, {"channel": channel, "at": first + start, "count": end - start}
+                )
+                self._waiting.append(_Annotation(_tal((first + start) / self.timeline.rates_hz[group], text)))
 
     def _annotate_gap(self, start_s: float, cause: str, positions: list[int], counts: list[int]) -> None:
         """A growing gap keeps one annotation, of fixed width, brought up to date before its filler is."""

@@ -29,6 +29,7 @@ def shifts_for(suffix: str, channels: Sequence[Channel], seen: Block | None = No
     shifts = []
     for index, channel in enumerate(channels):
         values = np.concatenate([channel.digital_range or (), columns.get(index, ())])
+        values = values[~np.isnan(values)]
         if not (np.isfinite(values) & (values == np.rint(values))).all():
             raise Misfit(f"{flavour.name}+ holds whole numbers, and '{channel.name}' has others")
         # With no declared range, room is kept for a signal that falls to zero.

@@ -19,6 +19,7 @@ FORMAT_VERSION = 1
 PREFIX = "bcgtui:"
 FORMAT = f"{PREFIX}format"
 END = f"{PREFIX}end"
+MISSING = f"{PREFIX}missing"
 # MNE leaves spans whose name starts with BAD out of its analyses.
 GAP = "BAD_gap"
 # EDFlib cuts a longer annotation short.

@@ -40,7 +40,7 @@ class StreamLink(Link):
         data = self.transport.read()
         items = self.decoder.feed(data) if data else ()
         self._unread_bytes = 0 if items else self._unread_bytes + len(data)
-        self.corrupt_frames = self.decoder.corrupt_frames
+        self.corrupt_frames, self.line = self.decoder.corrupt_frames, self.decoder.line
         return items
 
     def close(self) -> None:

@@ -32,6 +32,8 @@ class Decoder(ABC):
     """The names that the device gave its channels, if any."""
     problem: str = ""
     """Why bytes that arrive give no samples, if that is known."""
+    line: Floats | None = None
+    """Passed on as `Link.line`."""
 
     @abstractmethod
     def feed(self, data: bytes) -> Sequence[Block | Gap]:

@@ -1,0 +1,89 @@
+"""The field check's verdicts."""
+
+import numpy as np
+import pytest
+
+from bcgtui.engine.listening import Listener
+from bcgtui.engine.spec import RunSpec
+from bcgtui_sdk import Body
+from processes import on_linux
+from support import bcgtui, bcgtui_json
+
+RATE_HZ = 200
+TIME_S = np.arange(60 * RATE_HZ) / RATE_HZ
+
+
+def check(tmp_path, **columns):
+    path = tmp_path / "field.csv"
+    table = np.column_stack([TIME_S, *columns.values()])
+    np.savetxt(path, table, "%.5f", ",", header=",".join(["time_s", *columns]), comments="")
+    result = Listener(RunSpec(source=str(path))).listen(lambda vitals: None)
+    return result, {each.name: each.verdict for each in result.channels}
+
+
+def heart(channel=0):
+    motion = Body("rest", 3).motion(TIME_S, channel)
+    return motion.recoil + 2 * motion.breathing + motion.disturbance
+
+
+def noise(seed):
+    return np.random.default_rng(seed).normal(size=len(TIME_S))
+
+
+def test_each_fault_gets_its_own_verdict_beside_a_good_channel(tmp_path):
+    result, verdicts = check(
+        tmp_path,
+        a=heart(),
+        b=0.02 * noise(1),
+        c=np.full(len(TIME_S), 3.0),
+        d=np.clip(30 * heart(1), -4, 4),
+        e=heart(2) + 5 * np.sin(2 * np.pi * 50 * TIME_S),
+        f=5 * noise(2),
+    )
+    assert verdicts == {
+        "a": "good",
+        "b": "weak",
+        "c": "flat",
+        "d": "clipping",
+        "e": "mains hum",
+        "f": "noisy",
+    }
+    assert not result.ok
+    assert all(each.advice for each in result.channels[1:])
+
+
+def test_a_weak_channel_beside_a_good_one_is_no_failure_and_it_stops_once_sure(tmp_path):
+    result, _ = check(tmp_path, a=heart(), b=0.02 * noise(1))
+    assert result.ok
+    assert result.duration_s < 30
+    assert result.heart_rate_bpm == pytest.approx(60 / np.diff(Body("rest", 3).beats_s(20)).mean(), abs=3)
+
+
+def test_someone_who_keeps_moving_is_told_so(tmp_path):
+    result, verdicts = check(tmp_path, a=heart() + 30 * noise(1) * (TIME_S % 8 > 5))
+    assert (verdicts, result.ok) == ({"a": "moved"}, False)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "code"), [("rest", 0), ("empty", 1), ("empty-pump", 1), ("dead-channel", 1)]
+)
+def test_only_a_heartbeat_on_sound_hardware_passes(scenario, code):
+    result = bcgtui_json("check", "ir-array", "--emulate", "--speed", 0, "--scenario", scenario, expect=code)
+    assert result["link"]["verdict"] == "good"
+    assert (result["heart_rate_bpm"] is None) == scenario.startswith("empty")
+
+
+def test_a_missing_device_is_a_verdict_on_the_link(tmp_path):
+    done = bcgtui("check", "microbend", "--set", f"port={tmp_path}/none", expect=1)
+    assert "There is no port" in done.stdout
+    assert done.stdout.endswith("FAIL: link: failed.\n")
+
+
+@on_linux
+def test_a_device_that_runs_at_another_rate_fails(tmp_path):
+    from devices.board import Board
+
+    with Board(tmp_path / "tty", rate_hz=80) as board:
+        result = bcgtui_json("check", "microbend", "--set", f"port={board.port}", "--duration", 16, expect=1)
+    assert result["link"]["verdict"] == "wrong rate"
+    assert result["link"]["measured_rate_hz"] == pytest.approx(80, rel=0.03)
