@@ -91,15 +91,20 @@ def _one(path: Path, request: Request, exports: Mapping[str, str], force: bool, 
         check_output(file, force, inputs_of(path, request))
     with progress_bar(path.name) as progress:
         outcome = examine(path, request, progress)
-    if as_json:
-        streams.write_json(outcome.to_json())
-    else:
-        streams.write(
-            "".join(outcome.export(printed[0])).removesuffix("\n") if printed else describe(outcome)
-        )
-    for kind, file in files.items():
-        write_text(file, outcome.export(kind))
-        streams.say(f"Wrote {file}")
+    # Files first, since stdout's reader may be gone. A full disk must not cost the summary either.
+    try:
+        for kind, file in files.items():
+            write_text(file, outcome.export(kind))
+    finally:
+        if as_json:
+            streams.write_json(outcome.to_json())
+        elif printed:
+            streams.data().writelines(outcome.export(printed[0]))
+            streams.data().flush()
+        else:
+            streams.write(describe(outcome))
+    if files:
+        streams.say(f"Wrote {', '.join(map(str, files.values()))}")
     if outcome.unscored:
         raise outcome.unscored
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -38,6 +39,9 @@ def run_study(
     if found.side_files:
         names = ", ".join(path.name for path in found.side_files[:3])
         streams.say(f"Left out {len(found.side_files):,} side file(s), such as {names}.")
+    if scheduler and not streams.debugging():
+        # Dask logs a lost scheduler as pages of tracebacks. Each row's error says it in a line.
+        logging.disable(logging.ERROR)
     if waiting := study.waiting:
         work = (
             run_on_cluster(waiting, scheduler, streams.say)
