@@ -204,10 +204,16 @@ def options_class_of(plugin: type) -> type[Options]:
 
 
 def _check_options(kind: type[Options]) -> None:
-    for each in kind.__mro__:
-        if any(isinstance(value, Field) for value in vars(each).values()):
-            raise TypeError(f"{each.__name__} declares options. Put @dataclass(frozen=True) above it.")
-    describe_options(kind)
+    """Python takes an option that is declared wrongly for a plain attribute, and says nothing."""
+    defaults = {each.name: each.default for each in describe_options(kind)}
+    for name in dir(kind):
+        value = inspect.getattr_static(kind, name, None)
+        is_overruled = name in defaults and not inspect.isdatadescriptor(value) and value != defaults[name]
+        if isinstance(value, Field) or is_overruled:
+            raise TypeError(
+                f"The option '{name}' of {kind.__name__} would be ignored. Put @dataclass(frozen=True) "
+                f"above the class, and give the option its type, as in: {name}: int = ..."
+            )
 
 
 @contextlib.contextmanager

@@ -52,6 +52,11 @@ class PacketSensor(Sensor):
     dtr: bool = option(True, "Raise DTR on opening, which resets many boards")
     rts: bool = option(True, "Raise RTS on opening")
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(getattr(self, "sync", None), bytes) or getattr(self, "packet_bytes", 0) < 1:
+            raise TypeError(f"{type(self).__name__} must set sync, as bytes, and packet_bytes")
+
     @abstractmethod
     def unpack(self, packet: bytes) -> tuple[int, Sequence[float]] | None:
         """A packet's counter (else 0) and its values, channels interleaved. None if its checksum is wrong."""

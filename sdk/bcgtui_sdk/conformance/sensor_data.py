@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import time
 from collections.abc import Sequence
@@ -14,10 +13,7 @@ from bcgtui_sdk.conformance.report import Breach, CannotCheck
 from bcgtui_sdk.conformance.sensor_trial import SensorTrial, Session
 from bcgtui_sdk.data import Block, Channel, Floats, Gap, Role, channel_groups
 from bcgtui_sdk.sensor import Sensor
-from bcgtui_sdk.serial_sensor import StreamSensor
 from bcgtui_sdk.simulation import Body
-from bcgtui_sdk.transports.stream import StreamLink
-from bcgtui_sdk.wire import Decoder
 
 _SAMPLES_S = 2.0
 _RATE_TOLERANCE = 0.02
@@ -93,7 +89,7 @@ def simulation(trial: SensorTrial) -> None:
         raise CannotCheck("It declares no channels to simulate.")
     # An uneven rhythm fits the samples at one rate only.
     body, rate_hz = Body("irregular"), channels[0].rate_hz
-    simulated = _simulate(sensor, body, _SIMULATED_S)
+    simulated = simulated_samples(sensor, body, _SIMULATED_S)
     _checked_seconds(Block(simulated), channels)
     group = [channels[index] for index in channel_groups(channels)[0]]
     hearts = [index for index, each in enumerate(group) if each.role != "other"]
@@ -109,54 +105,7 @@ def simulation(trial: SensorTrial) -> None:
         raise Breach(f"The body's beats fit the samples at about {true_hz:.0f} Hz, not at {rate_hz:g} Hz.")
 
 
-def decoding(trial: SensorTrial) -> None:
-    trial.need_emulator("The bytes of a real device cannot be sent twice.")
-    with trial.session() as session:
-        sensor, link = session.sensor, session.link
-    wire_bytes = getattr(sensor, "wire_bytes", None)
-    if not isinstance(link, StreamLink) or wire_bytes is None:
-        raise CannotCheck("It reads no byte stream through a Decoder.")
-    data = b"".join(piece for _, piece in itertools.islice(wire_bytes(Body()), 25))
-
-    def decode(*pieces: bytes) -> Floats:
-        fresh = sensor.link()
-        assert isinstance(fresh, StreamLink)
-        return _decode(fresh.decoder, pieces)
-
-    whole, rng = decode(data), np.random.default_rng(0)
-    if not len(whole):
-        raise Breach("The emulator's bytes gave no samples.")
-    cuts = [0, *range(1, 64), *sorted(rng.integers(64, max(65, len(data)), 60).tolist()), len(data)]
-    if not np.array_equal(whole, decode(*(data[a:b] for a, b in itertools.pairwise(cuts))), equal_nan=True):
-        raise Breach("The same bytes gave other samples when they were cut into small pieces.")
-    middle, tail = len(data) // 2, whole[-max(1, len(whole) // 8) :]
-    for damage, damaged in (
-        ("a start in mid-packet", data[middle + 1 :]),
-        ("a lost byte", data[:middle] + data[middle + 1 :]),
-        ("a burst of noise", data[:middle] + rng.bytes(101) + data[middle:]),
-    ):
-        # A decoder may rightly carry a level over from earlier samples, so only the steps must agree.
-        found = decode(damaged)[-len(tail) :]
-        if found.shape != tail.shape or not np.allclose(found - found[0], tail - tail[0], equal_nan=True):
-            raise Breach(f"After {damage}, it did not find its place in the stream again.")
-    if isinstance(sensor, StreamSensor) and type(sensor).wire_samples is not StreamSensor.wire_samples:
-        return  # what it sends is not what it simulates
-    sent = _simulate(sensor, Body(), 2)[: len(whole)].reshape(whole.shape)
-    if not np.allclose(whole, sent, rtol=1e-4, atol=0.01 * np.nanstd(sent), equal_nan=True):
-        raise Breach(
-            f"The emulator sent {sent[0, :4]} first, and the decoder gave {whole[0, :4]}, or differed later."
-        )
-
-
-def _decode(decoder: Decoder, pieces: Sequence[bytes]) -> Floats:
-    decoder.resync()
-    decoder.heard_silence()
-    blocks = [item for piece in pieces for item in decoder.feed(piece) if isinstance(item, Block)]
-    rows = [np.reshape(each.samples, (len(each.samples), -1)) for each in blocks if len(each.samples)]
-    return np.concatenate(rows, dtype=float) if rows else np.empty((0, 1))
-
-
-def _simulate(sensor: Sensor, body: Body, duration_s: float) -> Floats:
+def simulated_samples(sensor: Sensor, body: Body, duration_s: float) -> Floats:
     wanted, pieces = duration_s * sensor.describe()[0].rate_hz, []
     for piece in sensor.simulate(body):
         pieces.append(piece)

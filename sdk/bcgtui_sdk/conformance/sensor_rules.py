@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 
-from bcgtui_sdk.conformance import refusals, sensor_data
+from bcgtui_sdk.conformance import refusals, sensor_bytes, sensor_data
 from bcgtui_sdk.conformance.report import Breach, Rule
 from bcgtui_sdk.conformance.sensor_trial import HANG_S, SensorTrial, within
 from bcgtui_sdk.errors import DeviceError
@@ -100,9 +100,9 @@ RULES: tuple[Rule[SensorTrial], ...] = (
     Rule(
         "decoding",
         "Bytes give the same samples however they are cut, and damage is got over.",
-        "Keep unfinished bytes for the next feed(), search for the sync after damage, "
-        "and decode just what is encoded. PacketSensor does the first two.",
-        sensor_data.decoding,
+        "Make decoding the exact reverse of encoding: mind byte order and sign. A Decoder of your own "
+        "must keep unfinished bytes for the next feed(), and search for the sync after damage.",
+        sensor_bytes.decoding,
         needs="channels",
     ),
     Rule(
@@ -110,7 +110,7 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "The samples match the declared channels.",
         "Return Block(samples), a row for each sample and a column for each channel, or correct describe().",
         sensor_data.samples,
-        needs="decoding",
+        needs="channels",
     ),
     Rule(
         "rate",

@@ -1,0 +1,56 @@
+"""The examples of docs/plugins.md and docs/reference.md work as they stand."""
+
+import json
+import runpy
+import socket
+
+import numpy as np
+import pytest
+
+from bcgtui.registry import Registry
+from bcgtui_sdk import Body, conformance
+from bcgtui_sdk.conformance import detector_rules, sensor_rules
+from plugins.manual import blocks, save
+from support import ROOT, bcgtui, wait_until
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for page in "docs/plugins.md", "docs/reference.md":
+        for _, code in blocks(page):
+            save(code, tmp_path)
+    return tmp_path
+
+
+def test_the_link(folder):
+    found = Registry()
+    found.load_file(folder / "udp.py")
+    conformance.check(found.sensors["udp"]).assert_passed()
+    link = found.sensors["udp"]().link()
+    link.port = 0
+    link.open()
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.sendto(b"\x01\x00\xff\xff", link.socket.getsockname())
+    assert wait_until(link.read)[0].samples.tolist() == [[1], [-1]]
+    link.close()
+
+
+def test_the_reader_and_the_output(folder):
+    (folder / "bed.raw").write_bytes(b"RAW1" + np.arange(250, dtype="<i2").tobytes())
+    bcgtui("monitor", "bed.raw", "--plugin", "extras.py", "--speed", 0, "--publish", "log://events.jsonl")
+    events = [json.loads(line) for line in (folder / "events.jsonl").read_text().splitlines()]
+    assert (events[0]["event"], events[-1]["event"], events[-1]["samples"]) == ("start", "summary", 250)
+
+
+def test_the_notebook(folder, capsys):
+    result = runpy.run_path("notebook.py")["result"]
+    assert result.summary.heart_rate_bpm == pytest.approx(60 / np.diff(Body().beats_s(20)).mean(), abs=3)
+    assert "20 ok " in capsys.readouterr().out
+
+
+def test_every_rule_is_in_the_manual():
+    page = (ROOT / "docs/plugins.md").read_text("utf-8")
+    assert [
+        rule.name for rule in (*sensor_rules.RULES, *detector_rules.RULES) if f"| `{rule.name}` |" not in page
+    ] == []

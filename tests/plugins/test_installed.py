@@ -1,0 +1,148 @@
+"""From outside the checkout, in a new environment whose bcgtui comes from the built wheel.
+
+The environment borrows its libraries from the running one, so nothing is downloaded.
+"""
+
+import json
+import os
+import shlex
+import shutil
+import site
+import subprocess
+import sys
+import sysconfig
+import venv
+import zipfile
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pytest
+
+from bcgtui.registry import registry
+from plugins import board
+from plugins.manual import blocks, save
+from support import ROOT, require
+
+# pip reads the last of these backwards: 0 builds with what is installed.
+OFFLINE = {
+    "PIP_NO_INDEX": "1",
+    "PIP_NO_DEPS": "1",
+    "PIP_DISABLE_PIP_VERSION_CHECK": "1",
+    "PIP_NO_BUILD_ISOLATION": "0",
+}
+
+
+class Environment:
+    def __init__(self, home):
+        self.home = home
+        venv.create(home, symlinks=os.name != "nt")
+        paths = sysconfig.get_paths("venv", {"base": home, "platbase": home})
+        self.scripts = Path(paths["scripts"])
+        # Python does not follow the .pth files in a folder that is named here, so the checkout stays out.
+        Path(paths["purelib"], "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+
+    def run(self, line, *more, cwd):
+        program, *arguments = shlex.split(line)
+        done = subprocess.run(
+            [shutil.which(program, path=self.scripts), *arguments, *map(str, more)],
+            cwd=cwd,
+            env={key: value for key, value in os.environ.items() if key != "PYTHONPATH"} | OFFLINE,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=200,
+        )
+        assert done.returncode == 0, f"{line}\n{done.stdout}\n{done.stderr}"
+        return done.stdout
+
+    def install(self, *what):
+        self.run("python -m pip install --ignore-installed --no-compile", *what, cwd=self.home)
+
+    def assert_demo_runs(self):
+        modules = ["bcgtui", "bcgtui_sdk", "bcgtui_microbend"]
+        where = "import sys\nfor name in sys.argv[1:]: print(__import__(name).__file__)"
+        for origin in self.run("python -c", where, *modules, cwd=self.home).splitlines():
+            assert Path(origin).resolve().is_relative_to(self.home.resolve())
+        summary = events(self.run("bcgtui demo --duration 2 --output jsonl", cwd=self.home))[-1]
+        assert (summary["event"], summary["duration_s"]) == ("summary", 2)
+
+
+def events(output):
+    return [json.loads(line) for line in output.splitlines()]
+
+
+@pytest.fixture(scope="module")
+def fresh(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fresh")
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True
+    )
+    (wheel,) = folder.glob("*.whl")
+    assert {"bcgtui/py.typed", "bcgtui_sdk/py.typed"} <= set(zipfile.ZipFile(wheel).namelist())
+    environment = Environment(folder / "venv")
+    environment.install(wheel)
+    return environment
+
+
+def test_the_demo_runs_from_the_wheel(fresh):
+    fresh.assert_demo_runs()
+
+
+def test_the_demo_runs_from_a_git_url(tmp_path):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is no git checkout")
+    require(shutil.which("git"), "git")
+    environment = Environment(tmp_path / "venv")
+    environment.install(f"git+{ROOT.as_uri()}")
+    environment.assert_demo_runs()
+
+
+def test_a_scaffolded_sensor_and_detector_work_at_once(fresh, tmp_path):
+    def run(line):
+        return fresh.run(line, cwd=tmp_path)
+
+    run("bcgtui plugins new seat-pad")
+    run("bcgtui plugins new energy --kind detector")
+    fresh.install(tmp_path / "bcgtui-seat-pad", tmp_path / "bcgtui-energy")
+    assert "4 passed" in run("python -m pytest -q bcgtui-seat-pad bcgtui-energy")
+    assert json.loads(run("bcgtui check seat-pad --emulate --speed 0 --json"))["ok"]
+    live = "bcgtui monitor seat-pad --emulate --speed 0 --duration 40 --detector energy --output jsonl"
+    summary = events(run(f"{live} --record pad.edf --reference simulated"))[-1]
+    assert (summary["samples"], summary["lost_samples"]) == (4000, 0)
+    scores = json.loads(run("bcgtui score pad.edf --detector all --json"))
+    rows = {each["detector"]: each for each in scores["detectors"]}
+    for name in (
+        "energy",
+        *(each.name for each in registry().detectors if each.streams and each.accepts != "ecg"),
+    ):
+        assert rows[name]["error"] is None
+    assert rows["energy"]["sensitivity_percent"] > 90
+
+
+def test_the_tutorial(fresh, tmp_path):
+    """Only the port is replaced, and a command that runs until `q` is given two seconds."""
+    outputs = {}
+    with board.serving(board.line, 100) as first, board.serving(board.packet, 250, b"S\n") as second:
+        for language, code in blocks("docs/tutorial.md"):
+            if language == "python":
+                save(code, tmp_path)
+                continue
+            for line in code.splitlines():
+                is_endless = " monitor " in line and "--duration" not in line
+                outputs[line] = fresh.run(
+                    line.replace("/dev/ttyUSB0", second if "pillow" in line else first),
+                    *["--duration", 2, "--output", "jsonl"] * is_endless,
+                    cwd=tmp_path,
+                )
+                if is_endless:
+                    summary = events(outputs[line])[-1]
+                    assert summary["samples"] + summary["lost_samples"] == (500 if "pillow" in line else 200)
+    assert "10 passed, 0 failed" in outputs["bcgtui plugins check pillow"]
+    assert "6 passed, 0 failed" in outputs["bcgtui plugins check pillow --set port=/dev/ttyUSB0"]
+    pressure, ecg = (each.digital[:500] for each in edfio.read_bdf(tmp_path / "board.bdf").signals)
+    sent = board.value(np.arange(500))
+    np.testing.assert_array_equal([pressure, ecg], [-sent, sent])
+    assert "consensus" in outputs["bcgtui score simulated.bdf --reference ecg --detector all"]
+    (wheel,) = tmp_path.glob("bcgtui_pillow-*.whl")
+    assert "PacketSensor" in zipfile.ZipFile(wheel).read("bcgtui_pillow/sensor.py").decode()
