@@ -78,7 +78,7 @@ speed_option = click.option(
     type=Number(min=0),
     default=1.0,
     metavar="X",
-    help="Run a file or an emulator X times as fast; 0 is flat out.",
+    help="For a file or an emulator: X times real time; 0 is flat out.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 force_option = click.option("--force", is_flag=True, help="Overwrite files that exist.")

@@ -6,11 +6,11 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Sequence
-from queue import Full, Queue
+from queue import SimpleQueue
 
 from bcgtui.registry import blaming, registry
 from bcgtui_sdk import BcgtuiError, Block, Gap, Output, UsageError
-from bcgtui_sdk.events import Event
+from bcgtui_sdk.events import Event, Start, Summary
 
 _MOST_WAITING = 2000
 
@@ -23,7 +23,9 @@ class Publisher:
         with blaming("output", scheme):
             self._output: Output = registry().outputs[scheme](url, run_name)
         self._warn = warn
-        self._queue: Queue[Event | Block | Gap | None] = Queue(_MOST_WAITING)
+        self._queue: SimpleQueue[Event | Block | Gap | None] = SimpleQueue()
+        self._start: Start | None = None
+        self._skipped_s = 0.0
         self._dropped = 0
         self._failed = 0
         self._thread = threading.Thread(target=self._run, name=f"publish {scheme}", daemon=True)
@@ -33,12 +35,27 @@ class Publisher:
     def dropped(self) -> int:
         return self._dropped + self._failed + self._output.dropped
 
-    def offer(self, message: Event | Block | Gap | None) -> None:
-        if not isinstance(message, Block | Gap) or self._output.wants_samples:
-            try:
-                self._queue.put_nowait(message)
-            except Full:
-                self._dropped += 1
+    def offer(self, message: Event | Block | Gap) -> None:
+        if isinstance(message, Start):
+            self._start = message
+        is_samples = isinstance(message, Block | Gap)
+        if self._start is None or (is_samples and not self._output.wants_samples):
+            return
+        if self._queue.qsize() >= _MOST_WAITING and not isinstance(message, Summary):
+            self._dropped += 1
+            if isinstance(message, Gap):
+                self._skipped_s += message.duration_s
+            elif isinstance(message, Block) and message.group == 0:
+                self._skipped_s += len(message.samples) / self._start.channels[0].rate_hz
+            return
+        # Samples that were dropped keep their time, or all later ones would be stamped too early.
+        if is_samples and self._skipped_s:
+            self._queue.put(Gap(self._skipped_s, "the receiver fell behind"))
+            self._skipped_s = 0.0
+        self._queue.put(message)
+
+    def close(self) -> None:
+        self._queue.put(None)
 
     def wait(self, deadline_s: float) -> None:
         self._thread.join(max(0, deadline_s - time.monotonic()))
@@ -63,6 +80,6 @@ class Publisher:
 def close_all(publishers: Sequence[Publisher], wait_s: float) -> None:
     deadline_s = time.monotonic() + wait_s
     for publisher in publishers:
-        publisher.offer(None)
+        publisher.close()
     for publisher in publishers:
         publisher.wait(deadline_s)

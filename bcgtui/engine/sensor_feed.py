@@ -27,7 +27,6 @@ from bcgtui_sdk import (
     Gap,
     Sensor,
     SourceInfo,
-    UsageError,
     channel_groups,
 )
 from bcgtui_sdk.events import LinkEvent, LinkState
@@ -59,8 +58,6 @@ class SensorFeed(Feed):
     live = True
 
     def __init__(self, spec: RunSpec) -> None:
-        if spec.speed != 1 and not spec.emulate:
-            raise UsageError("A real device keeps its own pace. --speed is for files and --emulate.")
         self._spec = spec
         self._sensor = make_sensor(spec.source, spec.settings, spec.rate_hz)
         self._body = Body(spec.scenario, spec.seed) if spec.emulate else None
@@ -158,7 +155,7 @@ class SensorFeed(Feed):
         checked = [self._checked(item) for item in items]
         if has_samples:
             self._silent_s = 0.0
-        # An emulator that runs ahead of real time says nothing about the clock.
+        # With --speed, an emulator runs ahead of real time, and the clock says nothing about it.
         released = (
             self._keeper.arrive(checked, at_s) if self._spec.speed == 1 else self._keeper.count(checked)
         )

@@ -38,6 +38,9 @@ def open_file(path: Path, rate_hz: float | None = None) -> OpenFile:
     if rate_hz is not None and not 0 < rate_hz < math.inf:
         raise UsageError(f"A rate of {rate_hz:g} Hz makes no sense. Give --rate above 0.")
     with _explaining_os_errors(path):
+        # A WFDB record goes by its name, without an ending.
+        if not path.exists() and Path(f"{path}.hea").is_file():
+            path = Path(f"{path}.hea")
         if path.exists() and not path.is_file():
             kind = "a folder" if path.is_dir() else "a device or a pipe"
             raise FileError(

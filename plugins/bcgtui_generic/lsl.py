@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-import re
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bcgtui_generic.channels import DescribedByOptions
 from bcgtui_generic.rate import STILL_MEASURING, Stopwatch, rate_of, rounded
-from bcgtui_sdk import Block, Body, DeviceError, Emulator, Floats, Gap, Link, UsageError, import_extra, option
+from bcgtui_sdk import Block, Body, DeviceError, Emulator, Floats, Gap, Link, UsageError, option
+from bcgtui_sdk.transports.lsl import quiet_pylsl
 
 _SEARCH_S = 1.0
 _SEARCHES = 3
@@ -62,7 +58,7 @@ class _Inlet(Link):
         if not self._sensor.stream:
             raise UsageError("Say which stream to read: --set stream=NAME")
         self.close()
-        pylsl = _library()
+        pylsl = quiet_pylsl()
         found = self._find(pylsl)
         if found.channel_format() == pylsl.cf_string:
             raise UsageError(f"The stream '{self._sensor.stream}' holds text, not samples. Choose another.")
@@ -166,26 +162,3 @@ class _Inlet(Link):
             self.found_channels = self._sensor.make_channels(self._rate_hz, self._labels, units)
         items, self._held = self._held, []
         return items
-
-
-@cache
-def _library() -> Any:
-    pylsl = import_extra("pylsl", "lsl", "The sensor 'lsl'")
-    # liblsl logs to the terminal. A text given here replaces the user's file, so that is carried over.
-    own = re.sub(r"(?m)^\s*level\s*=.*$", "", _own_configuration())
-    pylsl.set_config_content(f"{own}\n[log]\nlevel = -3\n")
-    return pylsl
-
-
-def _own_configuration() -> str:
-    """The first of the files that liblsl would read."""
-    for path in (
-        os.environ.get("LSLAPICFG"),
-        "lsl_api.cfg",
-        "~/lsl_api/lsl_api.cfg",
-        "/etc/lsl_api/lsl_api.cfg",
-    ):
-        with contextlib.suppress(OSError, RuntimeError):
-            if path:
-                return Path(path).expanduser().read_text("utf-8", "replace")
-    return ""

@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
 import re
 import socket
 import time
 from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 
 from bcgtui_publish.stamps import Stamps
-from bcgtui_sdk import Block, Channel, Gap, Output, UsageError, channel_groups, import_extra
+from bcgtui_sdk import Block, Channel, Gap, Output, UsageError, channel_groups
 from bcgtui_sdk.events import Beat, Event, MarkerEvent, Start
+from bcgtui_sdk.transports.lsl import quiet_pylsl
 
 # What liblsl holds for each receiver that falls behind. It then drops the oldest.
 _BUFFER_S = 60
 _FLUSH_S = 0.25
-_CONFIGURATIONS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 
 
 class LslOutlets(Output):
@@ -117,16 +113,3 @@ class LslOutlets(Output):
             self._markers.push_sample([text], float(self._stamps.of(np.array([time_s]))[0]))
         else:
             self._markers.push_sample([text])
-
-
-@cache
-def quiet_pylsl() -> Any:
-    """pylsl, with the user's own configuration but without liblsl's log, which would break the screen."""
-    pylsl, lines = import_extra("pylsl", "lsl", "Publishing to LSL"), []
-    for name in filter(None, (os.environ.get("LSLAPICFG"), *_CONFIGURATIONS)):
-        with contextlib.suppress(OSError, RuntimeError):
-            lines = Path(name).expanduser().read_text("utf-8", "replace").splitlines()
-            break
-    kept = [line for line in lines if line.partition("=")[0].strip() != "level"]
-    pylsl.set_config_content("\n".join([*kept, "[log]", "level = -3", ""]))
-    return pylsl

@@ -144,7 +144,7 @@ def kurtosis(samples: Floats, axis: int = 0) -> Floats:
 
 
 def _check_edges(edges_hz: list[float], rate_hz: float) -> None:
-    if not edges_hz or np.any(np.diff([0, *edges_hz, rate_hz / 2]) <= 0):
+    if not edges_hz or not np.all(np.diff([0, *edges_hz, rate_hz / 2]) > 0):
         raise UsageError(
             f"Cannot filter at {' to '.join(f'{edge:g}' for edge in edges_hz)} Hz when sampling at "
             f"{rate_hz:g} Hz. Choose rising edges between 0 and {rate_hz / 2:g} Hz."

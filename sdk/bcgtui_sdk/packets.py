@@ -12,7 +12,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bcgtui_sdk.data import Block, Gap
-from bcgtui_sdk.errors import DeviceError
 from bcgtui_sdk.options import option
 from bcgtui_sdk.sensor import Emulator, Link, Sensor
 from bcgtui_sdk.simulation import Body
@@ -70,9 +69,7 @@ class PacketSensor(Sensor):
 
     def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
         """The emulated device needs no start command."""
-        wire = self.wire_bytes(body)
-        # On the emulator's thread, a fault in `pack` would only look like a lost link.
-        return SerialEmulator(itertools.chain([next(wire)], wire), speed)
+        return SerialEmulator(self.wire_bytes(body), speed)
 
     def wire_bytes(self, body: Body) -> Iterator[tuple[float, bytes]]:
         """The emulated device's bytes for ever, in short pieces, each with the seconds that it covers."""
@@ -163,19 +160,9 @@ class _PacketDecoder(Decoder):
         return Gap(lost * self._packet_s, "lost packets", exact=is_exact) if lost else None
 
 
-class _WritingTransport(SerialTransport):
-    def write(self, data: bytes) -> None:
-        if self._serial is None:
-            raise DeviceError(f"{self.port} is not open.")
-        try:
-            self._serial.write(data)
-        except Exception as error:  # an unplug is a SerialException, an OSError or a termios.error
-            raise DeviceError(f"Lost {self.port}. Check the cable.") from error
-
-
 class _PacketLink(StreamLink):
     def __init__(self, sensor: PacketSensor) -> None:
-        self._port = _WritingTransport(sensor.port, sensor.baud, sensor.dtr, sensor.rts)
+        self._port = SerialTransport(sensor.port, sensor.baud, sensor.dtr, sensor.rts)
         super().__init__(self._port, _PacketDecoder(sensor))
         self._command = sensor.start_command
         self._ask_at_s: float | None = None

@@ -15,7 +15,7 @@ from devices.netns import assert_isolated
 from support import BCGTUI, wait_until
 
 assert_isolated()
-pylsl = lsl._library()
+pylsl = lsl.quiet_pylsl()
 
 
 def outlet(name, rate_hz=100, labels=("seat", "ECG"), source_id="one", kind="float32"):

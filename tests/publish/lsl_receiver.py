@@ -6,9 +6,10 @@ import sys
 
 import numpy as np
 
-from bcgtui_publish.lsl import LslOutlets, quiet_pylsl
+from bcgtui_publish.lsl import LslOutlets
 from bcgtui_sdk import Block, Channel, Gap
 from bcgtui_sdk.events import Beat, MarkerEvent, Start
+from bcgtui_sdk.transports.lsl import quiet_pylsl
 from devices.netns import assert_isolated
 from support import BCGTUI, wait_until
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from bcgtui.files.readers.edf_layout import Annotation, CutInHeader, Layout
 from bcgtui.files.readers.roles import role_by_name
+from bcgtui.files.readers.tabular.model import unique_names
 from bcgtui.files.recording import notes
 from bcgtui.files.recording.edf_header import BDF, EDF
 from bcgtui_sdk import (
@@ -111,7 +112,8 @@ class EdfReader(Reader):
 
     def _describe(self, path: Path) -> SourceInfo:
         layout = self._layout
-        channels = [_channel(signal) for signal in layout.header.signals]
+        signals = layout.header.signals
+        channels = list(map(_channel, signals, unique_names([signal.label for signal in signals])))
         if not channels:
             raise ValueError("it holds only annotations")
         self._groups = channel_groups(channels)
@@ -219,13 +221,13 @@ class EdfReader(Reader):
         )
 
 
-def _channel(signal: Any) -> Channel:
+def _channel(signal: Any, name: str) -> Channel:
     low, high = signal.digital_min, signal.digital_max
     scale = (signal.physical_max - signal.physical_min) / (high - low) if high > low else 0.0
     calibrated = scale != 0 and math.isfinite(scale)
     role, reason = role_by_name(signal.label, signal.physical_dimension)
     return Channel(
-        signal.label,
+        name,
         round(signal.sampling_frequency, 9),
         unit=signal.physical_dimension,
         role=role,

@@ -38,6 +38,11 @@ class Flavour:
                 return shift if -9_999_999 <= shift - self.limit < 99_999_999 - 2 * self.limit else None
         return None
 
+    def digital_range(self, channel: Channel, shift: int) -> tuple[int, int]:
+        """The channel's own if it has one: the narrower it is, the finer 8 characters can scale it."""
+        low, high = channel.digital_range or (shift - self.limit, shift + self.limit - 1)
+        return int(low) - shift, max(int(high), int(low) + 1) - shift
+
     def record_duration_s(self, channels: Sequence[Channel]) -> float | None:
         """A length that holds whole samples of every channel, or None if there is none."""
         rates_hz = {channel.rate_hz for channel in channels}
@@ -72,9 +77,8 @@ def build_header(
             _label(channel.name, number),
             "",
             channel.unit.replace("µ", "u").replace("μ", "u"),
-            *_physical_range(channel, low + shift, high + shift),
-            low,
-            high,
+            *_physical_range(channel, *(end + shift for end in flavour.digital_range(channel, shift))),
+            *flavour.digital_range(channel, shift),
             "",
             round(channel.rate_hz * record_s),
             "",

@@ -57,8 +57,10 @@ class EdfWriter(Writer):
         self._record_s = record_s
         self._rows = [round(rate_hz * record_s) for rate_hz in self.timeline.rates_hz]
         self._shifts = [np.array([shifts[index] for index in group], float) for group in self.timeline.groups]
+        ranges = np.array(list(map(flavour.digital_range, info.channels, shifts)), float)
+        self._ranges = [ranges[list(group)].T for group in self.timeline.groups]
         self._held = [np.empty((0, len(group))) for group in self.timeline.groups]
-        self._last = [np.zeros((1, len(group))) for group in self.timeline.groups]
+        self._last = [np.clip(0, low, high)[None] for low, high in self._ranges]
         self._waiting = deque(
             _Annotation(_tal(0, text)) for text in notes.opening_notes(info, shifts, continues)
         )
@@ -74,8 +76,8 @@ class EdfWriter(Writer):
         # A link that loses frames all the time needs more annotations than the records have room for.
         if self._record_count and len(self._waiting) > _MOST_WAITING:
             return 0
-        values, limit = block.samples - self._shifts[block.group], self._flavour.limit
-        is_whole = (values == np.rint(values)) & (values >= -limit) & (values < limit)
+        values, (low, high) = block.samples - self._shifts[block.group], self._ranges[block.group]
+        is_whole = (values == np.rint(values)) & (values >= low) & (values <= high)
         fits = (is_whole | np.isnan(values)).all(axis=1)
         return len(fits) if fits.all() else int(fits.argmin())
 

@@ -34,6 +34,8 @@ def shifts_for(suffix: str, channels: Sequence[Channel], seen: Block | None = No
             raise Misfit(f"{flavour.name}+ holds whole numbers, and '{channel.name}' has others")
         # With no declared range, room is kept for a signal that falls to zero.
         low, high = (values.min(), values.max()) if len(values) else (0, 0)
+        if channel.digital_range and (low, high) != tuple(channel.digital_range):
+            raise Misfit(f"'{channel.name}' has values outside the range that it declares")
         shift = flavour.shift_for(*((low, high) if channel.digital_range else (min(low, 0), max(high, 0))))
         if shift is None:
             raise Misfit(

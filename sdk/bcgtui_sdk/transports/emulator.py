@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import select
 import socket
 import sys
@@ -83,6 +84,9 @@ class SerialEmulator(Emulator):
         speed: float = 1.0,
         settings: Mapping[str, str] | None = None,
     ) -> None:
+        # On the emulator's thread, a fault in the simulation would only look like a lost link.
+        wire = iter(wire)
+        wire = itertools.chain(list(itertools.islice(wire, 1)), wire)
         self._end = device_end()
         self.settings = {**(settings or {}), "port": self._end.port}
         self._booted = False

@@ -98,6 +98,15 @@ class SerialTransport(Transport):
         self._drained = len(data) < _BUSY_BYTES
         return data
 
+    def write(self, data: bytes) -> None:
+        """Send a command to the device."""
+        if self._serial is None:
+            raise DeviceError(f"{self.port} is not open.")
+        try:
+            self._serial.write(data)
+        except Exception as error:
+            raise DeviceError(f"Lost {self.port}. Check the cable.") from error
+
     def close(self) -> None:
         device, self._serial = self._serial, None
         if device is not None:

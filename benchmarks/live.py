@@ -1,0 +1,81 @@
+"""What a live run and its screen cost, and how soon commands answer. Linux only."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import psutil
+
+from benchmarks.measuring import BCGTUI, Row, best_s, cpu_s, emulated, on_terminal, run
+
+WARM_UP_S = 20
+MEASURED_S = 30
+EIGHT_CHANNELS = ("ir-array", "--set", "channels=8", "--rate", "400")
+
+
+def rows(folder: Path) -> Iterator[Row]:
+    percent = _headless(EIGHT_CHANNELS, "--record", str(folder / "live.edf"))
+    yield Row("Headless run, 8 channels at 400 Hz, recording", "share of a core", percent, 5, "%")
+    yield Row(
+        "Headless run, `speckle` at full rate",
+        "share of a core, no frame lost",
+        _headless(("speckle",)),
+        25,
+        "%",
+    )
+    for options in ((), ("--fps", "2")):
+        percent, kilobytes = _screen(*options)
+        work = " ".join(
+            ["Screen and run, 8 channels on 120x40", *(f"`{' '.join(options)}`",) * bool(options)]
+        )
+        yield Row(work, "share of a core", percent, 15, "%")
+        yield Row(work, "terminal output", kilobytes, 60, " kB/s")
+    yield from _start_up()
+
+
+def _headless(device: tuple[str, ...], *options: str) -> float:
+    duration = ("--duration", str(WARM_UP_S + MEASURED_S + 5))
+    with emulated(*device) as monitor:
+        process = psutil.Popen(
+            [*monitor, *options, *duration], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
+        time.sleep(WARM_UP_S)
+        before_s = cpu_s(process)
+        time.sleep(MEASURED_S)
+        percent = 100 * (cpu_s(process) - before_s) / MEASURED_S
+        assert b" samples, 0 lost" in process.communicate()[0]
+    return percent
+
+
+def _screen(*options: str) -> tuple[float, float]:
+    with emulated(*EIGHT_CHANNELS) as monitor, on_terminal([*monitor, *options], 120, 40) as (process, read):
+        for duration_s in (WARM_UP_S, MEASURED_S):
+            before_s, written, end_s = cpu_s(process), 0, time.monotonic() + duration_s
+            while time.monotonic() < end_s:
+                written += len(read())
+        return 100 * (cpu_s(process) - before_s) / MEASURED_S, written / 1000 / MEASURED_S
+
+
+def _start_up() -> Iterator[Row]:
+    light_s = best_s(partial(run, sys.executable, "-c", "import numpy, rich.console"), 15)
+    for command in ("--help", "plugins", "runs"):
+        ours_s = best_s(partial(run, *BCGTUI, command), 15)
+        measured = f"{1000 * ours_s:.0f} ms against {1000 * light_s:.0f} ms"
+        yield Row(f"`{command}` against importing numpy and rich", measured, ours_s / light_s, 1.5)
+    heavy_s = best_s(partial(run, sys.executable, "-c", "import scipy.signal, textual.app"), 5)
+    ours_s = min(_first_frame_s() for _ in range(5))
+    measured = f"{ours_s:.2f} s against {heavy_s:.2f} s"
+    yield Row("The demo's first frame against importing scipy and Textual", measured, ours_s / heavy_s, 1.5)
+
+
+def _first_frame_s() -> float:
+    start_s, drawn = time.perf_counter(), b""
+    with on_terminal([*BCGTUI, "demo"], 80, 24) as (_, read):
+        while b"Heart" not in drawn:
+            drawn += read()
+        return time.perf_counter() - start_s
