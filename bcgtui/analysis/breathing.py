@@ -37,7 +37,7 @@ class Breathing:
         """No interval, and no rate, reaches back across a gap or a movement."""
         self._source: int | None = None
         self._joins = False
-        self._period_s = 0.0
+        self._rough_hz = self._period_s = 0.0
         self._recent: deque[tuple[float, float]] = deque()
 
     def follow(self, now_s: int, wave: BreathWave | None) -> list[Breath]:
@@ -49,7 +49,8 @@ class Breathing:
             self._source, self._joins = wave.source, False
         if now_s < self._latest_s + 1.2 * self._period_s:
             return []
-        self._period_s = _whole_period_s(wave)
+        if wave.rate_hz != self._rough_hz:
+            self._rough_hz, self._period_s = wave.rate_hz, _whole_period_s(wave)
         ages_s = _ages_of_tops_s(wave.values, self._period_s)
         return [breath for age_s in ages_s if (breath := self._add(round(now_s - DELAY_S - age_s, 2)))]
 

@@ -171,4 +171,8 @@ class DetectorRunner:
         columns = self._columns if self._column is None else [self._column]
         if presence is None or len(columns) == self._channel_count:
             return presence
-        return replace(presence, quality=tuple(presence.quality[index] for index in columns))
+        return replace(
+            presence,
+            quality=tuple(presence.quality[index] for index in columns),
+            shares=tuple(presence.shares[index] for index in columns if presence.shares),
+        )

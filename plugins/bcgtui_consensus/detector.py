@@ -1,4 +1,4 @@
-"""Decides beats from the tracks of the presence estimator."""
+"""Decides each beat once, from the changing tracks of the presence estimator."""
 
 from __future__ import annotations
 
@@ -7,14 +7,26 @@ import numpy as np
 from bcgtui_sdk import ChannelUse, Detection, Detector, Finding, Floats
 from bcgtui_sdk.presence import RATE_HZ, Presence, PresenceEstimator, Track
 
+# A beat waits for the next one or two, which say much about it. Tracks come once a second.
 _WAIT_S = 1.8
+_LAST_WAIT_S = 0.3
+_OVERLAP_S = 0.1
 _BACKLOG_S = 14.0
-_LAST_WAIT_S = 0.4
-_SURE = 0.75
+_SETTLING_S = 0.3
+_REFRACTORY_S = 0.25
 _SAME_BEAT_S = 0.06
-_WEAK_SHARE = 0.25
-_BLUR = 0.042
-_STRENGTH = 0.25
+
+_LEAST_CHANCE = 0.75
+_LEAST_STRENGTH = 0.25
+_MOST_BLUR_S = 0.045
+# What a beat needs if an interval is to rest on it.
+_FIRM_STRENGTH = 0.4
+_FIRM_BLUR_SHARE = 0.045
+_DOUBTFUL_CONFIDENCE = 0.45
+
+_USED_SHARE = 0.3
+_STILL_USED_SHARE = 0.15
+_TRACE_DELAY = RATE_HZ
 
 
 class Consensus(Detector):
@@ -23,16 +35,16 @@ class Consensus(Detector):
     name = "consensus"
     rates_hz = (RATE_HZ,)
     multichannel = True
-    latency_s = _WAIT_S + 1.05
+    latency_s = _WAIT_S + 1 + _OVERLAP_S
 
     def reset(self) -> None:
-        self._own: PresenceEstimator | None = None
+        self._own_estimator: PresenceEstimator | None = None
         self._unjudged = np.empty((0, self.setup.channel_count))
         self._second = 0
         self._track: Track | None = None
-        self._passed_s = 0.0
+        self._passed_s = _SETTLING_S
         self._last_s = -1.0
-        self._reasons: tuple[str, ...] = ()
+        self._reasons = ("",) * self.setup.channel_count
 
     def process(self, samples: Floats) -> list[Finding]:
         findings: list[Finding] = []
@@ -41,28 +53,33 @@ class Consensus(Detector):
             self._track = presence.track
             findings += self._channel_use(presence)
             findings += self._decide(self._second - _WAIT_S, self._second * RATE_HZ)
+            if self.on_stage is not None:
+                self._show(presence.track)
         return findings
 
     def flush(self) -> list[Detection]:
         return self._decide(self._second - _LAST_WAIT_S, self._second * RATE_HZ + len(self._unjudged))
 
     def _presences(self, samples: Floats) -> list[Presence]:
+        """The pipeline's estimates for the seconds that are now whole. Outside a pipeline, its own."""
         joined = np.concatenate([self._unjudged, samples])
         count = len(joined) // RATE_HZ
         self._unjudged = joined[count * RATE_HZ :].copy()
-        given = [self.setup.presence(self._second + 1 + n) for n in range(count)]
-        if self._own is None and None not in given:
-            return [each for each in given if each]
-        self._own = self._own or PresenceEstimator(
-            self.setup.channel_count, self.setup.source_rate_hz or RATE_HZ
-        )
-        return self._own.process(joined[: count * RATE_HZ]) if count else []
+        if self._own_estimator is None:
+            given = [each for n in range(count) if (each := self.setup.presence(self._second + 1 + n))]
+            if len(given) == count:
+                return given
+            source_rate_hz = self.setup.source_rate_hz or RATE_HZ
+            self._own_estimator = PresenceEstimator(self.setup.channel_count, source_rate_hz)
+        return self._own_estimator.process(joined[: count * RATE_HZ])
 
     def _channel_use(self, presence: Presence) -> list[ChannelUse]:
-        least = _WEAK_SHARE * max(presence.shares, default=0)
-        reasons = (
-            tuple("weak" if share < least else "" for share in presence.shares)
-            or ("",) * self.setup.channel_count
+        if not presence.shares:
+            return []
+        best = max(presence.shares)
+        reasons = tuple(
+            "weak" if share < best * (_USED_SHARE if was_weak else _STILL_USED_SHARE) else ""
+            for share, was_weak in zip(presence.shares, self._reasons, strict=True)
         )
         changed, self._reasons = reasons != self._reasons, reasons
         return [ChannelUse(self._second * RATE_HZ, reasons)] if changed else []
@@ -71,17 +88,32 @@ class Consensus(Detector):
         if (track := self._track) is None:
             return []
         times_s = (track.times_s + self._second).tolist()
-        since_s = max(self._passed_s, self._second - _BACKLOG_S, 0.3)
-        self._passed_s = until_s - 0.1
+        since_s = max(self._passed_s, self._second - _BACKLOG_S)
+        # A beat moves a little from one track to the next, and must not slip between them.
+        self._passed_s = until_s - _OVERLAP_S
         beats = []
         for at, time_s in enumerate(times_s):
-            if not max(since_s, self._last_s + 0.25) < time_s <= until_s:
-                continue
-            confidence = float(track.chances[at])
-            if confidence < _SURE or track.blurs_s[at] > _BLUR or track.strengths[at] < _STRENGTH:
-                continue
-            follows = at > 0 and abs(times_s[at - 1] - self._last_s) < _SAME_BEAT_S
-            follows = follows and time_s - self._last_s < track.period_s * (1.5 + 2 * track.spread)
-            beats.append(Detection(time_s * RATE_HZ, decided, min(confidence, 1.0), follows=follows))
-            self._last_s = time_s
+            is_due = since_s < time_s <= until_s and time_s > self._last_s + _REFRACTORY_S
+            if is_due and (confidence := _confidence(track, at)):
+                follows = at > 0 and abs(times_s[at - 1] - self._last_s) < _SAME_BEAT_S
+                follows = follows and time_s - self._last_s < track.period_s * (1.5 + 2 * track.spread)
+                beats.append(Detection(time_s * RATE_HZ, decided, confidence, follows=follows))
+                self._last_s = time_s
         return beats
+
+    def _show(self, track: Track | None) -> None:
+        """A second late, since the match of the newest samples lacks the end of the beat."""
+        part = slice(-RATE_HZ - _TRACE_DELAY, -_TRACE_DELAY)
+        blank = np.zeros(RATE_HZ)
+        self.trace("whitened", blank if track is None else track.wave[part])
+        self.trace("match", blank if track is None else track.match[part], threshold=blank + _FIRM_STRENGTH)
+
+
+def _confidence(track: Track, at: int) -> float:
+    """0 for a place where the rhythm asks for a beat, but the signal does not show one."""
+    chance, strength, blur_s = float(track.chances[at]), track.strengths[at], track.blurs_s[at]
+    if chance < _LEAST_CHANCE or strength < _LEAST_STRENGTH or blur_s > _MOST_BLUR_S:
+        return 0.0
+    # In a faint signal, noise alone makes many a true beat look weak.
+    is_strong = strength > min(_FIRM_STRENGTH, 1 - 2 / track.clarity)
+    return chance * (1 if is_strong and blur_s < _FIRM_BLUR_SHARE * track.period_s else _DOUBTFUL_CONFIDENCE)

@@ -1,7 +1,8 @@
-"""Looks for breathing in each channel's baseline, and in the loudness of its beats."""
+"""Looks for breathing in each channel's baseline, and in the strength of its beats."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,71 +10,110 @@ from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import History, butterworth
-from bcgtui_sdk.presence.estimate import BREATH_RATE_HZ, BreathWave
-from bcgtui_sdk.presence.swings import FASTEST_HZ, strongest_swings
+from bcgtui_sdk.presence.estimate import BREATH_DELAY_S, BREATH_RATE_HZ, BreathWave
+from bcgtui_sdk.presence.swings import FASTEST_HZ, Swings, strongest_swings
 from bcgtui_sdk.presence.window import RATE_HZ
 
 _WINDOW_S = 32
 _SMOOTH_HZ = 1.6
 _STEP = RATE_HZ // BREATH_RATE_HZ
-# The least swing of a baseline and of a loudness, as shares of the loudness. Aliasing gives a machine
-# slow lines too, but faint ones.
-_LEAST_SWINGS = (0.15, 0.04)
+_BEAT = np.arange(-20, 30)
+_REVISED_S = 3
+# Swings as shares of the channel's loudness. Aliasing gives a machine slow lines too, but faint ones.
+_LEAST_STRENGTH_SWING = 0.06
+_LEAST_BASELINE_SWING = 0.15
+# Beats that swell and fade put a line of about this size just below the heart's own.
+_SIDEBAND_SWING = 0.5
 # Panting is as fast as a slow heart, but its baseline swings by more than all the rest.
-_PANTING_SWINGS = (1.0, np.inf)
-# A loudness may swing twice in a breath, so a baseline is preferred.
-_PREFERENCES = (1.0, 0.6)
+_PANTING_SWING = 1.3
 # Another source is out of step with the present one, so it must be clearly better.
 _BETTER = 1.5
 
 
 class BreathFinder:
-    """Its sources are each channel's baseline, and then each channel's loudness."""
+    """Its sources are each channel's baseline, and then the strength of each channel's beats."""
 
-    def __init__(self) -> None:
+    def __init__(self, channel_count: int) -> None:
+        self._channel_count = channel_count
         self._smooth = butterworth(None, _SMOOTH_HZ, RATE_HZ, order=6)
-        self._sources = History(_WINDOW_S * BREATH_RATE_HZ)
+        self._baselines = History(_WINDOW_S * BREATH_RATE_HZ)
+        self._beats_s = np.empty(0)
+        self._strengths = np.empty((0, channel_count))
         self._wave: BreathWave | None = None
 
-    def extend(self, samples: Floats, waves: Floats) -> None:
-        """Take whole seconds of the channels, as they came and with their baselines removed."""
-        self._sources.extend(self._smooth.process(np.hstack([samples, np.abs(waves)]))[_STEP - 1 :: _STEP])
+    def extend(self, samples: Floats) -> None:
+        """Take whole seconds of the channels."""
+        self._baselines.extend(self._smooth.process(samples)[_STEP - 1 :: _STEP])
 
-    def loudness(self, second: int, length_s: int) -> Floats:
-        """For each channel, over the last few seconds."""
-        sources = self._recent(second, length_s)
-        return np.asarray(
-            np.ascontiguousarray(sources[:, sources.shape[1] // 2 :]).sum(axis=0) / len(sources)
-        )
+    def note_beats(self, second: int, waves: Floats, beats: Floats | None) -> None:
+        """`waves` ends at this second, and `beats` are places in it. None if no beat is likely."""
+        if beats is None:
+            self._beats_s, self._strengths = self._beats_s[:0], self._strengths[:0]
+            return
+        start_s = second - len(waves) / RATE_HZ
+        since_s = second - _REVISED_S if len(self._beats_s) else start_s
+        beats = beats[beats > (since_s - start_s) * RATE_HZ - _BEAT[0]]
+        if not len(beats):
+            return
+        beats_s = start_s + beats / RATE_HZ
+        pieces = waves[np.rint(beats).astype(np.intp)[:, None] + _BEAT]
+        kept = slice(*self._beats_s.searchsorted((second - _WINDOW_S - 2, beats_s[0] - 0.2)))
+        self._beats_s = np.concatenate([self._beats_s[kept], beats_s])
+        self._strengths = np.concatenate([self._strengths[kept], np.sqrt(np.square(pieces).mean(axis=1))])
 
-    def look(self, second: int, heart_hz: float | None, usable: NDArray[np.bool_]) -> BreathWave | None:
+    def look(
+        self, second: int, heart_hz: float | None, loudness: Floats, usable: NDArray[np.bool_]
+    ) -> BreathWave | None:
         """The source that swings most like breathing."""
-        if heart_hz and heart_hz < FASTEST_HZ:
-            panting = self._best(second, None, _PANTING_SWINGS, usable)
-            if panting and abs(panting.rate_hz / heart_hz - 1) < 0.15:
-                self._wave = panting
-                return panting
-        self._wave = self._best(second, heart_hz, _LEAST_SWINGS, usable)
+        baselines = self._recent_baselines(second)
+        loudness = np.where(usable, loudness + 1e-90, np.inf)
+        found = []
+        if heart_hz and heart_hz < FASTEST_HZ and (swings := strongest_swings(baselines)):
+            panting = (swings.sizes > _PANTING_SWING * loudness) & (
+                np.abs(swings.rates_hz / heart_hz - 1) < 0.15
+            )
+            found += self._best(swings, panting, baselines, 0)
+        if not found and (swings := strongest_swings(baselines, heart_hz)):
+            sideband = swings.rates_hz > (heart_hz or math.inf) / 2
+            least = np.where(sideband, _SIDEBAND_SWING, _LEAST_BASELINE_SWING)
+            found += self._best(swings, swings.sizes > least * loudness, baselines, 0)
+        plain = bool(found) and found[0][0] > 30
+        if heart_hz and not plain and len(self._beats_s) > 5:
+            strengths = np.column_stack(
+                [self._recent_strengths(second, n) for n in range(self._channel_count)]
+            )
+            if swings := strongest_swings(strengths, top_hz=heart_hz / 2):
+                large = swings.sizes > _LEAST_STRENGTH_SWING * np.maximum(loudness, strengths.mean(axis=0))
+                found += self._best(swings, large, strengths, self._channel_count)
+        self._wave = max(found, key=lambda each: each[0])[1] if found else None
         return self._wave
 
     def carry_on(self, second: int) -> BreathWave | None:
         """The source that `look` last chose, up to this second."""
-        wave = self._wave
-        return wave and replace(wave, values=self._recent(second, _WINDOW_S)[:, wave.source])
+        if (wave := self._wave) is None:
+            return None
+        if wave.source < self._channel_count:
+            return replace(wave, values=self._recent_baselines(second)[:, wave.source])
+        if not len(self._beats_s):
+            return None
+        return replace(wave, values=self._recent_strengths(second, wave.source - self._channel_count))
 
     def _best(
-        self, second: int, heart_hz: float | None, least: tuple[float, float], usable: NDArray[np.bool_]
-    ) -> BreathWave | None:
-        sources = self._recent(second, _WINDOW_S)
-        if (swings := strongest_swings(sources, heart_hz)) is None:
-            return None
-        large = swings.sizes.reshape(2, -1) > np.outer(least, self.loudness(second, _WINDOW_S) + 1e-90)
-        scores = swings.evidence * ((large & usable) * np.array(_PREFERENCES)[:, None]).ravel()
-        if self._wave:
-            scores[self._wave.source] *= _BETTER
+        self, swings: Swings, allowed: NDArray[np.bool_], signals: Floats, first: int
+    ) -> list[tuple[float, BreathWave]]:
+        scores = swings.evidence * allowed
+        if self._wave and 0 <= self._wave.source - first < len(scores):
+            scores[self._wave.source - first] *= _BETTER
         best = int(scores.argmax())
         figures = (swings.rates_hz[best], swings.evidence[best], swings.strict_evidence[best])
-        return BreathWave(sources[:, best], best, *map(float, figures)) if scores[best] > 0 else None
+        wave = BreathWave(signals[:, best], first + best, *map(float, figures))
+        return [(float(scores[best]), wave)] if scores[best] > 0 else []
 
-    def _recent(self, second: int, length_s: int) -> Floats:
-        return self._sources.between((second - length_s) * BREATH_RATE_HZ, second * BREATH_RATE_HZ)
+    def _recent_baselines(self, second: int) -> Floats:
+        return self._baselines.between((second - _WINDOW_S) * BREATH_RATE_HZ, second * BREATH_RATE_HZ)
+
+    def _recent_strengths(self, second: int, channel: int) -> Floats:
+        """On the clock of the baselines, in whole seconds since the first beat."""
+        length_s = min(_WINDOW_S, math.ceil(second - self._beats_s[0]))
+        times_s = second - BREATH_DELAY_S - np.arange(length_s * BREATH_RATE_HZ)[::-1] / BREATH_RATE_HZ
+        return np.asarray(np.interp(times_s, self._beats_s, self._strengths[:, channel]))

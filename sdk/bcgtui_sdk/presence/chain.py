@@ -15,9 +15,12 @@ from bcgtui_sdk.dsp import peak_offset
 # The limits of an interval. Here and in the modules that use this one, times are in samples.
 SHORTEST = 26
 LONGEST = 200
-MOST_LOG_RATIO = 11.0
-"""Any more, and the odds of a window of fast beats would overflow."""
 
+IRREGULAR_SPREAD = 0.1
+
+# A beat may be hidden, so no sample rules one out. Above the top, a fast heart's odds would overflow.
+_LEAST_LOG_RATIO = -4.0
+_MOST_LOG_RATIO = 12.0
 _CELL = 2
 _NEAR = 8
 _AROUND = np.arange(-_NEAR, _NEAR + 1)
@@ -55,7 +58,11 @@ class Pace:
             return steady
         changing = cls._in_parts(beats, steps, count)
         change = abs(math.log(changing.periods[-1] / changing.periods[0]))
-        return changing if _LEAST_CHANGE_SPREADS * changing.spread < change < 0.5 else steady
+        return (
+            changing
+            if changing.spread < IRREGULAR_SPREAD and _LEAST_CHANGE_SPREADS * changing.spread < change < 0.5
+            else steady
+        )
 
     @classmethod
     def _in_parts(cls, beats: list[float], steps: list[float], count: int) -> Pace:
@@ -86,11 +93,17 @@ class Chain:
     """Of any such train of beats against none."""
 
 
-def follow(match: Floats, log_ratios: Floats, pace: Pace) -> Chain:
-    """The beats, from the evidence for one at each sample. `match` places them between samples."""
+def follow(match: Floats, log_ratios: Floats, pace: Pace, sharpness: float = 1.0) -> Chain:
+    """The beats, from the evidence for one at each sample. `match` places them between samples.
+
+    `sharpness` scales the evidence for placing the beats, and is taken out of the odds again.
+    """
     from scipy.signal import find_peaks
 
-    posterior, log_odds = _weigh_all_trains(np.exp(log_ratios), pace)
+    log_ratios = np.maximum(log_ratios, _LEAST_LOG_RATIO)
+    used = np.minimum(np.maximum(log_ratios * sharpness, _LEAST_LOG_RATIO), _MOST_LOG_RATIO)
+    posterior, log_odds = _weigh_all_trains(np.exp(used), pace)
+    log_odds += float(posterior[_NEAR:-_NEAR] @ (log_ratios - used))
     near = np.convolve(posterior, _NEIGHBOURHOOD, "valid")
     peaks = find_peaks(near, height=_LEAST_MASS, distance=SHORTEST)[0]
     around = posterior[peaks[:, None] + _AROUND + _NEAR]
@@ -134,6 +147,8 @@ def _weigh_all_trains(ratios: Floats, pace: Pace) -> tuple[Floats, float]:
 def _prior(period_step: int, spread_step: int) -> tuple[Floats, Floats]:
     """The probability of each interval in cells, and that of a longer one."""
     period, spread = math.exp(period_step / 50), math.exp(spread_step / 8)
+    # One window's spread is a rough figure, and a wide one is better overrated.
+    spread += 0.5 * max(0, spread - IRREGULAR_SPREAD)
     lengths = np.arange(1, LONGEST // _CELL + 1) * _CELL
     strays = np.log(lengths / period)
     usual, odd = (

@@ -33,6 +33,8 @@ class Track:
     """How many standard deviations of the match a usual beat stands out."""
     match: Floats
     """How well each sample of the recent signal matches the template, on the scale of `strengths`."""
+    wave: Floats
+    """The channel with the largest share, whitened, as the template sees it."""
 
     def rate_bpm(self, start_s: float, end_s: float) -> float | None:
         """The mean rate of the intervals that end between two of these times."""
@@ -47,7 +49,7 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class BreathWave:
-    """The slow signal that swings most like breathing: a baseline, or the loudness of a channel's beats."""
+    """The slow signal that swings most like breathing: a baseline, or the strength of a channel's beats."""
 
     values: Floats
     """Up to the end of this second, at `BREATH_RATE_HZ`."""

@@ -9,11 +9,15 @@ from functools import lru_cache
 import numpy as np
 
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.presence.chain import MOST_LOG_RATIO, SHORTEST, Chain, Pace, follow
+from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD, SHORTEST, Chain, Pace, follow
 from bcgtui_sdk.presence.window import FFT_SIZE, Window, bands, power
+
+PEAKED_CLARITY = 2.7
+"""Above this, each beat stands out by itself. Below it, the rhythm has to help."""
 
 _REACH = 60
 _SPAN = np.arange(-_REACH, _REACH)
+_SAMPLES = np.arange(FFT_SIZE, dtype=float)
 _SETTLING = 30
 _TEMPLATE_FFT = 128
 _LONGEST_TEMPLATE = 70
@@ -23,7 +27,6 @@ _CHANCE = 1.2
 _CLEAN = 0.9
 _STRENGTH_SPREAD = 0.25
 _USUAL_LOG_RATIO = 8.0
-_LEAST_LOG_RATIO = -4.0
 _MOST_EXCESS = 1.8
 # A strong beat is partly its own burst, so it loses less than the weights say.
 _WEIGHT_POWER = 0.75
@@ -76,7 +79,7 @@ class Fit:
         return times[(times > _SETTLING) & (times < len(self.match) - _REACH)]
 
     def match_at(self, times: Floats) -> Floats:
-        return np.asarray(np.interp(times, np.arange(len(self.match)), self.match))
+        return np.asarray(np.interp(times, _SAMPLES[: len(self.match)], self.match))
 
 
 def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
@@ -100,17 +103,21 @@ def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
     # The median too, or a few knocks would carry a chain of made-up beats.
     clarity = max(0.5, min(float(weights @ match[at]), float(np.sort(match[at])[len(at) // 2])) - flattery)
     expected = (template.shares @ window.weights) ** _WEIGHT_POWER
-    expected *= clarity / (weights @ expected[at])
+    # A beat that comes early is weak, since the heart has not filled.
+    expected *= (1 - 1.5 * max(0, pace.spread - 0.8 * IRREGULAR_SPREAD)) * clarity / (weights @ expected[at])
     ratios = _log_ratios(match, expected)
     ratios[window.length - max(0, template.kernel.shape[1] - template.lead) * 2 // 3 :] = 0
-    temper = min(1.0, 2 * _USUAL_LOG_RATIO / clarity**2)
-    chain = follow(match, np.minimum(np.maximum(ratios * temper, _LEAST_LOG_RATIO), MOST_LOG_RATIO), pace)
+    # The beats themselves are most of a clean match's variance, so its true noise is far less than 1.
+    noise = 1 - _CLEAN * float(template.shares @ template.quality) ** 2 * (clarity > PEAKED_CLARITY)
+    chain = follow(match, ratios, pace, sharpness=min(1 / noise, 2 * _USUAL_LOG_RATIO / clarity**2))
     if len(chain.times) < 3:
         return None
+    # No one beat may count for much more than the others.
     tops = np.minimum(np.maximum(np.rint(chain.times).astype(np.intp), 0), window.length - 1)
-    heights = np.maximum(ratios[tops], _LEAST_LOG_RATIO)
-    excess = np.maximum(heights - _log_ratios(expected[tops] + flattery + _MOST_EXCESS, expected[tops]), 0)
-    evidence = chain.log_odds + float(((1 - temper) * heights - excess).sum()) - len(at) * clarity * flattery
+    excess = np.maximum(
+        ratios[tops] - _log_ratios(expected[tops] + flattery + _MOST_EXCESS, expected[tops]), 0
+    )
+    evidence = chain.log_odds - float(excess.sum()) - len(at) * clarity * flattery
     return Fit(template, pace, match, clarity, chain, evidence)
 
 
@@ -118,7 +125,7 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
     """Cut the beat out of the mean, and weigh each band of each view by how well it repeats."""
     from scipy.fft import irfft, rfft
 
-    length = int(min(_LONGEST_TEMPLATE, max(SHORTEST, 0.95 * min(pace.periods) * (1 - pace.spread))))
+    length = int(min(_LONGEST_TEMPLATE, max(SHORTEST, 0.95 * min(pace.periods) * (1 - 1.5 * pace.spread))))
     taper, pointed = _tapers(length)
     energy = np.einsum("vt,vt->t", mean, mean)
     start = int(np.convolve(energy, pointed, "valid").argmax())

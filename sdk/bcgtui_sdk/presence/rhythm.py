@@ -7,7 +7,9 @@ import math
 import numpy as np
 
 from bcgtui_sdk.dsp import local_maxima
+from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.presence.fit import Fit
+from bcgtui_sdk.presence.window import FFT_SIZE, power
 
 _LEAST_BEATS = 5
 # The spread of the logarithms of random intervals, even of knocks that keep some distance.
@@ -20,6 +22,8 @@ _GHOST_SHORTFALL = 2.0
 _ORPHAN_STRENGTH = 0.75
 _ORPHAN_MATCH = 3.0
 _ORPHAN_DISTANCE = 20
+_FADED = 0.75
+_IRREGULAR_REPEAT = 0.5
 
 
 def order(fit: Fit) -> float:
@@ -57,3 +61,16 @@ def unevenness(fit: Fit, least_stray: float) -> float:
     if np.sort(np.abs(times - even))[middle] < least_stray:
         return 0.0
     return fit.clarity * float(np.sort(fit.match_at(times) - fit.match_at(even))[middle])
+
+
+def loses_step(fit: Fit) -> bool:
+    """Whether the match repeats less well after several beats than after one. A machine's never does."""
+    from scipy.fft import irfft, rfft
+
+    length = len(fit.match)
+    repeats = irfft(power(rfft(fit.match, 2 * FFT_SIZE)))[:length] / np.arange(length, 0, -1)
+    near = repeats[round(0.8 * min(fit.pace.periods)) : round(1.2 * max(fit.pace.periods))].max()
+    far = repeats[round(3.5 * fit.period) : max(round(4.6 * fit.period), length // 2)]
+    return bool(
+        len(far) and far.max() < (_IRREGULAR_REPEAT if fit.spread > IRREGULAR_SPREAD else _FADED * near)
+    )

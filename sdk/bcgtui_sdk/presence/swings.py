@@ -33,12 +33,16 @@ class Swings:
     """As an RMS."""
 
 
-def strongest_swings(signals: Floats, heart_hz: float | None) -> Swings | None:
+def strongest_swings(
+    signals: Floats, heart_hz: float | None = None, top_hz: float = _TOP_HZ
+) -> Swings | None:
     """For each column. None while they are too short. The heart's own line is left out."""
     count = len(signals)
     signals = signals - signals[0]
     frequencies_hz = np.arange(count // 2 + 1) * BREATH_RATE_HZ / count
-    used = _used(frequencies_hz, max(_SLOWEST_HZ, 1.5 * frequencies_hz[1]), heart_hz, 2 * frequencies_hz[1])
+    used = _used(
+        frequencies_hz, max(_SLOWEST_HZ, 1.5 * frequencies_hz[1]), top_hz, heart_hz, 2 * frequencies_hz[1]
+    )
     frequencies_hz = frequencies_hz[used]
     bins, peaks = len(frequencies_hz), int((frequencies_hz[1:-1] < min(FASTEST_HZ, heart_hz or 1)).sum())
     if bins < 4 or not peaks:
@@ -58,19 +62,19 @@ def strongest_swings(signals: Floats, heart_hz: float | None) -> Swings | None:
     powers = spectra[np.arange(len(spectra))[:, None], near]
     rates_hz = (powers * frequencies_hz[near]).sum(axis=1) / powers.sum(axis=1)
     if count < _SHORT_S * BREATH_RATE_HZ:
-        sine_evidence, sines_hz = _best_sines(signals, heart_hz)
+        sine_evidence, sines_hz = _best_sines(signals, heart_hz, top_hz)
         rates_hz = np.where(sine_evidence > evidence, sines_hz, rates_hz)
         evidence = np.maximum(evidence, sine_evidence)
     strict = by_tilt.max(axis=(1, 2)) - without.max(axis=(1, 2))
     return Swings(evidence, strict, rates_hz, 2 * np.sqrt(powers.sum(axis=1)) / count)
 
 
-def _best_sines(signals: Floats, heart_hz: float | None) -> tuple[Floats, Floats]:
+def _best_sines(signals: Floats, heart_hz: float | None, top_hz: float) -> tuple[Floats, Floats]:
     """Two breaths fill too much of a spectrum to stand out in it, but they are close to one sine."""
     frequencies_hz, cosines, sines = _cosine_transform(len(signals))
-    used = _used(frequencies_hz, 0, heart_hz, 3 * frequencies_hz[1])
+    used = _used(frequencies_hz, 0, top_hz, heart_hz, 3 * frequencies_hz[1])
     tilts = (frequencies_hz[used] / np.exp(np.log(frequencies_hz[used]).mean())) ** _TILTS[:_USUAL_TILTS]
-    terms, (first, second) = cosines[used] @ signals, sines[:, :, used]
+    terms, (first, second) = cosines[used] @ signals, sines[:, _SINES_HZ < top_hz][:, :, used]
     aa, ab, bb = ((product @ tilts.T).T[:, :, None] for product in (first**2, first * second, second**2))
     a, b = (each @ (tilts[:, :, None] * terms) for each in (first, second))
     total = tilts @ terms**2 + 1e-200
@@ -82,9 +86,9 @@ def _best_sines(signals: Floats, heart_hz: float | None) -> tuple[Floats, Floats
 
 
 def _used(
-    frequencies_hz: Floats, lowest_hz: float, heart_hz: float | None, near_hz: float
+    frequencies_hz: Floats, lowest_hz: float, top_hz: float, heart_hz: float | None, near_hz: float
 ) -> NDArray[np.bool_]:
-    used = (frequencies_hz > lowest_hz) & (frequencies_hz < _TOP_HZ)
+    used = (frequencies_hz > lowest_hz) & (frequencies_hz < min(top_hz, _TOP_HZ))
     return used & (np.abs(frequencies_hz - heart_hz) > near_hz) if heart_hz else used
 
 
