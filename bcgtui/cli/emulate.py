@@ -42,7 +42,7 @@ def command(
             streams.write_json({"sensor": sensor_name, "settings": reach})
         else:
             options = (word for key, value in reach.items() for word in ("--set", f"{key}={value}"))
-            streams.write(shlex.join(["bcgtui", "monitor", sensor_name, *options]))
+            streams.write(shlex.join(["bcgtui", "monitor", sensor_name, "--simulated", *options]))
         streams.say("Serving simulated data. Ctrl-C ends it.")
         waited_s = 0.0
         # In short waits, since Windows does not interrupt a long one.

@@ -43,6 +43,7 @@ def monitor_options(function: shared.F) -> shared.F:
         ),
         click.option("--detach", is_flag=True, help="Run in the background. See also: attach, runs, stop."),
         click.option("--name", metavar="NAME", help="The run's name, for attach and stop."),
+        click.option("--simulated", is_flag=True, help="Label the run so: the port is an emulator's."),
         shared.force_option,
         shared.screen_options,
     ]

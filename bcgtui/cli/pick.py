@@ -93,13 +93,13 @@ def _sensors_on(port: _Choice) -> list[_Choice]:
 def _ask(question: str, sections: dict[str, list[_Choice]]) -> _Choice | None:
     from bcgtui.ui.pickers import Picker
 
-    choices = [choice for section in sections.values() for choice in section]
-    lines = iter(enumerate(table([(choice.name, choice.about) for choice in choices])))
+    choices: list[_Choice] = []
     rows: list[tuple[str | None, str]] = []
     for heading, section in sections.items():
+        lines = table([(choice.name, choice.about) for choice in section])
         rows.append((None, heading if section else f"{heading}: none"))
-        rows += [(str(index), f"  {line}") for _, (index, line) in zip(section, lines, strict=False)]
-        rows.append((None, ""))
+        rows += [*((str(index), f"  {line}") for index, line in enumerate(lines, len(choices))), (None, "")]
+        choices += section
     with streams.on_terminal():
         key = Picker(question, rows, not streams.shows_unicode()).show()
     return None if key is None else choices[int(key)]

@@ -61,7 +61,7 @@ class SensorFeed(Feed):
         self._spec = spec
         self._sensor = make_sensor(spec.source, spec.settings, spec.rate_hz)
         self._body = Body(spec.scenario, spec.seed) if spec.emulate else None
-        self.expected = describe_sensor(self._sensor, spec.emulate)
+        self.expected = describe_sensor(self._sensor, spec.emulate or spec.simulated)
         self._emulator: Emulator | None = None
         self._acquisition: Acquisition[Block | Gap] | None = None
         self._keeper: Timekeeper | None = None

@@ -14,6 +14,8 @@ class RunSpec:
     channels: tuple[str, ...] = ()
     rate_hz: float | None = None
     emulate: bool = False
+    simulated: bool = False
+    """The device is an emulator in another process."""
     scenario: str = "rest"
     seed: int = 0
     record: str | None = None

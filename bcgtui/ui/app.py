@@ -17,6 +17,7 @@ from bcgtui.engine.messages import LONGEST_MARKER, Action, Command, Line, Status
 from bcgtui.ui.base import TerminalApp
 from bcgtui.ui.frame import draw_frame
 from bcgtui.ui.grid import Grid
+from bcgtui.ui.help import PAGES as HELP_PAGES
 from bcgtui.ui.look import ASCII, UNICODE
 from bcgtui.ui.model import Model
 from bcgtui.ui.surface import Surface
@@ -163,7 +164,8 @@ class MonitorApp(TerminalApp[bool]):
         self.action_cancel()
 
     def action_cancel(self) -> None:
-        self._prompt.display = self._prompt.can_focus = self._viewer.shows_help = False
+        self._prompt.display = self._prompt.can_focus = False
+        self._viewer.help_page = 0
         self._prompt.clear()
         self.screen.set_focus(None)
         self._draw()
@@ -212,5 +214,5 @@ class MonitorApp(TerminalApp[bool]):
             self.action_send("speed", others[0])
 
     def action_help(self) -> None:
-        self._viewer.shows_help = not self._viewer.shows_help
+        self._viewer.help_page = (self._viewer.help_page + 1) % (HELP_PAGES + 1)
         self._draw()

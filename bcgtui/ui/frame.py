@@ -39,7 +39,7 @@ def draw_frame(grid: Grid, model: Model, viewed: Model, viewer: Viewer, whole: b
         _draw_waiting(main.clear(), model)
     elif whole or VIEWS[viewer.view].moves:
         VIEWS[viewer.view].draw(main.clear(), viewed, viewer)
-    if viewer.shows_help:
+    if viewer.help_page:
         draw_help(grid, viewer)
 
 

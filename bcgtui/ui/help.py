@@ -6,6 +6,7 @@ from bcgtui.ui.grid import Grid
 from bcgtui.ui.look import Ink
 from bcgtui.ui.viewer import Viewer
 
+PAGES = 2
 _STATES = (
     ("starting", "not enough signal yet"),
     ("ok", "a heartbeat is being followed"),
@@ -34,14 +35,13 @@ def draw_help(grid: Grid, viewer: Viewer) -> None:
     signs = (
         (f"{glyphs.beat} {glyphs.doubtful}", "a beat, and one with no trusted interval"),
         (f"{glyphs.shade} {glyphs.lost} {glyphs.marker}", "movement, lost samples, a marker"),
-        ("K", "kurtosis: 3 is noise, about 5 a clean heartbeat"),
+        ("K", "kurtosis: 3 is noise, about 5 clean beats"),
         (f"Q {glyphs.meter[0] * 3}", "quality: how clearly a heartbeat repeats"),
     )
-    rows = [*keys, ("", ""), *signs, ("", ""), *_STATES]
+    pages = {"Keys (? for more)": keys, "Signs and states (? closes)": [*signs, ("", ""), *_STATES]}
+    title, rows = list(pages.items())[viewer.help_page - 1]
     width, height = min(grid.width, 64), min(grid.height, len(rows) + 2)
-    inside = grid.part((grid.width - width) // 2, (grid.height - height) // 2, width, height).box(
-        "Help: ? closes it"
-    )
+    inside = grid.part((grid.width - width) // 2, (grid.height - height) // 2, width, height).box(title)
     for y, (key, meaning) in enumerate(rows):
         inside.text(0, y, key, Ink.STRONG)
         inside.text(10, y, meaning)

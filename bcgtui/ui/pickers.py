@@ -21,14 +21,14 @@ class Picker(TerminalApp[str]):
     """Rows with a key can be chosen, and those without are headings. The result is the key."""
 
     CSS = """
-    Static { height: 2; padding: 0 1; }
+    Static { height: 3; padding: 0 1; }
     OptionList, OptionList:focus {
         height: 1fr; max-height: 100%; border: none; padding: 0 1; background: ansi_default;
     }
     OptionList { scrollbar-size: 0 0; text-wrap: nowrap; text-overflow: clip; }
     OptionList > .option-list--option-disabled { color: ansi_default; text-style: bold; }
     OptionList > .option-list--option-highlighted, OptionList:focus > .option-list--option-highlighted {
-        color: ansi_default; background: ansi_default; text-style: bold reverse;
+        color: ansi_green; background: ansi_default; text-style: bold;
     }
     """
     BINDINGS: ClassVar[list[BindingType]] = [Binding("q,escape,ctrl+c", "quit", priority=True)]
@@ -41,7 +41,7 @@ class Picker(TerminalApp[str]):
         self._list = OptionList()
 
     def compose(self) -> ComposeResult:
-        keys = ("   arrows move, Enter starts, q quits", "bright_black")
+        keys = ("\nArrows move, Enter chooses, q quits.", "bright_black")
         yield Static(Text.assemble(("bcgtui  ", "bold green"), self._plain(self._question), keys))
         yield self._list
 
@@ -53,13 +53,21 @@ class Picker(TerminalApp[str]):
 
     def set_rows(self, rows: Sequence[tuple[str | None, str]]) -> None:
         """The highlight stays on its row, wherever that has moved."""
-        was = self._list.highlighted_option
-        self._list.set_options(
-            Option(Text(self._plain(text)), key, disabled=key is None) for key, text in rows
-        )
+        was, self._rows = self._list.highlighted_option, rows
+        self._list.set_options(Option(self._line(text), key, disabled=key is None) for key, text in rows)
         keys = [key for key, _ in rows]
         wanted = was.id if was and was.id in keys else next(filter(None, keys), None)
         self._list.highlighted = None if wanted is None else keys.index(wanted)
+
+    def on_option_list_option_highlighted(self) -> None:
+        """A pointer, so that the choice is never told by colour alone."""
+        for index, (_, text) in enumerate(self._rows):
+            self._list.replace_option_prompt_at_index(
+                index, self._line(text, index == self._list.highlighted)
+            )
+
+    def _line(self, text: str, is_pointed_at: bool = False) -> Text:
+        return Text(("> " if is_pointed_at else "  ") + self._plain(text), no_wrap=True)
 
     def _plain(self, text: str) -> str:
         return printable(text).encode("ascii", "replace").decode() if self._ascii_only else printable(text)

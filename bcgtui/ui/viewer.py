@@ -13,7 +13,8 @@ class Viewer:
     window_s: int = 6
     selected: int = 0
     is_frozen: bool = False
-    shows_help: bool = False
+    help_page: int = 0
+    """From 1, or 0 while the help is closed."""
     owns_run: bool = True
     can_detach: bool = False
     scales: dict[tuple[str, int], tuple[float, float]] = field(default_factory=dict)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bcgtui_generic.channels import DescribedByOptions
 from bcgtui_generic.rate import STILL_MEASURING, Stopwatch, rate_of, rounded
-from bcgtui_sdk import Block, Body, DeviceError, Emulator, Floats, Gap, Link, UsageError, option
+from bcgtui_sdk import Block, DeviceError, Floats, Gap, Link, UsageError, option
 from bcgtui_sdk.transports.lsl import quiet_pylsl
 
 _SEARCH_S = 1.0
@@ -26,18 +26,16 @@ _LONGEST_STEP_S = 0.5
 
 @dataclass(frozen=True)
 class Lsl(DescribedByOptions):
-    """A Lab Streaming Layer stream, found by name on the local network."""
+    """A Lab Streaming Layer stream, found by name on the local network.
+
+    It has no emulator, since a stream is open to the whole network.
+    """
 
     name = "lsl"
     stream: str = option("", "The stream's name, or its source id")
 
     def link(self) -> Link:
         return _Inlet(self)
-
-    def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
-        raise UsageError(
-            "The sensor 'lsl' has no emulator, since a stream is open to the whole network. Try: bcgtui demo"
-        )
 
 
 class _Inlet(Link):

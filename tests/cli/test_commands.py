@@ -53,6 +53,7 @@ def test_emulate_serves_another_process():
         finally:
             server.terminate()
     assert monitor.of("vitals", state="ok")
+    assert monitor.events[0]["simulated"]
     assert server.returncode == 0
 
 

@@ -89,7 +89,7 @@ def test_a_line_camera_has_its_pixel_line():
 def test_every_view_fills_any_size_exactly_and_ascii_is_ascii(model, array_events, size):
     for each, glyphs in itertools.product((Model(), model_of(array_events[:4]), model), (UNICODE, ASCII)):
         for view in available(each):
-            lines = lines_of(each, size, glyphs, view=view, shows_help=view == "log")
+            lines = lines_of(each, size, glyphs, view=view, help_page={"log": 1, "raw": 2}.get(view, 0))
             assert {cell_len(line) for line in lines} == {size[0]}
             assert glyphs is UNICODE or "".join(lines).isascii()
     assert set(available(model)) == set(VIEWS) - {"pixels"}

@@ -17,8 +17,11 @@ _WIDEST_BED = 90
 def draw_line(grid: Grid, model: Model, viewer: Viewer) -> None:
     if model.line is None or model.status.link == "lost":
         return
-    bottom, top = viewer.steady_scale(("line", 0), *span_of(np.append(model.line, 0), 1))
-    bottom = max(bottom, min(0, float(np.nanmin(model.line, initial=0))))
+    low, high = span_of(np.append(model.line, 0), 1)
+    # Up to the next power of two, as a converter's range is. It only ever widens, so the line holds still.
+    bottom, top = viewer.scales.get(("line", 0), (0.0, 0.0))
+    bottom, top = min(bottom, low), max(top, 2 ** float(np.ceil(np.log2(max(high, 1)))))
+    viewer.scales["line", 0] = bottom, top
     count = len(model.line)
     ticks = [(0.0, "1"), (0.5, f"pixel {count // 2}"), (1.0, str(count))]
     draw_curve(

@@ -150,7 +150,9 @@ def _draw_trace(
         bottom, top = viewer.steady_scale(
             (signal, column), *_usual_span(ring, viewer.window_s, signal == "raw")
         )
-        draw_columns(grid, *sweep.columns(ring), bottom, top, ink)
+        # Half a dot down, so that a quiet line lies on one row of dots and not across two.
+        lift = (top - bottom) / (8 * max(1, grid.height) - 2)
+        draw_columns(grid, *sweep.columns(ring), bottom + lift, top + lift, ink)
 
 
 def _usual_span(ring: Ring, window_s: int, has_baseline: bool) -> tuple[float, float]:
