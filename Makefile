@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 # Many tests wait on a device in real time, so more workers than cores pay off.
 WORKERS ?= 4
 
+# Tests start the command hundreds of times, and must not compile it anew each time.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slow lint bench samples
 
 demo: $(VENV)/.core

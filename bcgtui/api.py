@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from bcgtui.files.arrays import ArraySource
 from bcgtui.files.opening import open_file
-from bcgtui.plan import DETECTOR_PREFIX, make_plan
+from bcgtui.plan import make_plan
+from bcgtui.registry import DETECTOR_PREFIX
 from bcgtui.result import Result, analyze_items
 from bcgtui_sdk.events import Event, Start
 from bcgtui_sdk.options import format_value

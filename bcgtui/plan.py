@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 from bcgtui import __version__
 from bcgtui.analysis.pipeline import Pipeline
-from bcgtui.registry import DEFAULT_DETECTOR, blaming, registry
+from bcgtui.registry import DEFAULT_DETECTOR, DETECTOR_PREFIX, blaming, registry
 from bcgtui_sdk import Detector, FileError, Options, SourceInfo, Stage, UsageError
 from bcgtui_sdk.events import Start
 from bcgtui_sdk.options import format_options, parse_options
 
-DETECTOR_PREFIX = "detector."
 _CHANNELS_KEY = "analysed"
 
 

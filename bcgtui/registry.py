@@ -34,6 +34,7 @@ from bcgtui_sdk.options import describe_options
 T = TypeVar("T")
 
 DEFAULT_DETECTOR = "consensus"
+DETECTOR_PREFIX = "detector."
 OWN_PACKAGE = "bcgtui"
 
 

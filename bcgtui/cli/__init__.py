@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -64,6 +66,10 @@ def main() -> None:
     """Run the command line. An expected error is a line or two, never a traceback."""
     # Our arrays are small, and idle BLAS threads would spin on other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and results make many objects that live to the end. Looking them over again and again for
+    # cycles, and once more on the way out, costs a tenth of a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         cli.main(prog_name="bcgtui")
     except Exception as error:

@@ -4,8 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from bcgtui.plan import DETECTOR_PREFIX
-from bcgtui.registry import DEFAULT_DETECTOR, Catalogue, Registry, options_class_of, summary_of
+from bcgtui.registry import (
+    DEFAULT_DETECTOR,
+    DETECTOR_PREFIX,
+    Catalogue,
+    Registry,
+    options_class_of,
+    summary_of,
+)
 from bcgtui.text import table
 from bcgtui_sdk import SDK_VERSION, Detector, Reader
 from bcgtui_sdk.events import to_json

@@ -9,8 +9,7 @@ from typing import Any
 import click
 
 from bcgtui.cli import plugin_listing, shared, streams
-from bcgtui.plan import DETECTOR_PREFIX
-from bcgtui.registry import Catalogue, blaming, registry
+from bcgtui.registry import DETECTOR_PREFIX, Catalogue, blaming, registry
 from bcgtui.text import printable
 from bcgtui_sdk import UsageError
 from bcgtui_sdk.errors import suggest

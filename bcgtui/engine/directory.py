@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import itertools
 import os
 import re
 import socket
 import stat
 import sys
+import zlib
 from pathlib import Path
 
 from bcgtui_sdk import BcgtuiError, UsageError
@@ -44,7 +44,7 @@ def folder() -> Path:
     # A home may be shared between machines, and a socket is not.
     path = Path(os.environ.get("BCGTUI_RUNS") or state / "bcgtui" / socket.gethostname().split(".")[0])
     if len(os.fsencode(path)) + _LONGEST_NAME + len("/.sock") > _LONGEST_SOCKET_PATH:
-        path = Path("/tmp") / f"bcgtui-{os.getuid()}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:12]}"
+        path = Path("/tmp") / f"bcgtui-{os.getuid()}-{zlib.crc32(os.fsencode(path)):08x}"
     try:
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         found = path.lstat()
