@@ -21,7 +21,7 @@ _LEAST_STRENGTH = 0.25
 _MOST_BLUR_S = 0.045
 # What a beat needs if an interval is to rest on it.
 _FIRM_STRENGTH = 0.4
-_FIRM_BLUR_SHARE = 0.045
+_FIRM_BLUR_SHARE = 0.05
 _DOUBTFUL_CONFIDENCE = 0.45
 
 _USED_SHARE = 0.3
@@ -67,7 +67,8 @@ class Consensus(Detector):
         self._unjudged = joined[count * RATE_HZ :].copy()
         if self._own_estimator is None:
             given = [each for n in range(count) if (each := self.setup.presence(self._second + 1 + n))]
-            if len(given) == count:
+            # A pipeline has no estimate for the last, padded second.
+            if len(given) == count or self._second:
                 return given
             source_rate_hz = self.setup.source_rate_hz or RATE_HZ
             self._own_estimator = PresenceEstimator(self.setup.channel_count, source_rate_hz)

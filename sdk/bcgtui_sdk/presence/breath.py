@@ -26,6 +26,7 @@ _LEAST_BASELINE_SWING = 0.15
 _SIDEBAND_SWING = 0.5
 # Panting is as fast as a slow heart, but its baseline swings by more than all the rest.
 _PANTING_SWING = 1.3
+_LEAST_DEPTH_SHARE = 0.55
 # Another source is out of step with the present one, so it must be clearly better.
 _BETTER = 1.5
 
@@ -105,7 +106,8 @@ class BreathFinder:
         if self._wave and 0 <= self._wave.source - first < len(scores):
             scores[self._wave.source - first] *= _BETTER
         best = int(scores.argmax())
-        figures = (swings.rates_hz[best], swings.evidence[best], swings.strict_evidence[best])
+        strict = swings.strict_evidence[best] if _is_steady(signals[:, best]) else 0
+        figures = (swings.rates_hz[best], swings.evidence[best], strict)
         wave = BreathWave(signals[:, best], first + best, *map(float, figures))
         return [(float(scores[best]), wave)] if scores[best] > 0 else []
 
@@ -117,3 +119,9 @@ class BreathFinder:
         length_s = min(_WINDOW_S, math.ceil(second - self._beats_s[0]))
         times_s = second - BREATH_DELAY_S - np.arange(length_s * BREATH_RATE_HZ)[::-1] / BREATH_RATE_HZ
         return np.asarray(np.interp(times_s, self._beats_s, self._strengths[:, channel]))
+
+
+def _is_steady(values: Floats) -> bool:
+    """One breath is about as deep as the next, whereas a knock rings out and narrow noise comes and goes."""
+    depths = values[len(values) % 3 :].reshape(3, -1).std(axis=1)
+    return bool(depths.min() > _LEAST_DEPTH_SHARE * depths.max())

@@ -60,7 +60,7 @@ class BreathWave:
     evidence: float
     """The log odds of such a swing against white, pink or brown noise."""
     strict_evidence: float
-    """The same against steeper noise too. Uneven breathing can fail this."""
+    """The same against steeper noise too, and 0 if the depth is unsteady. Real breathing can fail this."""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ _LONGEST_TEMPLATE = 70
 _CHANCE = 1.2
 # A band that the beats explain has less noise than its power says. Not 1, or one band would be all.
 _CLEAN = 0.9
+_SMEAR = 0.01
 _STRENGTH_SPREAD = 0.25
 _USUAL_LOG_RATIO = 8.0
 _MOST_EXCESS = 1.8
@@ -132,19 +133,22 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
     spectrum = rfft(mean[:, start : start + length] * taper, _TEMPLATE_FFT)
     average, spread = bands(_TEMPLATE_FFT)
     whole = window.levels * float(taper @ taper) + 1e-30
-    kept = power(spectrum) @ average / whole + 1e-30
+    # Bands outside the pass band hold only what cutting the beat out has smeared into them.
+    kept = power(spectrum) @ average / (whole + _SMEAR * whole.max(axis=1, keepdims=True)) + 1e-30
     explained = np.minimum(np.maximum((kept - own_share) / (1 - own_share), 0), 1)
     gains = (np.maximum(1 - _CHANCE * own_share / kept, 0) + 1e-3) / (1 - _CLEAN * explained)
     widths = _band_widths()
-    parts = ((gains * explained * whole) @ widths + 1e-30).reshape(2, -1).sum(axis=0)
+    weighed = gains * whole
+    counted, found = weighed @ widths, (weighed * explained) @ widths + 1e-60
+    parts = found.reshape(2, -1).sum(axis=0)
     return Template(
         kernel=irfft(spectrum * (gains @ spread))[:, :length] * taper,
         lead=_REACH - start,
         centre=start + int(energy[start : start + length].argmax()) - _REACH,
         shares=parts / parts.sum(),
-        quality=((gains * explained) @ widths / (gains @ widths)).reshape(2, -1).max(axis=0),
+        quality=(found / counted).reshape(2, -1).max(axis=0),
         energy=float(((np.maximum(explained - own_share, 0) * whole) @ widths).sum()),
-        flattery=own_share * float(((gains * whole) @ widths).sum()),
+        flattery=own_share * float(counted.sum()),
     )
 
 

@@ -17,6 +17,7 @@ from bcgtui_sdk.presence.window import RATE_HZ
 _EVIDENCE_AT_ONCE = (14.0, 32.0)
 _EVIDENCE_THAT_LASTS = (6.0, 11.0)
 _ORDER = (4.0, 10.0)
+_ORDER_A_BEAT = (0.45, 0.85)
 _ORDER_IRREGULAR = (4.0, 18.0)
 # A lock is harder to win than to keep.
 _HOLD_EVIDENCE = 1.0
@@ -46,30 +47,25 @@ class Jury:
         # A machine's beats may each be rounded to the nearest sample.
         self._least_stray = RATE_HZ * max(_LEAST_STRAY_S, 0.45 / source_rate_hz)
         self._occupied: Floats | None = None
-        self._verdict: Verdict = "unsure"
         self.reset()
 
     def reset(self) -> None:
         """Forget all but whether somebody was there, and how loud it was then."""
-        self._was_occupied = self._verdict in ("heart", "body")
+        self._was_occupied = self._occupied is not None
         self.locked = False
+        self._unsure = True
         self._order = self._unevenness = self._mean_evidence = self._mean_breathing = 0.0
         self._periods = (math.inf, 0.0)
         self._alive_s = self._breathed_s = self._sign_s = -math.inf
 
     def judge(self, second: int, fit: Fit | None, breath: BreathWave | None, loudness: Floats) -> Verdict:
-        verdict = self._weigh(second, fit, breath, loudness)
-        self._verdict = self._verdict if verdict == "unsure" else verdict
-        return verdict
-
-    def _weigh(self, second: int, fit: Fit | None, breath: BreathWave | None, loudness: Floats) -> Verdict:
         self._note_breathing(second, fit, breath)
         fit = None if fit and _echoes(fit, breath, self.locked) else fit
         self._note_beats(fit)
         if fit is None:
             self.locked = False
         else:
-            self.locked = self._holds(fit) if self.locked else self._locks(fit, self._expects(second))
+            self.locked = (self._holds if self.locked else self._locks)(fit, self._expects(second))
         if not self.locked:
             self._unevenness = 0.0
         elif fit and self._is_alive(second, fit):
@@ -102,9 +98,9 @@ class Jury:
         just_turned = self._was_occupied and second < 2 * _UNSURE_S
         return breathes or just_turned or self._mean_breathing > _LASTING_BREATHING
 
-    def _holds(self, fit: Fit) -> bool:
+    def _holds(self, fit: Fit, expected: bool) -> bool:
         self._order = 0.0
-        if fit.evidence > _EVIDENCE_AT_ONCE[1] and fit.spread < IRREGULAR_SPREAD:
+        if expected and fit.evidence > _EVIDENCE_AT_ONCE[1] and fit.spread < IRREGULAR_SPREAD:
             return True
         return fit.evidence > _HOLD_EVIDENCE and order(fit) > _HOLD_ORDER
 
@@ -119,7 +115,8 @@ class Jury:
         self._order = max(now, self._order + now * RATE_HZ / len(fit.match)) if now > 0 else 0.0
         if fit.spread > IRREGULAR_SPREAD:
             return self._order > _ORDER_IRREGULAR[which] and fit.clarity > PEAKED_CLARITY
-        return self._order > _ORDER[which] and fit.clarity > _LEAST_CLARITY
+        needed = max(_ORDER[which], _ORDER_A_BEAT[which] * len(fit.chain.times))
+        return now > needed and fit.clarity > _LEAST_CLARITY
 
     def _is_alive(self, second: int, fit: Fit) -> bool:
         self._alive_s = max(self._alive_s, self._breathed_s)
@@ -142,9 +139,13 @@ class Jury:
         faint = fit is not None and not self.locked and self._mean_evidence > _HOLD_EVIDENCE
         if self._mean_breathing > _LASTING_BREATHING or (fit and faint and loses_step(fit)):
             self._sign_s = second
-        if self._is_as_loud(loudness) or second - self._sign_s < _UNSURE_S:
+        if self._is_as_loud(loudness):
+            self._sign_s = second
+        if second - self._sign_s < _UNSURE_S:
             return "body"
-        if second < _UNSURE_S * (2 if fit and fit.evidence > _HOLD_EVIDENCE else 1):
+        hint = (fit and fit.evidence > _HOLD_EVIDENCE) or (breath and breath.evidence > _LASTING_BREATHING)
+        self._unsure &= second < _UNSURE_S * (2 if hint else 1)
+        if self._unsure:
             return "unsure"
         self._occupied = None
         return "nobody"

@@ -1,0 +1,129 @@
+"""Gaps, movements and broken signals: what they withhold, and what they cost."""
+
+import numpy as np
+import pytest
+from scipy.stats import kurtosis
+
+from bcgtui.analysis.pipeline import Pipeline
+from bcgtui.registry import registry
+from bcgtui_sdk import Block, Body, Detector, Gap
+from bcgtui_sdk.events import Beat, GapEvent, Movement, Vitals
+from made_up import body_signal, channels_at, events_of, score_body, shown, states, times_s
+from support import only, run_pipeline
+
+BOTH = pytest.mark.parametrize("detector", ["consensus", "cubic-threshold"])
+BODY = Body("rest", 0)
+CLEAN = body_signal(BODY, 50)
+
+
+def spoiled(change):
+    samples = CLEAN.copy()
+    samples[1000:1150] = change(samples[1000:1150])
+    return samples
+
+
+FAULTS = {
+    "burst": (lambda part: 100 * np.random.default_rng(0).standard_normal(part.shape), "movement"),
+    "flat": (lambda part: part[0], "no-signal"),
+    "nan": (lambda part: np.nan, "no-signal"),
+    "infinity": (lambda part: -np.inf, "no-signal"),
+}
+
+
+@BOTH
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_withholds_the_rate_and_costs_only_seconds(detector, fault):
+    change, state = FAULTS[fault]
+    events = events_of(spoiled(change), 50, detector)
+    assert states(events, 20, 23) == {state}
+    assert not {21, 22, 23} & shown(events).keys()
+    assert states(events, 12, 20) == states(events, 36) == {"ok"}
+    assert score_body(events, BODY).wrong_percent == 0
+    assert not [beat for beat in only(Beat, events) if 20 < beat.time_s < 22.9]
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, 1e300])
+def test_one_bad_sample_does_not_interrupt_the_rate(value):
+    samples = CLEAN[:1500].copy()
+    samples[1000] = value
+    assert states(events_of(samples, 50), 10) == {"ok"}
+
+
+def test_a_flat_start_costs_only_its_own_length():
+    events = events_of(np.concatenate([np.zeros((500, 1)), 3000 + CLEAN[:1500]]), 50)
+    assert states(events, 0, 10) == {"no-signal"}
+    assert states(events, 24) == {"ok"}
+
+
+def test_a_signal_that_swings_into_its_limits_is_movement():
+    samples = np.rint(100 * spoiled(lambda part: 6 * part)).clip(-1000, 1000)
+    channels = channels_at(50, digital_range=(-1000, 1000))
+    events = run_pipeline(channels, samples, registry().detectors["consensus"])
+    during = [each for each in only(Vitals, events) if 20 < each.time_s <= 23]
+    assert {(each.state, each.heart_rate_bpm) for each in during} == {("movement", None)}
+    assert {each.channels[0].reason for each in during} == {"clipping"}
+
+
+@BOTH
+def test_a_gap_keeps_its_length_and_no_interval_spans_it(detector):
+    items = [Block(CLEAN[:1000]), Gap(0.1, "cable"), Gap(0.2), Block(CLEAN[1015:])]
+    events = run_pipeline(channels_at(50), items, registry().detectors[detector])
+    assert only(GapEvent, events) == [GapEvent(20, 0.3, "cable")]
+    assert (events[-1].duration_s, events[-1].samples, events[-1].lost_samples) == (50, 2485, 15)
+    assert [each.time_s for each in only(Vitals, events)] == list(range(1, 51))
+    spans_s = [(beat.time_s - beat.interval_s, beat.time_s) for beat in only(Beat, events) if beat.interval_s]
+    assert len(spans_s) > 30
+    assert all(end_s < 20 or start_s > 20.3 for start_s, end_s in spans_s)
+    assert score_body(events, BODY).predictivity_percent == 100
+
+
+def test_the_detector_starts_afresh_after_a_movement_and_never_sees_it():
+    stretches = []
+
+    class Listener(Detector):
+        name = "listener"
+
+        def reset(self):
+            stretches.append([])
+
+        def process(self, samples):
+            stretches[-1].extend(samples[:, 0])
+            return []
+
+    run_pipeline(channels_at(50), spoiled(FAULTS["burst"][0]), Listener)
+    fed = [each for each in stretches if each]
+    assert [len(each) // 100 for each in fed] == pytest.approx([20, 26], abs=1)
+    assert max(np.abs(each).max() for each in fed) < 10
+
+
+def test_movements_are_listed_with_their_time_and_length_and_counted_by_the_hour():
+    events = events_of(body_signal(Body("postures", 0), 144), 50)
+    movements = only(Movement, events)
+    assert [each.time_s for each in movements] == pytest.approx([60, 126], abs=1)
+    assert [each.duration_s for each in movements] == pytest.approx([6, 6], abs=2)
+    assert (events[-1].movement_count, events[-1].movements_per_hour) == (2, 50)
+
+
+def test_a_short_pause_does_not_split_a_movement():
+    samples = spoiled(FAULTS["burst"][0])
+    samples[1300:1400] = samples[1000:1100]
+    assert only(Movement, events_of(samples, 50)) == [Movement(20, pytest.approx(9, abs=1))]
+
+
+def test_kurtosis_is_pearsons_of_the_last_five_seconds():
+    time_s = times_s(12, 100)
+    bursts = np.sin(2 * np.pi * 6 * time_s) * np.sin(np.pi * time_s) ** 8
+    noise = np.random.default_rng(0).standard_normal(len(time_s))
+    last = only(Vitals, events_of(np.column_stack([np.sin(2 * np.pi * 5 * time_s), bursts, noise]), 100))[-1]
+    tone, peaked, gaussian = (channel.kurtosis for channel in last.channels)
+    assert tone == pytest.approx(1.5, abs=0.02)
+    assert peaked == pytest.approx(kurtosis(bursts, fisher=False), rel=0.05)
+    assert gaussian == pytest.approx(3, abs=0.6)
+
+
+def test_below_40_hz_no_rate_is_given_and_the_reason_is():
+    kind = registry().detectors["consensus"]
+    events = run_pipeline(channels_at(25), body_signal(BODY, 30, 25), kind)
+    assert not shown(events)
+    assert only(Vitals, events)[-1].channels[0].reason == "too slow"
+    assert "40 Hz" in Pipeline(channels_at(25), kind).selection.notes[0]
