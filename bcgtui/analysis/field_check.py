@@ -31,7 +31,9 @@ _LEAST_HEARD_S = 8
 _GOOD_QUALITY = 0.5
 _SPECTRUM_S = 4
 _MAINS_HZ = (50, 60)
-_HUM_SHARE = 0.5
+# Some hum is normal. It is a fault where it hides the heartbeat, or takes most of the converter's range.
+_HIDING_HUM_SHARE = 0.5
+_OVERWHELMING_HUM_SHARE = 0.85
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class FieldCheck:
         clear_levels = [level for level, clear in zip(levels, is_clear, strict=True) if clear]
         found = []
         for column, channel in enumerate(self._channels):
-            verdict = self._fault(column, hums[column])
+            verdict = self._fault(column, hums[column], is_clear[column])
             if verdict is None and is_clear[column]:
                 verdict = "good"
             elif verdict is None:
@@ -95,14 +97,16 @@ class FieldCheck:
             found.append(ChannelVerdict(channel.name, verdict, _ADVICE[verdict], qualities[column], kurtosis))
         return found
 
-    def _fault(self, column: int, hum_share: float) -> Verdict | None:
+    def _fault(self, column: int, hum_share: float, is_clear: bool) -> Verdict | None:
         heard = 1 - self._share(column, "missing")
         if not heard or self._share(column, "flat") >= 0.7 * heard:
             return "flat"
         # Any sensor clips while someone sits down on it.
         if self._share(column, "clipping") >= 0.5 * heard:
             return "clipping"
-        return "mains hum" if hum_share > _HUM_SHARE else None
+        return (
+            "mains hum" if hum_share > (_OVERWHELMING_HUM_SHARE if is_clear else _HIDING_HUM_SHARE) else None
+        )
 
     def _why_unclear(self, column: int, level: float, clear_levels: Sequence[float]) -> Verdict:
         if self._share(column, "moving") + self._share(column, "clipping") >= 0.25:

@@ -17,10 +17,8 @@ from bcgtui_sdk import Block, FileError, Gap, Item, Reader, SourceInfo, channel_
 
 _BYTES_A_PIECE = 1 << 20
 _LONGEST_GAP_S = 366 * 86_400
-_AS_WRITTEN = re.compile(
-    FIRST_LINE.encode() + rb"\r?\n(# bcgtui:[^,;\t\n]*\n)+"
-    rb"(time_s,.*\n(# .*\n|\d+\.\d+(e-\d+)?(,[-+.\w]*)+\r?\n)*)?"
-)
+_OPENING = re.compile(FIRST_LINE.encode() + rb"\r?\n(# bcgtui:[^,;\t\n]*\n)+")
+_CELL = rb",(-?\d+(\.\d+)?(e[-+]\d+)?|-?inf|nan|)"
 
 
 class RecordedCsvReader(Reader):
@@ -32,11 +30,12 @@ class RecordedCsvReader(Reader):
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         whole_lines = head[: head.rfind(b"\n") + 1]
-        cut_short = (
-            whole_lines.count(b"\n") < 2
-            and f"{FIRST_LINE}\n# {notes.FORMAT}".encode()[: len(head)] == head[:34]
-        )
-        return 95 * bool(cut_short or _AS_WRITTEN.fullmatch(whole_lines))
+        if not (opening := _OPENING.match(whole_lines)):
+            first_lines = f"{FIRST_LINE}\n# {notes.FORMAT}".encode()
+            is_cut_short = whole_lines.count(b"\n") < 2 and first_lines.startswith(head[: len(first_lines)])
+            return 95 * is_cut_short
+        row = rb"\d+(\.\d+)?(e-\d+)?(%b){%d}\r?\n" % (_CELL, opening[0].count(b"# bcgtui:channel"))
+        return 95 * bool(re.fullmatch(rb"(time_s,.*\n(# .*\n|%b)*+)?" % row, whole_lines[opening.end() :]))
 
     def __init__(self, path: Path, rate_hz: float | None = None) -> None:
         self._path = path
