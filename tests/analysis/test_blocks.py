@@ -1,6 +1,7 @@
 """The same samples give the same events, however they arrive."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -35,7 +36,7 @@ def analyse(layout, detector, cuts_s):
     channels = [Channel(f"{rate_hz} {n}", rate_hz) for rate_hz, each in groups for n in range(each.shape[1])]
     edges_s = sorted({0, GAP_AT_S, DURATION_S, *cuts_s})
     items = []
-    for start_s, end_s in zip(edges_s, edges_s[1:], strict=False):
+    for start_s, end_s in itertools.pairwise(edges_s):
         items += [Gap(GAP_S)] if start_s == GAP_AT_S else []
         for group, (rate_hz, samples) in enumerate(groups):
             items.append(Block(samples[round(start_s * rate_hz) : round(end_s * rate_hz)], group))

@@ -25,7 +25,8 @@ _LEAST_BASELINE_SWING = 0.15
 # Beats that swell and fade put a line of about this size just below the heart's own.
 _SIDEBAND_SWING = 0.5
 # Panting is as fast as a slow heart, but its baseline swings by more than all the rest.
-_PANTING_SWING = 1.3
+_PANTING_SWING = 1.0
+_SAME_RATE = 0.15
 _LEAST_DEPTH_SHARE = 0.55
 # Another source is out of step with the present one, so it must be clearly better.
 _BETTER = 1.5
@@ -69,9 +70,9 @@ class BreathFinder:
         baselines = self._recent_baselines(second)
         loudness = np.where(usable, loudness + 1e-90, np.inf)
         found = []
-        if heart_hz and heart_hz < FASTEST_HZ and (swings := strongest_swings(baselines)):
+        if heart_hz and heart_hz < 1.1 * FASTEST_HZ and (swings := strongest_swings(baselines)):
             panting = (swings.sizes > _PANTING_SWING * loudness) & (
-                np.abs(swings.rates_hz / heart_hz - 1) < 0.15
+                np.abs(swings.rates_hz / heart_hz - 1) < _SAME_RATE
             )
             found += self._best(swings, panting, baselines, 0)
         if not found and (swings := strongest_swings(baselines, heart_hz)):

@@ -10,8 +10,8 @@ from bcgtui_sdk.dsp import History
 from bcgtui_sdk.presence.breath import BreathFinder
 from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.presence.estimate import BreathWave, Presence, Track
-from bcgtui_sdk.presence.fit import Fit, refit
-from bcgtui_sdk.presence.jury import LIKELY_EVIDENCE, Jury
+from bcgtui_sdk.presence.fit import LIKELY_EVIDENCE, Fit, Template, refit
+from bcgtui_sdk.presence.jury import Jury
 from bcgtui_sdk.presence.search import improve
 from bcgtui_sdk.presence.window import RATE_HZ, WINDOW_S, Views, Window, pass_bands
 
@@ -29,10 +29,11 @@ class PresenceEstimator:
         self._channel_count = channel_count
         self._passed = pass_bands(channel_count, source_rate_hz)
         self._jury = Jury(source_rate_hz)
+        self._known: Template | None = None
         self.reset()
 
     def reset(self) -> None:
-        """Start afresh, after a gap or a movement. Only whether somebody was there is remembered."""
+        """Start afresh, after a gap or a movement. It remembers only who was there, and their beat."""
         self._views = Views()
         self._history = History(WINDOW_S * RATE_HZ)
         self._breaths = BreathFinder(self._channel_count)
@@ -73,6 +74,7 @@ class PresenceEstimator:
         fit, breath = self._fit, self._breath(second, waves, loudness, usable)
         verdict = self._jury.judge(second, fit, breath, loudness)
         if verdict == "heart" and fit and window:
+            self._known = fit.template
             quality, shares = np.sqrt(fit.template.quality).tolist(), fit.template.shares.tolist()
             return Presence(verdict, tuple(quality), tuple(shares), _track(fit, window), breath)
         is_plain = verdict == "body" and breath is not None and breath.strict_evidence > LIKELY_EVIDENCE
@@ -90,7 +92,7 @@ class PresenceEstimator:
         if fit:
             fit = refit(window, fit.chain.times - RATE_HZ * (second > WINDOW_S), fit.chain.masses)
         if searches:
-            fit = improve(window, fit, self._jury.locked)
+            fit = improve(window, fit, self._known)
             self._searched_s, self._searched_period = second, fit.period if fit else 0.0
         self._fit = fit
         return window

@@ -12,6 +12,8 @@ from bcgtui_sdk.data import Floats
 from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD, SHORTEST, Chain, Pace, follow
 from bcgtui_sdk.presence.window import FFT_SIZE, Window, bands, power
 
+LIKELY_EVIDENCE = 14.0
+"""Gaussian noise of any colour seldom reaches this."""
 PEAKED_CLARITY = 2.7
 """Above this, each beat stands out by itself. Below it, the rhythm has to help."""
 
@@ -37,6 +39,8 @@ _WEIGHT_POWER = 0.75
 class Template:
     """The mean beat of each view, as a matched filter."""
 
+    mean: Floats
+    """A row for each view, with the beat's time in the middle."""
     kernel: Floats
     lead: int
     """How far into the kernel a beat's time lies."""
@@ -142,6 +146,7 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
     counted, found = weighed @ widths, (weighed * explained) @ widths + 1e-60
     parts = found.reshape(2, -1).sum(axis=0)
     return Template(
+        mean=mean,
         kernel=irfft(spectrum * (gains @ spread))[:, :length] * taper,
         lead=_REACH - start,
         centre=start + int(energy[start : start + length].argmax()) - _REACH,

@@ -22,8 +22,7 @@ _GHOST_SHORTFALL = 2.0
 _ORPHAN_STRENGTH = 0.75
 _ORPHAN_MATCH = 3.0
 _ORPHAN_DISTANCE = 20
-_FADED = 0.75
-_IRREGULAR_REPEAT = 0.5
+_IRREGULAR_REPEAT = 0.65
 
 
 def order(fit: Fit) -> float:
@@ -63,14 +62,17 @@ def unevenness(fit: Fit, least_stray: float) -> float:
     return fit.clarity * float(np.sort(fit.match_at(times) - fit.match_at(even))[middle])
 
 
-def loses_step(fit: Fit) -> bool:
-    """Whether the match repeats less well after several beats than after one. A machine's never does."""
+def persistence(fit: Fit) -> float:
+    """How well the match repeats after several beats, as a share of how well after one.
+
+    A machine keeps in step with itself for ever, and gives 1 or more.
+    """
     from scipy.fft import irfft, rfft
 
     length = len(fit.match)
     repeats = irfft(power(rfft(fit.match, 2 * FFT_SIZE)))[:length] / np.arange(length, 0, -1)
     near = repeats[round(0.8 * min(fit.pace.periods)) : round(1.2 * max(fit.pace.periods))].max()
     far = repeats[round(3.5 * fit.period) : max(round(4.6 * fit.period), length // 2)]
-    return bool(
-        len(far) and far.max() < (_IRREGULAR_REPEAT if fit.spread > IRREGULAR_SPREAD else _FADED * near)
-    )
+    # An irregular rhythm hardly repeats even after one beat, and a faint one is mostly noise.
+    least = _IRREGULAR_REPEAT if fit.spread > IRREGULAR_SPREAD else 0.01
+    return float(far.max() / max(near, least)) if len(far) else math.inf

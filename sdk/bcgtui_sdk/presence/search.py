@@ -9,7 +9,7 @@ import numpy as np
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import local_maxima
 from bcgtui_sdk.presence.chain import LONGEST, SHORTEST, Chain, Pace, follow
-from bcgtui_sdk.presence.fit import Fit, refit
+from bcgtui_sdk.presence.fit import Fit, Template, refit
 from bcgtui_sdk.presence.window import FFT_SIZE, Window, bands, power
 
 _SNIPPET = 50
@@ -18,12 +18,17 @@ _PLAIN_EVIDENCE = 10.0
 _HOPELESS_EVIDENCE = -2.0
 _LONGEST_SYSTOLE = 60
 _ALIKE = 0.75
+_SAME_SHAPE = 0.3
+_FURTHEST_WAVE = 45
 _WIDEST_SPREAD = 0.25
 _CORE = np.arange(-12, 13)
 
 
-def improve(window: Window, fit: Fit | None, locked: bool) -> Fit | None:
-    """The fit in hand, unless a fresh start leads to one that is clearly better."""
+def improve(window: Window, fit: Fit | None, known: Template | None) -> Fit | None:
+    """The fit in hand, unless a fresh start leads to one that is clearly better.
+
+    `known` is the last beat that was taken for a heart's.
+    """
     periods, gains = _likely_periods(window)
     best = _from_bursts(window)
     for period in periods:
@@ -38,12 +43,19 @@ def improve(window: Window, fit: Fit | None, locked: bool) -> Fit | None:
             best = _winner(window, best, _settle(window, halves, rounds=2))
     if best is None or _winner(window, fit, best, _BETTER) is fit:
         return fit
-    shift = float(best.template.centre)
-    if fit and locked:
-        # Stay on the same wave of the beat, or the beats that are reported would jump.
-        gaps = fit.chain.times[:, None] - best.chain.times
-        shift = float(np.median(gaps[np.arange(len(gaps)), np.abs(gaps - shift).argmin(axis=1)]))
-    return refit(window, best.chain.times + shift, best.chain.masses)
+    return refit(window, best.chain.times + _shift(best.template, known), best.chain.masses)
+
+
+def _shift(template: Template, known: Template | None) -> int:
+    """Where to put the beat's time: on the same wave as before, or reported beats would jump."""
+    if known is not None:
+        new, old = template.mean, known.mean * np.hanning(known.mean.shape[1])
+        likeness = sum(np.correlate(each, other, "same") for each, other in zip(new, old, strict=True))
+        shift = int(np.argmax(likeness) - new.shape[1] // 2)
+        is_same = np.max(likeness) > _SAME_SHAPE * math.sqrt(np.square(new).sum() * np.square(old).sum())
+        if is_same and abs(shift - template.centre) < _FURTHEST_WAVE:
+            return shift
+    return template.centre
 
 
 def _from_bursts(window: Window) -> Fit | None:

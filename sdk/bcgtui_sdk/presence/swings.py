@@ -74,7 +74,7 @@ def _best_sines(signals: Floats, heart_hz: float | None, top_hz: float) -> tuple
     frequencies_hz, cosines, sines = _cosine_transform(len(signals))
     used = _used(frequencies_hz, 0, top_hz, heart_hz, 3 * frequencies_hz[1])
     tilts = (frequencies_hz[used] / np.exp(np.log(frequencies_hz[used]).mean())) ** _TILTS[:_USUAL_TILTS]
-    terms, (first, second) = cosines[used] @ signals, sines[:, _SINES_HZ < top_hz][:, :, used]
+    terms, (first, second) = cosines[used] @ signals, sines[:, top_hz > _SINES_HZ][:, :, used]
     aa, ab, bb = ((product @ tilts.T).T[:, :, None] for product in (first**2, first * second, second**2))
     a, b = (each @ (tilts[:, :, None] * terms) for each in (first, second))
     total = tilts @ terms**2 + 1e-200

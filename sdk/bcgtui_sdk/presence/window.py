@@ -104,7 +104,7 @@ def pass_bands(channel_count: int, source_rate_hz: float) -> Floats:
     frequencies_hz = np.fft.rfftfreq(FFT_SIZE, 1 / RATE_HZ)
     tops_hz = np.repeat([min(_HIGHEST_HZ, 0.45 * source_rate_hz), _ENVELOPE_HZ], channel_count)[:, None]
     rise = np.clip((frequencies_hz - 0.4) / 0.4, 0, 1)
-    return np.square(rise * np.clip((1 - frequencies_hz / tops_hz) * 5, 0, 1))
+    return np.asarray(np.square(rise * np.clip((1 - frequencies_hz / tops_hz) * 5, 0, 1)))
 
 
 def power(spectrum: NDArray[np.complex128]) -> Floats:

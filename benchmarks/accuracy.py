@@ -1,0 +1,71 @@
+"""Prints the table of `docs/accuracy.md`: every detector on every set of real recordings.
+
+python -m benchmarks.accuracy [DETECTOR ...]
+"""
+
+import importlib
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import bcgtui
+from bcgtui.registry import DEFAULT_DETECTOR, registry
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+SETS = ("mat", "bed-quiet", "bed-restless", "chest-regular", "chest-irregular", "with-ecg", "empty")
+# Kept aside while `consensus` was tuned, as was all of `with-ecg`.
+HELD_OUT = {"CP-19", "CP-57", "CP-66", "UP-11", "UP-20", "CP-46", "CP-70", "UP-10"}
+# For a detector that is too slow to stream.
+SHORT_SETS = ("bed-quiet", "empty")
+HEADINGS = ("Found %", "Real %", "Coverage %", "Interval error %", "Shown %", "Wrong %", "Rate error bpm")
+DECIMALS = (1, 1, 1, 2, 1, 1, 2)
+
+
+def beside(path: Path, kind: str, columns: int) -> np.ndarray:
+    other = path.with_suffix(f".{kind}.csv")
+    lines = other.read_text().splitlines()[1:] if other.exists() else []
+    return np.array([line.split(",") for line in lines], float).reshape(-1, columns)
+
+
+def tally(metrics, path: Path, detector: str):
+    result, excluded = bcgtui.analyze(path, detector=detector).to_json(), beside(path, "exclude", 2)
+    if len(beats_s := beside(path, "beats", 1)):
+        return metrics.score_beats(result, beats_s[:, 0], excluded)
+    if len(rates := beside(path, "rate", 2)):
+        return metrics.score_rate(result, *rates.T, excluded)
+    rates_bpm = [each["heart_rate_bpm"] for each in result["vitals"]]
+    return metrics.Tally(seconds=len(rates_bpm), shown=len(rates_bpm) - rates_bpm.count(None))
+
+
+def row(name: str, label: str, tallies: list) -> str:
+    figures = sum(tallies[1:], tallies[0]).figures().values()
+    cells = [f"{each:.{n}f}" if np.isfinite(each) else "" for each, n in zip(figures, DECIMALS, strict=True)]
+    return f"| {' | '.join([name, label, *cells])} |"
+
+
+def main(detectors: list[str]) -> None:
+    if not SHARED.is_dir():
+        sys.exit("The real recordings and their scorer are not beside the checkout. See docs/accuracy.md.")
+    sys.dont_write_bytecode = True
+    sys.path.append(str(SHARED / "yardstick"))
+    metrics = importlib.import_module("metrics")
+    kinds = registry().detectors.classes
+    every = [name for name, kind in kinds.items() if kind.accepts == "vibration"]
+    detectors = detectors or sorted(every, key=lambda name: (name != DEFAULT_DETECTOR, name))
+    print(f"| Set | Detector | {' | '.join(HEADINGS)} |\n|---|---|{'--:|' * len(HEADINGS)}")
+    for name in SETS:
+        paths = sorted(path for path in (SHARED / "recordings" / name).iterdir() if len(path.suffixes) == 1)
+        for detector in detectors:
+            if not registry().detectors[detector].streams and name not in SHORT_SETS:
+                continue
+            tallies = {path.stem: tally(metrics, path, detector) for path in paths}
+            print(row(name, f"`{detector}`", list(tallies.values())), flush=True)
+            if detector == DEFAULT_DETECTOR and HELD_OUT & tallies.keys():
+                for label, held in (("tuned on", False), ("held out", True)):
+                    part = [each for stem, each in tallies.items() if (stem in HELD_OUT) == held]
+                    print(row(name, f"`{detector}`, {len(part)} {label}", part), flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
