@@ -77,6 +77,13 @@ def _pump(rng, time_s):
     return rings(time_s, np.arange(0, time_s[-1], rng.uniform(0.4, 1.5)), rng.uniform(4, 12))
 
 
+def _two_strokes(rng, time_s):
+    period_s, pitch_hz = rng.uniform(0.9, 2), rng.uniform(4, 12)
+    starts_s = np.arange(0, time_s[-1], period_s)
+    back = rings(time_s, starts_s + period_s * rng.uniform(0.4, 0.5), pitch_hz)
+    return rings(time_s, starts_s, pitch_hz) + rng.uniform(0.6, 1) * back
+
+
 def _knocks(rng, time_s):
     starts_s = (0.1 + rng.exponential(rng.uniform(0.6, 3), round(2 * time_s[-1]))).cumsum()
     return rings(time_s, starts_s, rng.uniform(4, 12), heights=rng.lognormal(0, 0.2, len(starts_s)))
@@ -100,6 +107,7 @@ HEARTLESS = {
     "pump": _pump,
     "knocks": _knocks,
     "breathing": _breathing,
+    "two-stroke pump": _two_strokes,
 }
 
 

@@ -19,10 +19,15 @@ RATE_WINDOW_S = 30.0
 _SHORTEST_INTERVAL_S = 1.2
 _LONGEST_INTERVAL_S = 12.5
 _FIRST_EVIDENCE = 9.0
-_LEAST_EVIDENCE = 4.0
+_LEAST_EVIDENCE = 6.0
+# Overtones and fidgeting look like fast breathing. The real thing has many cycles to prove itself.
+_FAST_HZ = 0.47
+_FAST_EVIDENCE = 22.0
 _STRAY = 1.6
 _LEAST_DEPTH = 0.8
 _LEAST_INTERVALS = 3
+# Beats sample a breath only a few times, so its top is known less well.
+_LEAST_S_FROM_BEATS = 22.0
 _MOST_VARIATION = 0.25
 
 
@@ -36,17 +41,18 @@ class Breathing:
     def restart(self) -> None:
         """No interval, and no rate, reaches back across a gap or a movement."""
         self._source: int | None = None
-        self._joins = False
+        self._joins = self._from_beats = False
         self._rough_hz = self._period_s = 0.0
         self._recent: deque[tuple[float, float]] = deque()
 
     def follow(self, now_s: int, wave: BreathWave | None) -> list[Breath]:
         """The breaths that are decided at this second."""
-        if wave is None or wave.evidence < (_FIRST_EVIDENCE if self._source is None else _LEAST_EVIDENCE):
+        least = _FIRST_EVIDENCE if self._source is None else _LEAST_EVIDENCE
+        if wave is None or wave.evidence < (_FAST_EVIDENCE if wave.rate_hz > _FAST_HZ else least):
             self.restart()
             return []
         if wave.source != self._source:
-            self._source, self._joins = wave.source, False
+            self._source, self._from_beats, self._joins = wave.source, wave.from_beats, False
         if now_s < self._latest_s + 1.2 * self._period_s:
             return []
         if wave.rate_hz != self._rough_hz:
@@ -57,7 +63,9 @@ class Breathing:
     def rate_bpm(self, now_s: int) -> float | None:
         """60 over the mean trusted interval of the 30 s that end at the last breath."""
         intervals_s = [interval_s for _, interval_s in self._recent]
-        if len(intervals_s) < _LEAST_INTERVALS:
+        if len(intervals_s) < _LEAST_INTERVALS or (
+            self._from_beats and sum(intervals_s) < _LEAST_S_FROM_BEATS
+        ):
             return None
         mean_s = sum(intervals_s) / len(intervals_s)
         variance = sum((each - mean_s) ** 2 for each in intervals_s) / len(intervals_s)

@@ -20,7 +20,7 @@ _STEP = RATE_HZ // BREATH_RATE_HZ
 _BEAT = np.arange(-20, 30)
 _REVISED_S = 3
 # Swings as shares of the channel's loudness. Aliasing gives a machine slow lines too, but faint ones.
-_LEAST_STRENGTH_SWING = 0.06
+_LEAST_STRENGTH_SWING = 0.08
 _LEAST_BASELINE_SWING = 0.15
 # Beats that swell and fade put a line of about this size just below the heart's own.
 _SIDEBAND_SWING = 0.5
@@ -28,6 +28,8 @@ _SIDEBAND_SWING = 0.5
 _PANTING_SWING = 1.0
 _SAME_RATE = 0.15
 _LEAST_DEPTH_SHARE = 0.55
+# As a share of the heart rate. Strong and weak beats in turn are no breathing.
+_FASTEST_SWELL = 0.4
 # Another source is out of step with the present one, so it must be clearly better.
 _BETTER = 1.5
 
@@ -86,6 +88,7 @@ class BreathFinder:
             )
             if swings := strongest_swings(strengths, top_hz=heart_hz / 2):
                 large = swings.sizes > _LEAST_STRENGTH_SWING * np.maximum(loudness, strengths.mean(axis=0))
+                large &= swings.rates_hz < _FASTEST_SWELL * heart_hz
                 found += self._best(swings, large, strengths, self._channel_count)
         self._wave = max(found, key=lambda each: each[0])[1] if found else None
         return self._wave
@@ -109,7 +112,7 @@ class BreathFinder:
         best = int(scores.argmax())
         strict = swings.strict_evidence[best] if _is_steady(signals[:, best]) else 0
         figures = (swings.rates_hz[best], swings.evidence[best], strict)
-        wave = BreathWave(signals[:, best], first + best, *map(float, figures))
+        wave = BreathWave(signals[:, best], first + best, first > 0, *map(float, figures))
         return [(float(scores[best]), wave)] if scores[best] > 0 else []
 
     def _recent_baselines(self, second: int) -> Floats:

@@ -55,6 +55,8 @@ class BreathWave:
     """Up to the end of this second, at `BREATH_RATE_HZ`."""
     source: int
     """Changes when another signal takes over."""
+    from_beats: bool
+    """It is the strength of the beats, and not a baseline."""
     rate_hz: float
     """Roughly how fast it swings."""
     evidence: float

@@ -116,7 +116,7 @@ class PresenceEstimator:
         self._breaths.note_beats(second, waves, likely.whole_beats() if likely else None)
         if second > WINDOW_S and second % _BREATH_EVERY_S:
             return self._breaths.carry_on(second)
-        return self._breaths.look(second, RATE_HZ / likely.period if likely else None, loudness, usable)
+        return self._breaths.look(second, likely.rate_hz if likely else None, loudness, usable)
 
 
 def _track(fit: Fit, window: Window) -> Track:

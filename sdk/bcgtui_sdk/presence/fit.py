@@ -10,7 +10,7 @@ import numpy as np
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD, SHORTEST, Chain, Pace, follow
-from bcgtui_sdk.presence.window import FFT_SIZE, Window, bands, power
+from bcgtui_sdk.presence.window import FFT_SIZE, RATE_HZ, Window, bands, power
 
 LIKELY_EVIDENCE = 14.0
 """Gaussian noise of any colour seldom reaches this."""
@@ -77,6 +77,12 @@ class Fit:
     @property
     def spread(self) -> float:
         return self.pace.spread
+
+    @property
+    def rate_hz(self) -> float:
+        """The mean over the window, which differs from the usual period if long and short alternate."""
+        times = self.chain.times
+        return RATE_HZ * (len(times) - 1) / float(times[-1] - times[0])
 
     def whole_beats(self) -> Floats:
         """The times of the beats that lie clear of the window's ends."""

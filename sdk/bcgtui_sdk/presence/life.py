@@ -14,18 +14,20 @@ AVERAGE_S = 12
 FADING_PERSISTENCE = 0.75
 
 # Log odds.
+_CERTAIN_BREATHING = 22.0
 _PLAIN_BREATHING = 12.0
-_EARLY_BREATHING = 8.0
+_SWELLING_BEATS = 10.5
+_EARLY_BREATHING = 8.5
 HINTED_BREATHING = 6.0
 _PLAINLY_UNEVEN = 3.0
 _LASTINGLY_UNEVEN = 1.0
 _STEADY_EVIDENCE = 6.0
 
 _EARLY_S = 12
+_APART_S = 28
 _RECHECK_S = 15
 _LONGEST_HELD_BREATH_S = 90
 _PLAIN_CLARITY = 3.3
-_SHARP_CLARITY = 4.2
 _PLAIN_PERSISTENCE = 0.92
 # In samples: a quarter of one is 2.5 ms.
 _LEAST_STRAY = 0.25
@@ -42,7 +44,7 @@ class Life:
         self._least_stray = max(_LEAST_STRAY, 0.45 * RATE_HZ / source_rate_hz)
         self._mean_breathing = self._mean_unevenness = 0.0
         self._periods = (math.inf, 0.0)
-        self._varied_s = self.breathed_s = -math.inf
+        self._varied_s = self._swung_s = self.breathed_s = -math.inf
 
     @property
     def keeps_swinging(self) -> bool:
@@ -54,7 +56,9 @@ class Life:
 
     def note(self, second: int, fit: Fit | None, breath: BreathWave | None) -> None:
         self._mean_breathing += ((breath.strict_evidence if breath else 0) - self._mean_breathing) / AVERAGE_S
-        if breath and _is_breathing(second, fit if fit and fit.evidence > LIKELY_EVIDENCE else None, breath):
+        if breath and self._is_breathing(
+            second, fit if fit and fit.evidence > LIKELY_EVIDENCE else None, breath
+        ):
             self.breathed_s = second
         shortest, longest = self._periods
         steady = fit if fit and fit.evidence > _STEADY_EVIDENCE and fit.spread < IRREGULAR_SPREAD else None
@@ -72,15 +76,30 @@ class Life:
             self._varied_s, self._periods = second, (fit.period, fit.period)
         return second - max(self._varied_s, self.breathed_s) < _LONGEST_HELD_BREATH_S
 
+    def _is_breathing(self, second: int, fit: Fit | None, breath: BreathWave) -> bool:
+        # A swing at half the pace of the beats, or more, is part of whatever makes them.
+        if fit and fit.rate_hz / breath.rate_hz < _LEAST_BEATS_A_BREATH:
+            return False
+        # Noise can hardly make plain beats swell and fade.
+        if fit and fit.clarity > _PLAIN_CLARITY and breath.from_beats:
+            return breath.evidence > _SWELLING_BEATS
+        if breath.evidence < _PLAIN_BREATHING:
+            # Two breaths prove little by themselves, so at the start two weak signs do for one.
+            is_hinted = second <= _EARLY_S and breath.evidence > _EARLY_BREATHING
+            return is_hinted and fit is not None and unevenness(fit, _LEAST_STRAY) > _LASTINGLY_UNEVEN
+        # Hours of noise do swing now and then, so after the start it must be certain or come twice.
+        if second - self._swung_s > _LONGEST_HELD_BREATH_S:
+            self._swung_s = second
+        again = second - self._swung_s >= _APART_S or self.breathes(second)
+        return again or second <= _APART_S or breath.evidence > _CERTAIN_BREATHING
+
     def _varies(self, fit: Fit) -> bool:
         uneven = unevenness(fit, self._least_stray)
         self._mean_unevenness += (uneven - self._mean_unevenness) / AVERAGE_S
         wanders = len(fit.pace.periods) > 1 or self._periods[1] > _LEAST_WANDER * self._periods[0]
         if not (wanders or uneven > _PLAINLY_UNEVEN or self._mean_unevenness > _LASTINGLY_UNEVEN):
             return False
-        if fit.clarity > _SHARP_CLARITY:
-            return True
-        # A chain that slips about on a machine, or hops between the waves of two fans, varies too.
+        # A machine's chain varies too if it slips, hops between two fans, or takes in two strokes.
         return persistence(fit) < (_PLAIN_PERSISTENCE if fit.clarity > _PLAIN_CLARITY else FADING_PERSISTENCE)
 
 
@@ -88,23 +107,8 @@ def echoes_breathing(fit: Fit, breath: BreathWave | None, locked: bool) -> bool:
     """Whether the beats are only the sharp turns, the noisy halves or an overtone of each breath."""
     if breath is None or breath.evidence < _PLAIN_BREATHING:
         return False
-    beats_a_breath = _beats_a_breath(fit, breath)
+    beats_a_breath = fit.rate_hz / breath.rate_hz
     if locked or fit.clarity > _PLAIN_CLARITY:
         return beats_a_breath < 1.2
     is_overtone = any(abs(beats_a_breath / number - 1) < 0.04 for number in (3, 4))
     return beats_a_breath < 2.5 or (is_overtone and fit.clarity < 2)
-
-
-def _is_breathing(second: int, fit: Fit | None, breath: BreathWave) -> bool:
-    # A swing at half the pace of the beats, or more, is part of whatever makes them.
-    if fit and _beats_a_breath(fit, breath) < _LEAST_BEATS_A_BREATH:
-        return False
-    if breath.evidence > _PLAIN_BREATHING:
-        return True
-    # Two breaths prove little by themselves, so at the start two weak signs do for one.
-    is_hinted = second <= _EARLY_S and breath.evidence > _EARLY_BREATHING
-    return is_hinted and fit is not None and unevenness(fit, _LEAST_STRAY) > _LASTINGLY_UNEVEN
-
-
-def _beats_a_breath(fit: Fit, breath: BreathWave) -> float:
-    return RATE_HZ / fit.period / breath.rate_hz

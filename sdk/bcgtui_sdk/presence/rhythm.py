@@ -22,7 +22,8 @@ _GHOST_SHORTFALL = 2.0
 _ORPHAN_STRENGTH = 0.75
 _ORPHAN_MATCH = 3.0
 _ORPHAN_DISTANCE = 20
-_IRREGULAR_REPEAT = 0.65
+_MACHINE_REPEAT = 0.65
+_SHARP_CLARITY = 3.8
 
 
 def order(fit: Fit) -> float:
@@ -73,6 +74,6 @@ def persistence(fit: Fit) -> float:
     repeats = irfft(power(rfft(fit.match, 2 * FFT_SIZE)))[:length] / np.arange(length, 0, -1)
     near = repeats[round(0.8 * min(fit.pace.periods)) : round(1.2 * max(fit.pace.periods))].max()
     far = repeats[round(3.5 * fit.period) : max(round(4.6 * fit.period), length // 2)]
-    # An irregular rhythm hardly repeats even after one beat, and a faint one is mostly noise.
-    least = _IRREGULAR_REPEAT if fit.spread > IRREGULAR_SPREAD else 0.01
+    # Irregular or very sharp beats hardly repeat even once, whereas such a machine repeats almost fully.
+    least = _MACHINE_REPEAT if fit.spread > IRREGULAR_SPREAD or fit.clarity > _SHARP_CLARITY else 0.01
     return float(far.max() / max(near, least)) if len(far) else math.inf
