@@ -114,7 +114,8 @@ class FieldCheck:
         if clear_levels:
             return "noisy" if level > 1.5 * median(clear_levels) else "weak"
         states = [each.state for each in self._vitals]
-        return "noisy" if states.count("noisy") > states.count("empty") else "weak"
+        is_judged = not self._share(column, "too slow")
+        return "noisy" if is_judged and states.count("noisy") > states.count("empty") else "weak"
 
     def _share(self, column: int, reason: str) -> float:
         reasons = [each.channels[column].reason for each in self._vitals]

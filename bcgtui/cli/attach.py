@@ -22,7 +22,7 @@ def command(name: str | None, output: str | None, ascii_only: bool, fps: float) 
     if name is None:
         return
     client = connect(name)
-    client.send(Command("watch"))
+    client.send(Command("watch" if output == "tui" else "follow"))
     if output == "tui":
         watching.show_screen(client, [], owns_run=False, can_detach=False, ascii_only=ascii_only, fps=fps)
     watching.on_signals(lambda: watching.leave(0), "SIGTERM", "SIGINT")

@@ -13,9 +13,9 @@ import numpy as np
 
 from bcgtui.analysis.scoring import Counting, Scores, Span
 from bcgtui.cli import shared, streams
-from bcgtui.plan import DETECTOR_PREFIX, Plan, refuse_sensor_settings
+from bcgtui.plan import Plan, refuse_sensor_settings
 from bcgtui.references import Bench, Truth, compare, read_spans
-from bcgtui.registry import registry
+from bcgtui.registry import DETECTOR_PREFIX, registry
 from bcgtui.result import SCHEMA, Result
 from bcgtui.text import clock, figure, printable
 from bcgtui_sdk import BcgtuiError, UsageError

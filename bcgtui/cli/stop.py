@@ -8,7 +8,7 @@ import click
 
 from bcgtui.cli import shared, watching
 from bcgtui.engine.client import connect
-from bcgtui.engine.messages import Command, Failure
+from bcgtui.engine.messages import Command
 
 _WAIT_S = 15.0
 
@@ -18,9 +18,7 @@ _WAIT_S = 15.0
 def command(name: str) -> None:
     """End the run NAME cleanly, and print its summary."""
     client, ending = connect(name), watching.Ending()
-    client.send(Command("watch"))
+    client.send(Command("follow"))
     client.send(Command("stop"))
     ending.wait_for(client, _WAIT_S)
-    if ending.summary is None and ending.failure is None:
-        ending.failure = Failure(f"'{name}' gave no summary. See whether it still runs: bcgtui runs")
     sys.exit(ending.print_summary())

@@ -48,7 +48,7 @@ def say(message: str) -> None:
 
 
 def can_show_screen() -> bool:
-    return data().isatty() and os.environ.get("TERM") != "dumb"
+    return data().isatty() and os.isatty(0) and os.environ.get("TERM") != "dumb"
 
 
 @contextlib.contextmanager

@@ -45,6 +45,8 @@ class Ending:
 
     def report(self) -> int:
         """Say what went wrong, if anything. Return the exit code."""
+        if self.failure is None and self.summary is None:
+            self.failure = Failure("The run gave no summary. See whether it still goes on: bcgtui runs")
         if self.failure is None:
             return 0
         if streams.debugging():
@@ -56,8 +58,6 @@ class Ending:
         if self.summary is not None:
             with contextlib.suppress(OSError):
                 streams.write("\n".join(lines.summary_lines(self.summary)))
-        elif self.failure is None:
-            self.failure = Failure("The run ended without a summary. What it recorded is on the disk.")
         return self.report()
 
 
@@ -88,7 +88,7 @@ def print_lines(client: Client, as_json: bool, reader_gone: Callable[[], None]) 
         ending.note(events)
         printed = []
         for event in events:
-            started |= isinstance(event, Start)
+            started |= isinstance(event, Start | Summary)
             say_aside(event, started)
             if started and (line := render(event)) is not None:
                 printed.append(line)

@@ -26,7 +26,11 @@ _MOST_WAITING = 32
 
 def now_s() -> float:
     """A steady clock that, where the system has one, also runs while a laptop sleeps."""
-    return time.clock_gettime(time.CLOCK_BOOTTIME) if sys.platform == "linux" else time.monotonic()
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    if sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    return time.monotonic()
 
 
 class Device(Protocol[T_co]):

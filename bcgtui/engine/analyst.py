@@ -78,6 +78,7 @@ class Analysis:
     def status(self) -> dict[str, Any]:
         summary = self.summary()
         return {
+            "vitals_s": self._vitals.time_s,
             "state": self._vitals.state,
             "heart_rate_bpm": self._vitals.heart_rate_bpm,
             "lost_samples": summary.lost_samples,

@@ -74,7 +74,7 @@ def _main() -> int:
 
 def _log_to(path: Path) -> Path:
     """What plugins print, and why the run failed, is kept for whoever comes back to find it gone."""
-    with path.open("wb") as log:
+    with path.open("ab") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
     return path

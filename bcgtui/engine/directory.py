@@ -40,9 +40,11 @@ def require_support() -> None:
 def folder() -> Path:
     """Under the home folder: XDG_RUNTIME_DIR is wiped at logout, and /tmp by its cleaners."""
     assert sys.platform != "win32"
-    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+    state = (
+        os.environ.get("BCGTUI_RUNS") or os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
+    )
     # A home may be shared between machines, and a socket is not.
-    path = Path(os.environ.get("BCGTUI_RUNS") or state / "bcgtui" / socket.gethostname().split(".")[0])
+    path = Path(state) / "bcgtui" / socket.gethostname().split(".")[0]
     if len(os.fsencode(path)) + _LONGEST_NAME + len("/.sock") > _LONGEST_SOCKET_PATH:
         path = Path("/tmp") / f"bcgtui-{os.getuid()}-{zlib.crc32(os.fsencode(path)):08x}"
     try:

@@ -50,7 +50,8 @@ class FileFeed(Feed):
         self._news: list[Report] = [self.expected]
 
     def seek(self, by_s: float) -> None:
-        self._seek_s = max(0.0, max(self._seek_s, self._time_s) + by_s)
+        from_s = self._time_s if self._at_end else max(self._seek_s, self._time_s)
+        self._seek_s = min(max(0.0, from_s + by_s), self.expected.duration_s or math.inf)
         if self._seek_s < self._time_s:
             self.open()
 

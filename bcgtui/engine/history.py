@@ -97,6 +97,10 @@ class History:
             case _:
                 self._log.append(event)
 
+    def bounds(self) -> list[Event]:
+        """How the run started and, if it has, how it ended."""
+        return [*([self._start] if self._start else []), *self._ending]
+
     def snapshot(self) -> list[Event]:
         start = [self._start] if self._start else []
         return [

@@ -47,10 +47,11 @@ class Hub:
         return max((len(each.queue) for each in self._subscriptions if not each.is_screen), default=0)
 
     def subscribe(self, is_screen: bool) -> Subscription:
-        """A screen starts with a snapshot, and gets a fresh one whenever it has fallen behind."""
+        """A screen starts with a snapshot, and gets another if it falls behind. A log gets events once."""
         subscription = Subscription(is_screen)
         subscription.is_behind = is_screen
         with self._changed:
+            subscription.queue += [] if is_screen else self._history.bounds()
             self._subscriptions = [*self._subscriptions, subscription]
         return subscription
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.engine.analyst import Analyst
 from bcgtui.engine.messages import Level, Notice
 from bcgtui.engine.recording import Recording
 from bcgtui.engine.references import ReferenceSource
 from bcgtui_sdk import Block, Gap, Item, SourceInfo
+from bcgtui_sdk.events import Summary
 
 # About ten minutes of a live run. Past it the analysis skips ahead, and memory stays flat.
 _MOST_BEHIND = 6000
@@ -63,6 +66,19 @@ class Intake:
             self.analyst.put(Gap(self._skipped_s, "the analysis fell behind; the recording is whole"))
             self._skipped_s = 0.0
         self.analyst.put(item)
+
+    def counted(self, summary: Summary, channel: str) -> Summary:
+        """The summary with the counts of all that came in, whether or not the analysis got to it."""
+        index = [each.name for each in self.info.channels].index(channel)
+        group = next(number for number, indices in enumerate(self._timeline.groups) if index in indices)
+        duration_s = self._timeline.time_s(group)
+        return replace(
+            summary,
+            duration_s=round(duration_s, 4),
+            samples=self._timeline.received[group],
+            lost_samples=self._timeline.lost[group],
+            coverage=round(summary.coverage * summary.duration_s / duration_s, 4) if duration_s else 0.0,
+        )
 
     def notify(self, text: str, level: Level = "info") -> None:
         self.analyst.put(Notice(self.time_s, text, level))

@@ -19,6 +19,7 @@ from bcgtui_sdk import Block, DeviceError, Gap, SourceInfo
 from bcgtui_sdk.events import LinkEvent, Vitals
 
 LONGEST_S = 60.0
+_TOO_SLOW_S = 10
 _LOSSY_SHARE = 0.005
 
 
@@ -109,7 +110,10 @@ class Listener:
             for vitals in (event for event in events if isinstance(event, Vitals)):
                 self._check.add(vitals)
                 progress(vitals)
-                self._is_done |= self._check.is_sure() or vitals.time_s >= self._limit_s
+                is_over = vitals.time_s >= (
+                    _TOO_SLOW_S if self._pipeline.selection.too_slow else self._limit_s
+                )
+                self._is_done |= is_over or self._check.is_sure()
 
     def _judge_link(self, pipeline: Pipeline) -> LinkVerdict:
         status: dict[str, Any] = self._feed.status()

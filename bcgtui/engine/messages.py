@@ -21,7 +21,18 @@ T = TypeVar("T")
 Samples: TypeAlias = list[float]
 Level: TypeAlias = Literal["info", "warning", "error"]
 Action: TypeAlias = Literal[
-    "watch", "status", "stop", "detach", "mark", "record", "detector", "channel", "pause", "seek", "speed"
+    "watch",
+    "follow",
+    "status",
+    "stop",
+    "detach",
+    "mark",
+    "record",
+    "detector",
+    "channel",
+    "pause",
+    "seek",
+    "speed",
 ]
 
 LONGEST_MARKER = 100

@@ -10,6 +10,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+from bcgtui.analysis.totals import Totals
 from bcgtui.engine.analyst import Analysis, Analyst, LeaveOut
 from bcgtui.engine.controls import Controls
 from bcgtui.engine.feed import TICK_S, Report
@@ -29,6 +30,8 @@ from bcgtui_sdk.events import Event, LinkEvent, Summary
 
 _STATUS_EVERY_S = 0.5
 _QUIT_WAIT_S = 0.6
+_HUNG_S = 20.0
+_STALE_S = 5.0
 _PUBLISH_WAIT_S = 0.5
 # How far a source that can wait, such as a file, may get ahead of the analysis and of the printing.
 _MOST_AHEAD_S = 120
@@ -125,10 +128,9 @@ class Run:
             # With --reference, a file's own reference beats would be counted twice.
             elif self._intake and not (isinstance(report, ReferenceBeat) and self._spec.reference):
                 self._intake.take(report)
-        while not self._commands.empty():
-            command = self._commands.get()
-            if self._intake:
-                self._controls.obey(command, self._intake)
+        # A command that comes before the first sample waits for it.
+        while self._intake and not self._commands.empty():
+            self._controls.obey(self._commands.get(), self._intake)
             self._status_at_s = 0.0
 
     def _begin(self, info: SourceInfo) -> None:
@@ -155,18 +157,30 @@ class Run:
         if self._intake is None and self.failure is None and self._feed.expected.channels:
             self._analyst.put(self._make_analysis(self._feed.expected))
         self._analyst.put(None)
-        # A file is analysed to its end, but whoever asks to stop is not kept waiting by a detector.
-        while not self._analyst.wait(_QUIT_WAIT_S) and not self.was_stopped:
-            pass
+        if not self._wait_for_analysis() and self._feed.live:
+            text = "The analysis did not finish, so the summary's vitals cover only part of the run."
+            self.hub.publish([Notice(self._time_s(), text, "warning")])
         self._analyst.abandon()
         self._publish_status()
-        summaries = [self._summary(self._analyst.analysis)] if self._analyst.analysis else []
+        summaries = [self._summary()] if self._analyst.analysis or not self.failure else []
         self.hub.publish([*([self.failure] if self.failure else []), *summaries])
 
-    def _summary(self, analysis: Analysis) -> Summary:
+    def _wait_for_analysis(self) -> bool:
+        """A file is analysed to its end. Nobody is kept waiting who asks to stop, or by a hung detector."""
+        backlog, changed_at_s = -1, 0.0
+        while not self._analyst.wait(_QUIT_WAIT_S):
+            if backlog != self._analyst.backlog:
+                backlog, changed_at_s = self._analyst.backlog, time.monotonic()
+            if self.was_stopped or (self._feed.live and time.monotonic() - changed_at_s > _HUNG_S):
+                return False
+        return True
+
+    def _summary(self) -> Summary:
         status: dict[str, Any] = self._feed.status()
+        analysis = self._analyst.analysis
+        summary = analysis.summary() if analysis else Totals().summary(None, 0.0, 0, 0)
         summary = replace(
-            analysis.summary(),
+            self._intake.counted(summary, self._controls.analysed[0]) if self._intake else summary,
             measured_rate_hz=status.get("measured_rate_hz"),
             corrupt_frames=status.get("corrupt_frames", 0),
             recordings=self._recording.paths,
@@ -179,7 +193,10 @@ class Run:
     def _publish_status(self) -> None:
         self._status_at_s = time.monotonic()
         known = {**self._analyst.status, **self._feed.status()}
-        if known["link"] == "lost":
+        is_stale = (
+            self._time_s() - known.pop("vitals_s", 0) > _STALE_S and self._feed.live and self._spec.speed == 1
+        )
+        if known["link"] == "lost" or is_stale:
             known |= {"state": "no-signal", "heart_rate_bpm": None}
         status = Status(
             name=self._name,

@@ -67,8 +67,8 @@ class Server:
             while line := lines.readline(_LONGEST_COMMAND_BYTES):
                 command = from_json(Command, json.loads(line))
                 detached |= command.action == "detach"
-                if command.action == "watch":
-                    self._watch(connection)
+                if command.action in ("watch", "follow"):
+                    self._watch(connection, is_screen=command.action == "watch")
                 elif command.action == "status":
                     connection.sendall(encode(self._run.hub.status))
                 else:
@@ -76,8 +76,8 @@ class Server:
         connection.close()
         return detached
 
-    def _watch(self, connection: socket.socket) -> None:
-        sender = _spawn(self._send, connection, self._run.hub.subscribe(is_screen=True))
+    def _watch(self, connection: socket.socket, is_screen: bool = True) -> None:
+        sender = _spawn(self._send, connection, self._run.hub.subscribe(is_screen))
         self._senders = [*(each for each in self._senders if each.is_alive()), sender]
 
     def _send(self, connection: socket.socket, subscription: Subscription) -> None:

@@ -1,27 +1,23 @@
-"""Holds the sample count against the host's clock, to size gaps and to measure the true rate.
-
-It is told the time and never reads it. The lag of an arrival is its time less the time of its last
-sample. Delivery only ever adds to the lag, so the least lag of the past seconds is the clocks' offset.
-"""
+"""Holds the sample count against the host's clock, to size gaps. It is told the time and never reads it."""
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
+from bcgtui.engine.offset import Offset
 from bcgtui_sdk import Block, Gap
 
-_OFFSET_WINDOW_S = 3.0
 _SUSPECT_SILENCE_S = 0.7
-_SETTLE_S = 0.6
 _LEAST_MISSING_S = 0.35
+# Samples that were only held up come faster than real time, until they have caught up.
+_SETTLE_S = 0.6
+_CATCHING_UP = 0.2
+_LONGEST_HOLD_S = 10.0
 # What comes first after an outage may be a burst, so the growing gap stays this far behind.
 _MARGIN_S = 1.0
-# A count may claim this much more, or less, than the clock, and still be believed.
-_CLAIM_OVER_S = 5.0
-_CLAIM_UNDER_S = 3.0
-_LEAST_MEASURED_S = 6.0
+# A count that claims this much more than the clock has seen comes from a board that was reset.
+_LARGEST_EXCESS_S = 5.0
 
 
 class Timekeeper:
@@ -29,47 +25,38 @@ class Timekeeper:
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
+        self._offset = Offset()
         self.samples = 0
         """Passed on so far, lost ones included."""
-        self._lags: deque[tuple[float, float]] = deque()
-        self._first_offset: tuple[float, float] | None = None
-        self._unmeasured_s = 0.0
-        self._last_at_s = 0.0
+        self._begin_holding()
+
+    def _begin_holding(self) -> None:
         self._held: list[Block | Gap] = []
-        self._doubt_since_s: float | None = None
+        self._held_s = 0.0
+        self._first_at_s: float | None = None
+        self._last_at_s = 0.0
+        self._checked: tuple[float, float] | None = None
         self._outage: str | None = None
         self._fed_s = 0.0
 
     @property
     def offset_s(self) -> float:
         """The host's time of sample 0, as the last seconds put it."""
-        return min(lag_s for lag_s, _ in self._lags)
+        return self._offset.least_lag_s
 
     @property
     def measured_rate_hz(self) -> float | None:
-        if self._first_offset is None:
-            return None
-        (first_lag_s, first_at_s), (lag_s, at_s) = self._first_offset, min(self._lags)
-        span_s = at_s - first_at_s - self._unmeasured_s
-        return self._rate_hz * (1 - (lag_s - first_lag_s) / span_s) if span_s >= _LEAST_MEASURED_S else None
+        return None if (pace := self._offset.pace) is None else self._rate_hz * pace
 
     def arrive(self, items: Sequence[Block | Gap], at_s: float) -> list[Block | Gap]:
         """Take what a link read. Return what can be passed on; the rest waits until its gap is sized."""
-        if not self._lags:
-            # Waiting for the first sample is no gap.
-            items = items[next((n for n, item in enumerate(items) if isinstance(item, Block)), len(items)) :]
-        elif self._doubt_since_s is None and (self._is_suspect(items, at_s) or self._outage):
-            self._doubt_since_s = at_s
-        self._held += items
+        for item in items:
+            self._hold(item, at_s)
         if not any(isinstance(item, Block) for item in items):
             return []
-        self._last_at_s = at_s
-        if self._doubt_since_s is None:
+        if not self._offset.is_known or not self._is_in_doubt():
             return self._release()
-        explained_s = sum(item.duration_s for item in self._held if isinstance(item, Gap)) - self._fed_s
-        # After a hold-up the samples may only be late, and then the rest of them follow at once.
-        is_clear = self._missing_s() - explained_s < _LEAST_MISSING_S
-        return self._resolve() if is_clear or at_s - self._doubt_since_s >= _SETTLE_S else []
+        return self._resolve() if self._has_settled() else []
 
     def count(self, items: Sequence[Block | Gap]) -> list[Block | Gap]:
         """Pass items on as they are, with each gap a whole number of samples."""
@@ -86,68 +73,88 @@ class Timekeeper:
     def lose(self, cause: str) -> list[Block | Gap]:
         """The link is down. Return what was still held."""
         released = self.flush()
-        if self._lags:
+        if self._offset.is_known:
             self._outage = self._outage or cause
         return released
 
     def grow(self, at_s: float) -> list[Block | Gap]:
         """During an outage: the part of the gap that is certain by now."""
-        if self._outage is None or any(isinstance(item, Block) for item in self._held):
+        if self._outage is None or self._first_at_s is not None:
             return []
-        certain_s = at_s - _MARGIN_S - self.offset_s - self.samples / self._rate_hz
-        if (count := int(certain_s * self._rate_hz)) <= 0:
+        count = int((self._missing_s(at_s, at_s) - _MARGIN_S) * self._rate_hz)
+        if count <= 0:
             return []
-        self.samples += count
         self._fed_s += count / self._rate_hz
-        return [Gap(count / self._rate_hz, self._outage)]
+        return self.count([Gap(count / self._rate_hz, self._outage)])
 
     def flush(self) -> list[Block | Gap]:
-        return self._resolve() if any(isinstance(item, Block) for item in self._held) else []
+        return [] if self._first_at_s is None else self._resolve()
 
-    def _is_suspect(self, items: Sequence[Block | Gap], at_s: float) -> bool:
-        return at_s - self._last_at_s > _SUSPECT_SILENCE_S or any(isinstance(item, Gap) for item in items)
+    def _hold(self, item: Block | Gap, at_s: float) -> None:
+        last = self._held[-1] if self._held else None
+        if isinstance(item, Block):
+            self._held.append(item)
+            self._held_s += len(item.samples) * (item.group == 0) / self._rate_hz
+            self._first_at_s, self._last_at_s = self._first_at_s or at_s, at_s
+        elif isinstance(last, Gap) and last.exact == item.exact:
+            self._held[-1] = replace(last, duration_s=last.duration_s + item.duration_s)
+        # Waiting for the first sample is no gap.
+        elif self._offset.is_known or self._held:
+            self._held.append(item)
 
-    def _missing_s(self) -> float:
-        """How much time the clock sees that the samples, held ones included, do not cover."""
-        held = sum(len(item.samples) for item in self._held if isinstance(item, Block) and item.group == 0)
-        return self._last_at_s - self.offset_s - (self.samples + held) / self._rate_hz
+    def _is_in_doubt(self) -> bool:
+        was_silent = (self._first_at_s or 0) - self._offset.last_at_s > _SUSPECT_SILENCE_S
+        return was_silent or self._outage is not None or any(isinstance(item, Gap) for item in self._held)
+
+    def _has_settled(self) -> bool:
+        at_s, lag_s = self._last_at_s, self._lag_s(self._last_at_s)
+        if self._unexplained_s() < self._tolerance_s() or at_s - (self._first_at_s or 0) > _LONGEST_HOLD_S:
+            return True
+        checked_at_s, checked_lag_s = self._checked = self._checked or (at_s, lag_s)
+        if at_s - checked_at_s < _SETTLE_S:
+            return False
+        self._checked = at_s, lag_s
+        return checked_lag_s - lag_s < _CATCHING_UP * (at_s - checked_at_s)
+
+    def _lag_s(self, at_s: float) -> float:
+        return at_s - self.samples / self._rate_hz - self._held_s
+
+    def _missing_s(self, resumed_at_s: float, at_s: float) -> float:
+        """Time that no sample covers. A slow device also falls behind, but only a silence can hide a loss."""
+        silence_s = resumed_at_s - self._offset.last_at_s - self._fed_s
+        return min(silence_s, self._lag_s(at_s) - self.offset_s)
+
+    def _unexplained_s(self) -> float:
+        """What the clock misses beyond the gaps that the link has reported."""
+        claimed_s = sum(item.duration_s for item in self._held if isinstance(item, Gap))
+        return self._missing_s(self._first_at_s or 0, self._last_at_s) - max(0, claimed_s - self._fed_s)
+
+    def _tolerance_s(self) -> float:
+        return _LEAST_MISSING_S + self._offset.burst_s / 2
 
     def _resolve(self) -> list[Block | Gap]:
-        missing_s = self._missing_s()
+        is_outrun = self._offset.is_outrun_by(self._lag_s(self._last_at_s), self._last_at_s)
+        was_reset = self._unexplained_s() < -_LARGEST_EXCESS_S and not is_outrun
+        if was_reset:
+            restart = Gap(1 / self._rate_hz, "the device restarted", exact=False)
+            self._held = [
+                restart if isinstance(item, Gap) and item.duration_s > _LARGEST_EXCESS_S else item
+                for item in self._held
+            ]
+        extra_s = self._unexplained_s()
         gaps = [(at, item) for at, item in enumerate(self._held) if isinstance(item, Gap)]
-        counted = [(at, gap) for at, gap in gaps if gap.exact]
-        claimed_s = sum(gap.duration_s for _, gap in gaps) - self._fed_s
-        if counted and -_CLAIM_UNDER_S <= claimed_s - missing_s <= _CLAIM_OVER_S:
-            at, gap = max(counted, key=lambda pair: pair[1].duration_s)
-            self._held[at] = replace(gap, duration_s=max(0, gap.duration_s - self._fed_s))
-        else:
-            # A reset board's count jumps just as if frames were lost, by any amount.
-            for at, gap in counted:
-                if gap.duration_s > max(missing_s, 0) + 1 or self._outage:
-                    self._held[at] = Gap(1 / self._rate_hz, "the device restarted")
-            self._size_by_clock(missing_s, gaps[0][0] if gaps and not self._outage else None)
+        at, gap = gaps[0] if gaps else (0, Gap(0, self._outage or "the device paused", exact=False))
+        by_clock = extra_s >= self._tolerance_s() or (self._outage is not None and not gap.exact)
+        # However short an outage, no interval may span it.
+        least_s = 1 / self._rate_hz if self._outage and not self._fed_s else 0
+        length_s = max(0, gap.duration_s - self._fed_s) + (extra_s if by_clock else 0)
+        self._held[at : at + bool(gaps)] = [Gap(max(length_s, least_s), gap.cause)]
+        if by_clock:
+            self._offset.start_anew()
         return self._release()
-
-    def _size_by_clock(self, missing_s: float, at: int | None) -> None:
-        extra_s = missing_s - sum(item.duration_s for item in self._held if isinstance(item, Gap))
-        if extra_s >= _LEAST_MISSING_S or self._outage:
-            gap = None if at is None else self._held[at]
-            cause = gap.cause if isinstance(gap, Gap) else self._outage or "the device paused"
-            # However short an outage, no interval may span it.
-            extra_s = max(extra_s, 0 if self._fed_s else 1 / self._rate_hz)
-            self._held.insert(at or 0, Gap(extra_s, cause))
-            self._unmeasured_s += extra_s + self._fed_s
 
     def _release(self) -> list[Block | Gap]:
         items = self.count(self._held)
-        self._held, self._doubt_since_s, self._outage, self._fed_s = [], None, None, 0.0
-        self._note_lag()
+        self._offset.add(self._last_at_s - self.samples / self._rate_hz, self._last_at_s, self._held_s)
+        self._begin_holding()
         return items
-
-    def _note_lag(self) -> None:
-        at_s = self._last_at_s
-        if self._first_offset is None and self._lags and at_s - self._lags[0][1] > _OFFSET_WINDOW_S:
-            self._first_offset = min(self._lags)
-        self._lags.append((at_s - self.samples / self._rate_hz, at_s))
-        while at_s - self._lags[0][1] > _OFFSET_WINDOW_S:
-            self._lags.popleft()

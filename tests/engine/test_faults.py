@@ -197,7 +197,8 @@ def test_a_stuck_detector_holds_up_neither_the_recording_nor_quitting(faulty, pa
     with Monitor("microbend", "--emulate", *faulty, "--detector", "stuck", "--record", path) as monitor:
         wait_until(lambda: path.exists() and len(time_line(path)) >= 150)
         assert monitor.stop() == 0
-    assert monitor.events[-1]["event"] == "summary"
+    assert monitor.events[-1]["samples"] == len(time_line(path))
+    assert "did not finish" in monitor.messages[-1]
 
 
 def test_a_driver_that_hangs_is_noticed_and_does_not_hold_up_quitting(faulty):

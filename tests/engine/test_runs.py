@@ -157,3 +157,12 @@ def test_a_screen_that_never_reads_holds_up_nobody():
     deaf.send(Command("watch"))
     wait_until(lambda: statuses()[0].time_s > 200)
     assert "0 lost" in bcgtui("stop", name).stdout
+
+
+def test_a_script_that_follows_a_run_learns_that_it_died():
+    command = [*BCGTUI, "attach", detach(), "--output", "jsonl"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as follower:
+        assert '"event": "start"' in follower.stdout.readline()
+        os.kill(statuses()[0].pid, signal.SIGKILL)
+        assert "no summary" in follower.communicate()[1]
+    assert follower.returncode == 1

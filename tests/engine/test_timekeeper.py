@@ -82,3 +82,34 @@ def test_the_rate_is_measured_through_jitter_and_bursts_which_are_no_gaps(true_h
 
 def test_an_outage_does_not_bend_the_measured_rate():
     assert Bench(51).send(200).outage(600).send(200).keeper.measured_rate_hz == pytest.approx(51, rel=0.003)
+
+
+def test_a_backlog_that_drains_slowly_is_no_gap():
+    assert Bench().send(50).send(80, delays_s=np.maximum(0, 1.5 - np.arange(80) / 30)).lost_s == 0
+
+
+def test_bursts_that_come_late_are_no_gap():
+    assert Bench().send(12, 50, delays_s=[0] * 5 + [0.45] * 3 + [0] * 4).lost_s == 0
+
+
+def test_status_lines_do_not_turn_a_slow_devices_drift_into_gaps():
+    bench = Bench(40)
+    for _ in range(10):
+        bench.send(16, first=[Gap(0, exact=False)])
+    assert (bench.lost_s, bench.keeper.measured_rate_hz) == (0, pytest.approx(40))
+
+
+def test_garbled_lines_during_an_outage_are_counted_once():
+    bench = Bench().send(50).outage(5)
+    assert bench.send(100, first=[Gap(0.02, exact=False)] * 250).lost_s == pytest.approx(5, abs=0.05)
+    assert bench.keeper.measured_rate_hz == pytest.approx(50, rel=0.003)
+
+
+def test_what_a_wrapped_count_leaves_out_is_added_by_the_clock():
+    bench = Bench().send(50)
+    bench.now_s += 2.2
+    assert bench.send(20, first=[Gap(0.02)]).lost_s == pytest.approx(2.2, abs=0.11)
+
+
+def test_a_stream_that_outruns_the_clock_is_believed():
+    assert Bench(1000).send(200).send(20, first=[Gap(8)]).lost_s == 8

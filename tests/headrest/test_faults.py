@@ -96,12 +96,15 @@ def test_a_chest_strap_is_recorded_with_the_run(bluez, tmp_path):
         (ticks / 1024, b"\x16\x4b" + ticks.to_bytes(2, "little")) for ticks in itertools.cycle((768, 832))
     )
     arguments = ["--set", "device=Mat", "--reference", "ble:Polar H10", "--record", tmp_path / "run.edf"]
+
+    def recorded_intervals():
+        items = open_file(tmp_path / "run.edf", None).read()
+        intervals_s = np.diff([item.time_s for item in items if isinstance(item, ReferenceBeat)])
+        return np.sum(np.isclose(intervals_s[:, None], [0.75, 0.8125], atol=0.002))
+
     with monitoring(*arguments) as monitor:
-        wait_until(lambda: strap.subscribed)
-        monitor.until("vitals", time_s=7)
-    items = open_file(tmp_path / "run.edf", None).read()
-    intervals_s = np.diff([item.time_s for item in items if isinstance(item, ReferenceBeat)])
-    assert np.sum(np.isclose(intervals_s[:, None], [0.75, 0.8125], atol=0.002)) >= 3
+        monitor.until("vitals", time_s=2)
+        wait_until(lambda: recorded_intervals() >= 3)
     wait_until(lambda: not mat.connected and not strap.connected)
 
 

@@ -196,7 +196,7 @@ def test_a_sample_that_does_not_fit_carries_on_in_a_wider_file(tmp_path):
     second = open_file(paths[1])
     assert (second.info.start_time, second.info.notes) == (
         START + timedelta(seconds=1.4),
-        ("It carries on from run.edf.",),
+        ("This is not the whole run: it carries on in run-part3.csv.", "It carries on from run.edf."),
     )
     assert only(Marker, second.read()) == [Marker(0.5, "late")]
 
@@ -227,8 +227,9 @@ def test_any_rates_keep_their_samples_around_a_gap(tmp_path, suffix, rates_hz):
 
 
 def test_more_gaps_than_a_record_has_room_for_lose_nothing(tmp_path):
-    items = [item for number in range(1500) for item in (Block(np.array([[float(number)]])), Gap(0.02))]
-    paths = record(tmp_path / "run.bdf", items, replace(INFO, channels=(Channel("x", 50),)))
+    items = [item for number in range(1500) for item in (Block(np.array([[float(number)]])), Gap(0.001))]
+    paths = record(tmp_path / "run.edf", items, replace(INFO, channels=(Channel("x", 1000),)))
+    assert [path.suffix for path in paths] == [".edf", ".csv"]
     values = np.concatenate(list(map(time_line, paths)))[:, 0]
     assert values[::2].tolist() == list(range(1500))
     assert np.isnan(values[1::2]).all()
@@ -239,3 +240,22 @@ def test_an_existing_file_is_kept_and_a_start_time_never_collides(tmp_path):
     with pytest.raises(UsageError, match="--force"):
         check_target(str(tmp_path / "run.edf"), INFO.channels, False, None)
     assert len({*record(tmp_path / "{start}.edf"), *record(tmp_path / "{start}.edf")}) == 2
+
+
+def test_on_a_lossy_link_a_killed_run_never_passes_filler_off_as_samples(tmp_path):
+    recorder = Recorder(str(tmp_path / "run.edf"), replace(INFO, channels=(Channel("x", 200),)))
+    for first in range(0, 2000, 10):
+        recorder.write(Block(np.arange(first, first + 9.0)[:, None]))
+        recorder.write(Gap(0.005))
+    expected = np.where(np.arange(2000) % 10 == 9, np.nan, np.arange(2000))
+    np.testing.assert_array_equal(time_line(tmp_path / "run.edf")[:, 0], expected)
+    recorder.close()
+    assert len(recorder.paths) == 1
+    assert edfio.read_edf(tmp_path / "run.edf").duration <= 11
+
+
+def test_a_dead_column_and_a_converter_at_mid_scale_stay_in_one_file(tmp_path):
+    values = np.column_stack([32_700 + np.arange(3000) % 200, np.full(3000, np.nan)])
+    info = replace(INFO, channels=(Channel("x", 50), Channel("dead", 50)))
+    (path,) = record(tmp_path / "run.edf", list(map(Block, np.split(values, 600))), info)
+    np.testing.assert_array_equal(time_line(path), values)

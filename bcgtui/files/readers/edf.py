@@ -165,7 +165,7 @@ class EdfReader(Reader):
         return first_s, [Annotation(round(each.onset_s - first_s, 7), each.text) for each in annotations]
 
     def _take_own_notes(self, info: SourceInfo, annotations: list[Annotation]) -> SourceInfo:
-        opening, closed, gaps = notes.Opening(info.name), False, []
+        opening, end, gaps = notes.Opening(info.name), None, []
         for each in annotations:
             kind, fields = notes.parse_note(each.text)
             if not each.text.startswith((notes.PREFIX, notes.GAP)):
@@ -176,7 +176,7 @@ class EdfReader(Reader):
                 channel = range(len(info.channels))[int(fields["channel"])]
                 self._missing.append((channel, int(fields["at"]), int(fields["count"])))
             elif kind == notes.END:
-                closed = True
+                end = fields
                 self._ends = list(map(min, self._ends, notes.split_counts(fields["at"])))
             elif remark := notes.parse_remark(each.onset_s, kind, fields):
                 self._remarks.append((each.onset_s, remark))
@@ -186,20 +186,13 @@ class EdfReader(Reader):
             raise ValueError("its notes no longer match its signals, so another program has changed it")
         self._shifts = opening.shifts
         for fields in gaps:
-            at = notes.split_counts(fields["at"])
-            lost = notes.split_counts(fields["lost"])
-            filler = [
-                max(0, min(count, end - start))
-                for count, start, end in zip(lost, at, self._ends, strict=True)
-            ]
-            if filler[0]:
-                self._holes.append(
-                    _Hole(Gap(filler[0] / opening.channels[0].rate_hz, fields["cause"]), at, filler)
-                )
-        unclosed = () if closed else ("The recording was not closed: what came after its end here is lost.",)
-        return opening.describe(
-            replace(info, channels=tuple(opening.channels), notes=(*info.notes, *unclosed))
-        )
+            for at, lost in _gap_spans(fields):
+                room = [max(0, last - start) for start, last in zip(at, self._ends, strict=True)]
+                if (filler := list(map(min, lost, room)))[0]:
+                    gap = Gap(filler[0] / opening.channels[0].rate_hz, fields["cause"])
+                    self._holes.append(_Hole(gap, at, filler))
+        told = (*info.notes, *notes.ending_notes(end))
+        return opening.describe(replace(info, channels=tuple(opening.channels), notes=told))
 
     def _change_rate(self, rate_hz: float) -> None:
         """`--rate` is that of the fastest channels. All else keeps its place among the samples."""
@@ -219,6 +212,16 @@ class EdfReader(Reader):
             duration_s=(info.duration_s or 0) * stretch,
             notes=(*info.notes, f"Rate {rate_hz:g} Hz, from --rate. The file says {fastest_hz:g} Hz."),
         )
+
+
+def _gap_spans(fields: notes.Fields) -> Iterator[tuple[list[int], list[int]]]:
+    """The start and length of a note's gap in each group, and of the further ones packed into it."""
+    at, lost = notes.split_counts(fields["at"]), notes.split_counts(fields["lost"])
+    yield at, lost
+    later = notes.split_counts(fields["then"]) if "then" in fields else []
+    for between, length in zip(later[::2], later[1::2], strict=True):
+        at, lost = [at[0] + lost[0] + between], [length]
+        yield at, lost
 
 
 def _channel(signal: Any, name: str) -> Channel:

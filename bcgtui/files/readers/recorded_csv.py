@@ -41,7 +41,8 @@ class RecordedCsvReader(Reader):
         self._path = path
         self._opening = notes.Opening(path.name)
         self._data_at = self._read_opening()
-        self._closed = self._cut = False
+        self._end: notes.Fields | None = None
+        self._cut = False
         channels = tuple(self._opening.channels if self._data_at else ())
         self._groups = channel_groups(channels)
         fastest_hz = max((channel.rate_hz for channel in channels), default=1.0)
@@ -117,7 +118,7 @@ class RecordedCsvReader(Reader):
     def _notes(self, lines: list[str]) -> Iterator[Item]:
         for line in lines:
             kind, fields = notes.parse_note(line[2:])
-            self._closed |= kind == notes.END
+            self._end = fields if kind == notes.END else self._end
             if kind == notes.GAP:
                 if not 0 <= (duration_s := float(fields["duration_s"])) < _LONGEST_GAP_S:
                     raise ValueError(f"a gap of {duration_s} s")
@@ -130,7 +131,4 @@ class RecordedCsvReader(Reader):
     def _losses(self) -> tuple[str, ...]:
         if not self._data_at:
             return ("The file is cut off inside its header: all its samples are lost.",)
-        if self._closed:
-            return ()
-        cut = " Its last line is cut off." * self._cut
-        return (f"The recording was not closed: what came after its end here is lost.{cut}",)
+        return (*notes.ending_notes(self._end), *(["Its last line is cut off."] if self._cut else []))

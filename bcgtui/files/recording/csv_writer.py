@@ -47,8 +47,8 @@ class CsvWriter(Writer):
     def write_remark(self, time_s: float, remark: notes.Remark) -> None:
         self._note(time_s, notes.remark_note(remark))
 
-    def finish(self) -> None:
-        self._note(self.timeline.time_s(), notes.END)
+    def finish(self, next_name: str) -> None:
+        self._note(self.timeline.time_s(), notes.end_note(next_name))
 
     def _note(self, time_s: float, text: str) -> None:
         self.file.append(f"# {text}{notes.note('', {'time_s': round(time_s, 7)})}\n".encode())

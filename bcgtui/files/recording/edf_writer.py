@@ -6,14 +6,13 @@ edfio cannot append, and EDFlib's files are not valid until they are closed.
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bcgtui.files.recording import notes
+from bcgtui.files.recording.annotations import Annotations, Filler, tal
 from bcgtui.files.recording.disk import SafeFile
 from bcgtui.files.recording.edf_header import RECORD_COUNT_AT, Flavour, build_header, header_field
 from bcgtui.files.recording.writer import Writer
@@ -22,26 +21,10 @@ from bcgtui_sdk.dsp import hold_last
 from bcgtui_sdk.wire import pack_samples
 
 _TIME_KEEPING_BYTES = 24
-_SPARE_BYTES = 160
-_LEAST_ROOM_BYTES = 600
-_MOST_WAITING = 400
+_FILLER_BYTES = 80
+_SPARE_BYTES = 480
 _MOST_FILLED_S = 60
-
-
-@dataclass
-class _Annotation:
-    data: bytes
-    offset: int | None = None
-    """Where it lies in the file, once it is written."""
-
-
-@dataclass
-class _OpenGap:
-    start_s: float
-    cause: str
-    at: list[int]
-    lost: list[int]
-    annotation: _Annotation
+_MOST_HELD_RECORDS = 600
 
 
 class EdfWriter(Writer):
@@ -61,21 +44,28 @@ class EdfWriter(Writer):
         self._ranges = [ranges[list(group)].T for group in self.timeline.groups]
         self._held = [np.empty((0, len(group))) for group in self.timeline.groups]
         self._last = [np.clip(0, low, high)[None] for low, high in self._ranges]
-        self._waiting = deque(
-            _Annotation(_tal(0, text)) for text in notes.opening_notes(info, shifts, continues)
-        )
         # The first record holds all the opening notes, so that the shortest file explains itself.
-        room = max(_LEAST_ROOM_BYTES, sum(len(each.data) for each in self._waiting) + _SPARE_BYTES)
-        self._room_bytes = math.ceil(room / 6) * 6
+        opening = b"".join(tal(0, text) for text in notes.opening_notes(info, shifts, continues))
+        self._annotations = Annotations(opening, file.patch)
+        self._room_bytes = math.ceil((len(opening) + _SPARE_BYTES) / 6) * 6
         self._free_bytes = 0
         self._record_count = 0
-        self._gap: _OpenGap | None = None
+        self._gap: Filler | None = None
+        self._missing: dict[int, Filler] = {}
         file.append(build_header(flavour, info, shifts, record_s, self._room_bytes // flavour.sample_bytes))
 
+    def can_take(self, block: Block) -> bool:
+        """Not if the records have no room to say what is filler, or another group has stopped coming."""
+        absent = np.isnan(block.samples)
+        starts = np.count_nonzero(absent[1:] & ~absent[:-1])
+        starts += sum(
+            index not in self._missing for index in np.array(self.timeline.groups[block.group])[absent[0]]
+        )
+        needed_bytes = _TIME_KEEPING_BYTES + self._annotations.urgent_bytes() + (starts + 1) * _FILLER_BYTES
+        is_in_step = len(self._held[block.group]) < _MOST_HELD_RECORDS * self._rows[block.group]
+        return is_in_step and bool(needed_bytes < self._room_bytes)
+
     def rows_that_fit(self, block: Block) -> int:
-        # A link that loses frames all the time needs more annotations than the records have room for.
-        if self._record_count and len(self._waiting) > _MOST_WAITING:
-            return 0
         values, (low, high) = block.samples - self._shifts[block.group], self._ranges[block.group]
         is_whole = (values == np.rint(values)) & (values >= low) & (values <= high)
         fits = (is_whole | np.isnan(values)).all(axis=1)
@@ -84,7 +74,7 @@ class EdfWriter(Writer):
     def write_block(self, block: Block) -> None:
         self._gap = None
         values = block.samples - self._shifts[block.group]
-        if (absent := np.isnan(values)).any():
+        if (absent := np.isnan(values)).any() or self._missing:
             self._annotate_missing(block.group, absent)
             values = hold_last(self._last[block.group][0], values, absent)
         self.timeline.add_block(block)
@@ -92,12 +82,17 @@ class EdfWriter(Writer):
         self._write_whole_records()
 
     def write_gap(self, gap: Gap) -> None:
+        self._missing = {}
         pieces = math.ceil(gap.duration_s / _MOST_FILLED_S)
         for _ in range(pieces):
-            start_s, positions = self.timeline.time_s(), self._positions()
+            positions = self._positions()
             counts = self.timeline.add_gap(Gap(gap.duration_s / pieces))
             if any(counts):
-                self._annotate_gap(start_s, gap.cause, positions, counts)
+                # A growing gap keeps one annotation, which is brought up to date before its filler is.
+                self._gap = self._gap or self._annotations.add_filler(
+                    Filler(self.timeline.rates_hz[0], positions, [0] * len(counts), gap.cause[:60])
+                )
+                self._annotations.grow(self._gap, counts)
                 for group, count in enumerate(counts):
                     self._fill(group, count)
                 self._write_whole_records()
@@ -107,19 +102,19 @@ class EdfWriter(Writer):
         # A marker stays plain, for other programs to show, unless it could be taken for one of our notes.
         if isinstance(remark, Marker) and remark.text.isprintable() and remark.text:
             text = text if remark.text.startswith((notes.PREFIX, notes.GAP)) else remark.text
-        data = _tal(time_s, text)
-        while len(data) > self._room_bytes - _TIME_KEEPING_BYTES:
+        data = tal(time_s, text)
+        while len(data) >= self._room_bytes - _TIME_KEEPING_BYTES:
             text = text[: len(text) * 9 // 10]
-            data = _tal(time_s, text + "…")
-        self._waiting.append(_Annotation(data))
+            data = tal(time_s, text + "…")
+        self._annotations.add_remark(data)
 
-    def finish(self) -> None:
-        end = notes.note(notes.END, {"at": notes.join_numbers(self._positions())})
-        self._waiting.append(_Annotation(_tal(self.timeline.time_s(), end)))
-        if not any(len(held) for held in self._held):
+    def finish(self, next_name: str) -> None:
+        end = notes.end_note(next_name, at=notes.join_numbers(self._positions()))
+        self._annotations.add_remark(tal(self.timeline.time_s(), end))
+        if self._record_count and not any(len(held) for held in self._held):
             offset = self.file.size - self._free_bytes
-            self.file.patch(offset, self._take_annotations(offset, self._free_bytes))
-        while self._waiting or any(len(held) for held in self._held):
+            self.file.patch(offset, self._annotations.take(offset, self._free_bytes))
+        while self._annotations or any(len(held) for held in self._held):
             for group, rows in enumerate(self._rows):
                 self._fill(group, rows - len(self._held[group]))
             self._write_whole_records()
@@ -137,30 +132,19 @@ class EdfWriter(Writer):
 
     def _annotate_missing(self, group: int, absent: NDArray[np.bool_]) -> None:
         """The format has no NaN, so each stretch of them gets a note."""
-        first = self._positions()[group]
+        first, rate_hz = self._positions()[group], self.timeline.rates_hz[group]
         for channel, column in zip(self.timeline.groups[group], absent.T, strict=True):
-            for start, end in np.flatnonzero(np.diff(column, prepend=False, append=False)).reshape(-1, 2):
-                text = notes.note(
-                    notes.MISSING, {"channel": channel, "at": first + start, "count": end - start}
-                )
-                self._waiting.append(_Annotation(_tal((first + start) / self.timeline.rates_hz[group], text)))
-
-    def _annotate_gap(self, start_s: float, cause: str, positions: list[int], counts: list[int]) -> None:
-        """A growing gap keeps one annotation, of fixed width, brought up to date before its filler is."""
-        if self._gap is None:
-            self._gap = _OpenGap(start_s, cause[:80], positions, [0] * len(counts), _Annotation(b""))
-            self._waiting.append(self._gap.annotation)
-        gap = self._gap
-        gap.lost = [before + count for before, count in zip(gap.lost, counts, strict=True)]
-        fields = {
-            "cause": gap.cause,
-            "at": notes.join_numbers(gap.at),
-            "lost": notes.join_numbers(gap.lost, "011"),
-        }
-        duration_s = gap.lost[0] / self.timeline.rates_hz[0]
-        gap.annotation.data = _tal(gap.start_s, notes.note(notes.GAP, fields), f"\x15{duration_s:013.4f}")
-        if gap.annotation.offset is not None:
-            self.file.patch(gap.annotation.offset, gap.annotation.data)
+            going_on = self._missing.pop(channel, None)
+            for start, end in (
+                np.flatnonzero(np.diff(column, prepend=False, append=False)).reshape(-1, 2).tolist()
+            ):
+                if going_on is None or start:
+                    going_on = self._annotations.add_filler(
+                        Filler(rate_hz, [first + start], [0], channel=channel)
+                    )
+                self._annotations.grow(going_on, [end - start])
+            if going_on is not None and column[-1]:
+                self._missing[channel] = going_on
 
     def _write_whole_records(self) -> None:
         while all(len(held) >= rows for held, rows in zip(self._held, self._rows, strict=True)):
@@ -168,29 +152,11 @@ class EdfWriter(Writer):
             for number, (group, rows) in enumerate(zip(self.timeline.groups, self._rows, strict=True)):
                 signals |= zip(group, self._held[number][:rows].T, strict=True)
                 self._held[number] = self._held[number][rows:]
-            record = pack_samples(
-                np.concatenate([signals[index] for index in sorted(signals)]), self._flavour.sample
-            )
-            area = _tal(self._record_count * self._record_s, "")
-            area += self._take_annotations(
-                self.file.size + len(record) + len(area), self._room_bytes - len(area)
-            )
+            values = np.concatenate([signals[index] for index in sorted(signals)])
+            record = pack_samples(values, self._flavour.sample)
+            area = tal(self._record_count * self._record_s, "")
+            area += self._annotations.take(self.file.size + len(record + area), self._room_bytes - len(area))
             self._free_bytes = self._room_bytes - len(area)
             self.file.append(record + area + bytes(self._free_bytes))
             self._record_count += 1
             self.file.patch(RECORD_COUNT_AT, header_field(self._record_count, 8))
-
-    def _take_annotations(self, offset: int, room_bytes: int) -> bytes:
-        data = b""
-        # EDFlib wants the area to end in a spare zero.
-        while self._waiting and len(data) + len(self._waiting[0].data) < room_bytes:
-            annotation = self._waiting.popleft()
-            annotation.offset = offset + len(data)
-            data += annotation.data
-        return data
-
-
-def _tal(onset_s: float, text: str, duration: str = "") -> bytes:
-    """One time-stamped annotation list."""
-    onset = f"{onset_s:+.7f}".rstrip("0").rstrip(".")
-    return f"{onset}{duration}\x14{text}\x14\x00".encode(errors="replace")

@@ -32,11 +32,14 @@ def shifts_for(suffix: str, channels: Sequence[Channel], seen: Block | None = No
         values = values[~np.isnan(values)]
         if not (np.isfinite(values) & (values == np.rint(values))).all():
             raise Misfit(f"{flavour.name}+ holds whole numbers, and '{channel.name}' has others")
-        # With no declared range, room is kept for a signal that falls to zero.
         low, high = (values.min(), values.max()) if len(values) else (0, 0)
         if channel.digital_range and (low, high) != tuple(channel.digital_range):
             raise Misfit(f"'{channel.name}' has values outside the range that it declares")
-        shift = flavour.shift_for(*((low, high) if channel.digital_range else (min(low, 0), max(high, 0))))
+        if not channel.digital_range:
+            # Room is kept for a signal that falls to zero. One that sits high is taken to be unsigned.
+            is_unsigned = low >= flavour.limit // 2
+            low, high = min(low, 0), max(high, 2 * flavour.limit - 1 if is_unsigned else 0)
+        shift = flavour.shift_for(low, high)
         if shift is None:
             raise Misfit(
                 f"{flavour.name}+ holds {8 * flavour.sample_bytes} bits, and '{channel.name}' "
@@ -60,5 +63,5 @@ def bytes_a_second(suffix: str, channels: Sequence[Channel]) -> float:
     """Roughly."""
     values = sum(channel.rate_hz for channel in channels)
     if suffix in FLAVOURS:
-        return FLAVOURS[suffix].sample_bytes * values + 800
+        return FLAVOURS[suffix].sample_bytes * values + 1200
     return 7 * values + 9 * max((channel.rate_hz for channel in channels), default=0)

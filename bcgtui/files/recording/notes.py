@@ -49,6 +49,17 @@ def split_counts(text: str) -> list[int]:
     return [int(part) for part in text.split("/")]
 
 
+def end_note(next_name: str, **fields: str) -> str:
+    return note(END, fields | ({"next": next_name} if next_name else {}))
+
+
+def ending_notes(end: Fields | None) -> tuple[str, ...]:
+    """What a user should know of how a recording ends, given its end note, if it has one."""
+    if end is None:
+        return ("The recording was not closed: what came after its end here is lost.",)
+    return (f"This is not the whole run: it carries on in {end['next']}.",) if "next" in end else ()
+
+
 def remark_note(remark: Remark) -> str:
     match remark:
         case Marker(_, text):

@@ -87,10 +87,10 @@ class Recorder:
                 self._write(each)
             self._writer.file.sync_if_due()
 
-    def close(self) -> None:
+    def close(self, next_name: str = "") -> None:
         with self._explaining():
             if self._writer is not None:
-                self._writer.finish()
+                self._writer.finish(next_name)
                 self._writer.file.close()
                 self._writer = None
 
@@ -101,11 +101,12 @@ class Recorder:
         elif not isinstance(item, Block):
             self._write_remark(item)
         elif len(item.samples):
-            count = self._writer.rows_that_fit(item)
+            can_take = self._writer.can_take(item)
+            count = self._writer.rows_that_fit(item) if can_take else 0
             if count:
                 self._writer.write_block(Block(item.samples[:count], item.group))
             if count < len(item.samples):
-                self._widen(rest := Block(item.samples[count:], item.group))
+                self._widen(rest := Block(item.samples[count:], item.group), needs_text=not can_take)
                 self._write(rest)
 
     def _write_remark(self, remark: Remark) -> None:
@@ -127,13 +128,14 @@ class Recorder:
             path = _unused(path)
         self._open(path, _shifts_or_refuse(path, info.channels, seen), self._overwrite)
 
-    def _widen(self, rest: Block) -> None:
+    def _widen(self, rest: Block, needs_text: bool) -> None:
         assert self._writer is not None
-        self._origin_s += self._writer.timeline.time_s()
-        self.close()
         first, last, seen = self.paths[0], self.paths[-1], Block(rest.samples[:1], rest.group)
-        suffix = formats.narrowest_suffix(self._info.channels, seen, wider_than=last.suffix.lower())
+        wider_than = formats.SUFFIXES[-2] if needs_text else last.suffix.lower()
+        suffix = formats.narrowest_suffix(self._info.channels, seen, wider_than)
         path = _unused(first.with_name(f"{first.stem}-part{len(self.paths) + 1}{suffix}"))
+        self._origin_s += self._writer.timeline.time_s()
+        self.close(path.name)
         self._open(path, formats.shifts_for(suffix, self._info.channels, seen), False, last.name)
         self._warn(
             f"{last.name} cannot hold the next samples exactly. The recording carries on in {path.name}."

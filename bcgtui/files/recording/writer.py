@@ -18,6 +18,10 @@ class Writer(ABC):
         self.file = file
         self.timeline = Timeline(channels)
 
+    def can_take(self, block: Block) -> bool:
+        """False where the format, however wide, cannot keep up with the source."""
+        return True
+
     def rows_that_fit(self, block: Block) -> int:
         """How many of the first rows it can hold exactly."""
         return len(block.samples)
@@ -32,5 +36,5 @@ class Writer(ABC):
     def write_remark(self, time_s: float, remark: Remark) -> None: ...
 
     @abstractmethod
-    def finish(self) -> None:
-        """Write what is still held, and mark the true end."""
+    def finish(self, next_name: str) -> None:
+        """Write what is still held, and mark the true end. `next_name` is any file that carries on."""
