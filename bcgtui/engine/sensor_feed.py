@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 
@@ -155,21 +155,22 @@ class SensorFeed(Feed):
         checked = [self._checked(item) for item in items]
         if has_samples:
             self._silent_s = 0.0
+        start_s = self._time_s()
         # With --speed, an emulator runs ahead of real time, and the clock says nothing about it.
         released = (
             self._keeper.arrive(checked, at_s) if self._spec.speed == 1 else self._keeper.count(checked)
         )
-        if released:
-            blocks_from = next(
-                (n for n, item in enumerate(released) if isinstance(item, Block)), len(released)
-            )
-            reports += [
-                *released[:blocks_from],
-                *self._change("ok"),
-                *released[blocks_from:],
-                *self._clock_pair(),
-            ]
-        return reports
+        if not released:
+            return reports
+        gaps = list(takewhile(lambda item: isinstance(item, Gap), released))
+        resumed_s = start_s + sum(gap.duration_s for gap in gaps if isinstance(gap, Gap))
+        return [
+            *reports,
+            *gaps,
+            *self._change("ok", "", resumed_s),
+            *released[len(gaps) :],
+            *self._clock_pair(),
+        ]
 
     def _begin(self, items: Sequence[Block | Gap], at_s: float) -> list[Report]:
         channels = self.expected.channels or tuple(self._link.found_channels)
@@ -203,11 +204,12 @@ class SensorFeed(Feed):
         assert self._keeper is not None
         return [*self._keeper.lose("the link was lost"), *self._change("lost", message)]
 
-    def _change(self, state: LinkState, message: str = "") -> list[Report]:
+    def _change(self, state: LinkState, message: str, time_s: float | None = None) -> list[Report]:
         # An outage is one event, however its reason is worded from one attempt to the next.
         is_news = state != self._state or (state == "waiting" and message != self._message)
         self._state, self._message = state, message
-        return [LinkEvent(self._time_s(), state, message, self._measured_rate_hz())] if is_news else []
+        time_s = self._time_s() if time_s is None else round(time_s, 4)
+        return [LinkEvent(time_s, state, message, self._measured_rate_hz())] if is_news else []
 
     def _clock_pair(self) -> list[Report]:
         assert self._keeper is not None
