@@ -32,6 +32,9 @@ _LEAST_DEPTH_SHARE = 0.55
 _FASTEST_SWELL = 0.4
 # Another source is out of step with the present one, so it must be clearly better.
 _BETTER = 1.5
+_BEYOND_DOUBT = 30.0
+
+_Scored = list[tuple[float, BreathWave]]
 
 
 class BreathFinder:
@@ -69,27 +72,10 @@ class BreathFinder:
         self, second: int, heart_hz: float | None, loudness: Floats, usable: NDArray[np.bool_]
     ) -> BreathWave | None:
         """The source that swings most like breathing."""
-        baselines = self._recent_baselines(second)
         loudness = np.where(usable, loudness + 1e-90, np.inf)
-        found = []
-        if heart_hz and heart_hz < 1.1 * FASTEST_HZ and (swings := strongest_swings(baselines)):
-            panting = (swings.sizes > _PANTING_SWING * loudness) & (
-                np.abs(swings.rates_hz / heart_hz - 1) < _SAME_RATE
-            )
-            found += self._best(swings, panting, baselines, 0)
-        if not found and (swings := strongest_swings(baselines, heart_hz)):
-            sideband = swings.rates_hz > (heart_hz or math.inf) / 2
-            least = np.where(sideband, _SIDEBAND_SWING, _LEAST_BASELINE_SWING)
-            found += self._best(swings, swings.sizes > least * loudness, baselines, 0)
-        plain = bool(found) and found[0][0] > 30
-        if heart_hz and not plain and len(self._beats_s) > 5:
-            strengths = np.column_stack(
-                [self._recent_strengths(second, n) for n in range(self._channel_count)]
-            )
-            if swings := strongest_swings(strengths, top_hz=heart_hz / 2):
-                large = swings.sizes > _LEAST_STRENGTH_SWING * np.maximum(loudness, strengths.mean(axis=0))
-                large &= swings.rates_hz < _FASTEST_SWELL * heart_hz
-                found += self._best(swings, large, strengths, self._channel_count)
+        found = self._in_baselines(second, heart_hz, loudness)
+        if heart_hz and len(self._beats_s) > 5 and not (found and found[0][0] > _BEYOND_DOUBT):
+            found += self._in_strengths(second, heart_hz, loudness)
         self._wave = max(found, key=lambda each: each[0])[1] if found else None
         return self._wave
 
@@ -103,9 +89,26 @@ class BreathFinder:
             return None
         return replace(wave, values=self._recent_strengths(second, wave.source - self._channel_count))
 
-    def _best(
-        self, swings: Swings, allowed: NDArray[np.bool_], signals: Floats, first: int
-    ) -> list[tuple[float, BreathWave]]:
+    def _in_baselines(self, second: int, heart_hz: float | None, loudness: Floats) -> _Scored:
+        baselines = self._recent_baselines(second)
+        if heart_hz and heart_hz < 1.1 * FASTEST_HZ and (swings := strongest_swings(baselines)):
+            same = np.abs(swings.rates_hz / heart_hz - 1) < _SAME_RATE
+            if panting := self._best(swings, same & (swings.sizes > _PANTING_SWING * loudness), baselines, 0):
+                return panting
+        if (swings := strongest_swings(baselines, heart_hz)) is None:
+            return []
+        least = np.where(swings.rates_hz > (heart_hz or math.inf) / 2, _SIDEBAND_SWING, _LEAST_BASELINE_SWING)
+        return self._best(swings, swings.sizes > least * loudness, baselines, 0)
+
+    def _in_strengths(self, second: int, heart_hz: float, loudness: Floats) -> _Scored:
+        strengths = np.column_stack([self._recent_strengths(second, n) for n in range(self._channel_count)])
+        if (swings := strongest_swings(strengths, top_hz=heart_hz / 2)) is None:
+            return []
+        large = swings.sizes > _LEAST_STRENGTH_SWING * np.maximum(loudness, strengths.mean(axis=0))
+        slow = swings.rates_hz < _FASTEST_SWELL * heart_hz
+        return self._best(swings, large & slow, strengths, self._channel_count)
+
+    def _best(self, swings: Swings, allowed: NDArray[np.bool_], signals: Floats, first: int) -> _Scored:
         scores = swings.evidence * allowed
         if self._wave and 0 <= self._wave.source - first < len(scores):
             scores[self._wave.source - first] *= _BETTER

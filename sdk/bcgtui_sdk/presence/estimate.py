@@ -40,11 +40,8 @@ class Track:
         """The mean rate of the intervals that end between two of these times."""
         first, end = self.times_s.searchsorted((start_s, end_s)).tolist()
         first = max(first - 1, 0)
-        return (
-            60 * (end - 1 - first) / float(self.times_s[end - 1] - self.times_s[first])
-            if end - first > 2
-            else None
-        )
+        times_s = self.times_s[first:end]
+        return 60 * (len(times_s) - 1) / float(times_s[-1] - times_s[0]) if len(times_s) > 2 else None
 
 
 @dataclass(frozen=True, eq=False)
