@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bcgtui.analysis.faults import RawFaults
 from bcgtui.analysis.resample import DELAY_S, past_samples, resample
 from bcgtui_sdk import Block, Channel, Floats, channel_groups
+from bcgtui_sdk.dsp import hold_last
 
 _MISSING_SHARE = 0.1
 # Beyond any converter, yet small enough that a fourth power does not overflow.
@@ -98,7 +99,7 @@ class _GroupBuffer:
             # Filters settle on the first sample, as if it had always been there.
             self.samples[:] = np.where(absent[0], 0, fresh[0])
         if absent.any():
-            fresh = _hold(self.samples[-1], fresh, absent)
+            fresh = hold_last(self.samples[-1], fresh, absent)
         self.samples = np.concatenate([self.samples[drop:], fresh])
         self.absent = np.concatenate([self.absent[drop:], absent])
         self.lost = np.concatenate([self.lost[drop:], lost])
@@ -165,9 +166,3 @@ class SecondCutter:
             raws.append(_Raw(buffer.samples, buffer.start, buffer.rate_hz, buffer.columns))
         self._done_s += count
         return Seconds(self._done_s - count, count, flat, clipped, missing, broken, raws)
-
-
-def _hold(before: Floats, samples: Floats, absent: NDArray[np.bool_]) -> Floats:
-    """Replace each absent value by the last one that was there."""
-    rows = np.maximum.accumulate(np.where(absent, 0, np.arange(1, len(samples) + 1)[:, None]))
-    return np.take_along_axis(np.vstack([before, samples]), rows, axis=0)

@@ -21,7 +21,7 @@ SILENCE_S = 2.5
 # A board that tares after a reset would otherwise be reset again, for ever.
 GRACE_S = 10.0
 _RETRY_S = 1.0
-_MOST_WAITING = 32
+_MOST_WAITING = 8
 
 
 def now_s() -> float:

@@ -36,7 +36,7 @@ _PUBLISH_WAIT_S = 0.5
 # How far a source that can wait, such as a file, may get ahead of the analysis and of the printing.
 _MOST_AHEAD_S = 120
 _MOST_TASKS = 200
-_MOST_UNPRINTED = 5000
+_MOST_UNPRINTED = 500
 
 
 class Run:

@@ -41,11 +41,13 @@ def test_accuracy_floor_on_the_simulated_body(scenario, seeds):
     bodies = [Body(scenario, seed) for seed in seeds]
     scores = [score_body(events_of(body_signal(body, 150), 50), body) for body in bodies]
     assert np.mean([each.sensitivity_percent for each in scores]) >= 98
+    assert np.mean([each.wrong_percent for each in scores]) < 0.5
     for each in scores:
         assert each.predictivity_percent >= 99
         assert each.interval_error_percent < 1
         assert each.shown_percent > 90
-        assert each.wrong_percent < 1
+        # One missed early beat makes a few seconds of an irregular rhythm wrong.
+        assert each.wrong_percent < (3 if scenario == "irregular" else 1)
 
 
 @pytest.mark.parametrize(("heart_bpm", "rate_hz"), [(35, 40), (50, 2000), (72, 99.38), (130, 50), (200, 256)])

@@ -69,3 +69,10 @@ def test_15_s_of_a_bcg_are_enough_at_any_gain():
 def test_every_target_holds_on_every_set():
     done = subprocess.run([sys.executable, SHARED / "yardstick/accuracy.py"], capture_output=True, text=True)
     assert done.stdout.endswith("every target holds\n"), done.stdout + done.stderr
+
+
+def test_the_mat_nearly_always_gives_its_first_rate_within_10_s_wherever_it_starts():
+    values = np.loadtxt(RECORDINGS / "mat/microbend.csv", delimiter=",", skiprows=1)[:, 1]
+    starts = range(1000, 53_000, 500)
+    in_time = [bcgtui.analyze(values[at : at + 500], 50).summary.heart_rate_bpm is not None for at in starts]
+    assert np.mean(in_time) >= 0.85

@@ -54,7 +54,7 @@ class Jury:
         self._sign_s = -math.inf
 
     def judge(self, second: int, fit: Fit | None, breath: BreathWave | None, loudness: Floats) -> Verdict:
-        self._life.note(second, fit, breath)
+        self._life.note(second, fit, breath, float(loudness.max()))
         if fit and echoes_breathing(fit, breath, self.locked):
             fit = None
         steady = min(fit.evidence, _ANYWHERE.evidence_at_once) if fit and fit.spread < IRREGULAR_SPREAD else 0

@@ -7,7 +7,7 @@ import math
 from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.presence.estimate import BreathWave
 from bcgtui_sdk.presence.fit import LIKELY_EVIDENCE, Fit
-from bcgtui_sdk.presence.rhythm import persistence, unevenness
+from bcgtui_sdk.presence.rhythm import glide, persistence, unevenness
 from bcgtui_sdk.presence.window import RATE_HZ
 
 AVERAGE_S = 12
@@ -19,14 +19,17 @@ _PLAIN_BREATHING = 12.0
 _SWELLING_BEATS = 10.5
 _EARLY_BREATHING = 8.5
 HINTED_BREATHING = 6.0
+_FAINT_BREATHING = 3.0
 _PLAINLY_UNEVEN = 3.0
 _LASTINGLY_UNEVEN = 1.0
 _STEADY_EVIDENCE = 6.0
 
 _EARLY_S = 12
+_PROBATION_S = 15
 _APART_S = 28
 _RECHECK_S = 15
 _LONGEST_HELD_BREATH_S = 90
+_UNLIKE_A_TONE = 2.0
 _PLAIN_CLARITY = 3.3
 _PLAIN_PERSISTENCE = 0.92
 # In samples: a quarter of one is 2.5 ms.
@@ -34,6 +37,8 @@ _LEAST_STRAY = 0.25
 _LEAST_WANDER = 1.05
 _MOST_WANDER = 1.25
 _LEAST_BEATS_A_BREATH = 2.2
+_GLIDES, _ALTERNATES = 0.5, -0.75
+_DEEP_SWING = 2.0
 
 
 class Life:
@@ -54,12 +59,15 @@ class Life:
     def breathes(self, second: int) -> bool:
         return second - self.breathed_s < _LONGEST_HELD_BREATH_S
 
-    def note(self, second: int, fit: Fit | None, breath: BreathWave | None) -> None:
+    def note(self, second: int, fit: Fit | None, breath: BreathWave | None, loudness: float) -> None:
         self._mean_breathing += ((breath.strict_evidence if breath else 0) - self._mean_breathing) / AVERAGE_S
         if breath and self._is_breathing(
             second, fit if fit and fit.evidence > LIKELY_EVIDENCE else None, breath
         ):
             self.breathed_s = second
+        elif second <= _EARLY_S and fit and breath and _is_promising(fit, breath, loudness):
+            # Good only until a few more breaths have had time to prove it.
+            self.breathed_s = max(self.breathed_s, second - _LONGEST_HELD_BREATH_S + _PROBATION_S)
         shortest, longest = self._periods
         steady = fit if fit and fit.evidence > _STEADY_EVIDENCE and fit.spread < IRREGULAR_SPREAD else None
         if not steady or not longest / _MOST_WANDER < steady.period < shortest * _MOST_WANDER:
@@ -86,7 +94,9 @@ class Life:
         if breath.evidence < _PLAIN_BREATHING:
             # Two breaths prove little by themselves, so at the start two weak signs do for one.
             is_hinted = second <= _EARLY_S and breath.evidence > _EARLY_BREATHING
-            return is_hinted and fit is not None and unevenness(fit, _LEAST_STRAY) > _LASTINGLY_UNEVEN
+            if not is_hinted or fit is None:
+                return False
+            return unevenness(fit, _LEAST_STRAY) > _LASTINGLY_UNEVEN and glide(fit) > _ALTERNATES
         # Hours of noise do swing now and then, so after the start it must be certain or come twice.
         if second - self._swung_s > _LONGEST_HELD_BREATH_S:
             self._swung_s = second
@@ -101,6 +111,16 @@ class Life:
             return False
         # A machine's chain varies too if it slips, hops between two fans, or takes in two strokes.
         return persistence(fit) < (_PLAIN_PERSISTENCE if fit.clarity > _PLAIN_CLARITY else FADING_PERSISTENCE)
+
+
+def _is_promising(fit: Fit, breath: BreathWave, loudness: float) -> bool:
+    """A fast heart varies too little to be plainly uneven in ten seconds, but it glides."""
+    is_slow = fit.rate_hz / breath.rate_hz >= _LEAST_BEATS_A_BREATH
+    swings = is_slow and breath.evidence > _FAINT_BREATHING and breath.values.std() > _DEEP_SWING * loudness
+    is_plain = (
+        fit.evidence > LIKELY_EVIDENCE and fit.clarity > _UNLIKE_A_TONE and fit.spread < IRREGULAR_SPREAD
+    )
+    return swings and is_plain and glide(fit) > _GLIDES
 
 
 def echoes_breathing(fit: Fit, breath: BreathWave | None, locked: bool) -> bool:

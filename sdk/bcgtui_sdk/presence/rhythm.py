@@ -24,6 +24,9 @@ _ORPHAN_MATCH = 3.0
 _ORPHAN_DISTANCE = 20
 _MACHINE_REPEAT = 0.65
 _SHARP_CLARITY = 3.8
+_LEAST_GLIDING_INTERVALS = 8
+# In samples: half of one is 5 ms.
+_LEAST_GLIDE = 0.5
 
 
 def order(fit: Fit) -> float:
@@ -61,6 +64,19 @@ def unevenness(fit: Fit, least_stray: float) -> float:
     if np.sort(np.abs(times - even))[middle] < least_stray:
         return 0.0
     return fit.clarity * float(np.sort(fit.match_at(times) - fit.match_at(even))[middle])
+
+
+def glide(fit: Fit) -> float:
+    """How each interval follows on from the last, from -1 to 1. It is 0 where there are too few to tell.
+
+    A heart speeds up and slows down over several beats, which is positive. Noise in the timing of a
+    machine gives about -0.5, since a late stroke shortens the next interval, and two strokes in turn -1.
+    """
+    intervals = np.diff(fit.whole_beats())
+    if len(intervals) < _LEAST_GLIDING_INTERVALS or intervals.std() < _LEAST_GLIDE:
+        return 0.0
+    strays = intervals - intervals.mean()
+    return float(strays[1:] @ strays[:-1] / (strays @ strays))
 
 
 def persistence(fit: Fit) -> float:
