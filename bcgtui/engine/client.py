@@ -6,7 +6,6 @@ import contextlib
 import json
 import select
 import socket
-import sys
 from typing import TYPE_CHECKING, Protocol
 
 from bcgtui.engine import directory
@@ -75,8 +74,7 @@ class SocketClient:
 
 def connect(name: str) -> SocketClient:
     directory.require_support()
-    assert sys.platform != "win32"
-    connection = socket.socket(socket.AF_UNIX)
+    connection = directory.new_socket()
     connection.settimeout(2)
     try:
         connection.connect(str(directory.socket_path(name)))

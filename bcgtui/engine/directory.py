@@ -17,6 +17,10 @@ from bcgtui_sdk import BcgtuiError, UsageError
 _LONGEST_NAME = 32
 _LONGEST_SOCKET_PATH = 100
 _NAME = re.compile(rf"[A-Za-z0-9_][A-Za-z0-9_.-]{{0,{_LONGEST_NAME - 1}}}")
+_UNSUPPORTED = (
+    "Background runs need Unix sockets, which this system lacks. Keep `bcgtui monitor` open in a "
+    "window of its own instead."
+)
 
 
 def is_supported() -> bool:
@@ -31,15 +35,19 @@ def is_supported() -> bool:
 
 def require_support() -> None:
     if not is_supported():
-        raise UsageError(
-            "Background runs need Unix sockets, which this system lacks. Keep `bcgtui monitor` open in a "
-            "window of its own instead."
-        )
+        raise UsageError(_UNSUPPORTED)
+
+
+def new_socket() -> socket.socket:
+    if sys.platform == "win32":
+        raise UsageError(_UNSUPPORTED)
+    return socket.socket(socket.AF_UNIX)
 
 
 def folder() -> Path:
     """Under the home folder: XDG_RUNTIME_DIR is wiped at logout, and /tmp by its cleaners."""
-    assert sys.platform != "win32"
+    if sys.platform == "win32":
+        raise UsageError(_UNSUPPORTED)
     state = (
         os.environ.get("BCGTUI_RUNS") or os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
     )
@@ -117,7 +125,8 @@ def running() -> list[str]:
 
 
 def _try_claim(name: str) -> Claim | None:
-    assert sys.platform != "win32"
+    if sys.platform == "win32":
+        raise UsageError(_UNSUPPORTED)
     import fcntl
 
     path = socket_path(name).with_suffix(".lock")

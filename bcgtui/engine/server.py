@@ -5,12 +5,11 @@ from __future__ import annotations
 import contextlib
 import json
 import socket
-import sys
 import threading
 import time
 from collections.abc import Callable
 
-from bcgtui.engine.directory import Claim
+from bcgtui.engine.directory import Claim, new_socket
 from bcgtui.engine.hub import Subscription
 from bcgtui.engine.messages import Command, encode, from_json
 from bcgtui.engine.run import Run
@@ -26,8 +25,7 @@ class Server:
         self._claim = claim
         self._senders: list[threading.Thread] = []
         if claim is not None:
-            assert sys.platform != "win32"
-            self._listener = socket.socket(socket.AF_UNIX)
+            self._listener = new_socket()
             self._listener.bind(str(claim.path))
             claim.path.chmod(0o600)
             self._listener.listen()

@@ -133,7 +133,7 @@ def test_printing_cannot_spoil_the_screen(tmp_path):
             while more := os.read(ours, 65536):
                 shown += more
     os.close(ours)
-    (log,) = Path(os.environ["BCGTUI_RUNS"]).glob("*.log")
+    (log,) = Path(os.environ["BCGTUI_RUNS"]).rglob("*.log")
     assert b"\x1b[?1049h" in shown, "the screen never opened"
     for text in b"from python", b"from c":
         assert text in log.read_bytes()
