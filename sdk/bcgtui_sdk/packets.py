@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import time
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,18 +13,16 @@ import numpy as np
 from bcgtui_sdk.data import Block, Gap
 from bcgtui_sdk.options import option
 from bcgtui_sdk.sensor import Emulator, Link, Sensor
+from bcgtui_sdk.serial_sensor import WireLink
 from bcgtui_sdk.simulation import Body
 from bcgtui_sdk.transports.emulator import SerialEmulator
 from bcgtui_sdk.transports.serial import SerialTransport
-from bcgtui_sdk.transports.stream import StreamLink
+from bcgtui_sdk.wire import PacketCounter
 from bcgtui_sdk.wire.decoder import Batch, Decoder
 
 __all__ = ["PacketSensor"]
 
-_ASK_EVERY_S = 1.0
 _PIECE_S = 0.04
-# A counter that comes round sooner than this may hide whole turns in a gap.
-_SAFE_TURN_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +62,8 @@ class PacketSensor(Sensor):
         """The reverse of `unpack`, for the emulator. Whole values come as int."""
 
     def link(self) -> Link:
-        return _PacketLink(self)
+        port = SerialTransport(self.port, self.baud, self.dtr, self.rts)
+        return WireLink(port, _PacketDecoder(self), self.start_command)
 
     def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
         """The emulated device needs no start command."""
@@ -99,12 +97,13 @@ class _PacketDecoder(Decoder):
         channels = sensor.describe()
         self._sensor = sensor
         self._shape = sensor.samples_per_packet, len(channels)
-        self._packet_s = sensor.samples_per_packet / channels[0].rate_hz
+        self._rate_hz = channels[0].rate_hz
         self.resync()
 
     def resync(self) -> None:
         self._rest = b""
-        self._last: tuple[int, bytes] | None = None
+        self._counter = PacketCounter(self._sensor.counter_span, self._rate_hz)
+        self._has_begun = False
         self._skipped_bytes = 0
 
     def feed(self, data: bytes) -> list[Block | Gap]:
@@ -112,13 +111,12 @@ class _PacketDecoder(Decoder):
         while True:
             # A sync can turn up among the values, and a short checksum can match by chance. So after
             # damage, a packet counts only if a sound one follows it.
-            is_in_step = self._last is not None and not self._skipped_bytes
+            is_in_step = self._has_begun and not self._skipped_bytes
             if at + size * (1 if is_in_step else 2) > len(data):
                 break
-            packet = data[at : at + size]
-            found = self._unpack(packet)
+            found = self._unpack(data[at : at + size])
             if found is not None and (is_in_step or self._unpack(data[at + size : at + 2 * size])):
-                self._accept(packet, *found, batch)
+                self._accept(*found, batch)
                 at += size
             else:
                 self.corrupt_frames += is_in_step
@@ -136,45 +134,22 @@ class _PacketDecoder(Decoder):
     def _unpack(self, packet: bytes) -> tuple[int, Sequence[float]] | None:
         return self._sensor.unpack(packet) if packet.startswith(self._sensor.sync) else None
 
-    def _accept(self, packet: bytes, counter: int, values: Sequence[float], batch: Batch) -> None:
+    def _accept(self, counter: int, values: Sequence[float], batch: Batch) -> None:
         rows, channel_count = self._shape
         if len(values) != rows * channel_count:
             raise ValueError(
                 f"unpack() gave {len(values)} values, for {rows} samples of {channel_count} channels"
             )
-        is_repeat = self._sensor.counter_span and self._last == (counter, packet)
-        if not is_repeat:
-            if self._last is not None and (gap := self._gap(counter - self._last[0] - 1)):
-                batch.gap(gap)
-            batch.add(np.asarray(values, float).reshape(self._shape))
-        self._last, self._skipped_bytes = (counter, packet), 0
-
-    def _gap(self, jump: int) -> Gap | None:
-        if not (span := self._sensor.counter_span):
-            lost = max(1, round(self._skipped_bytes / self._sensor.packet_bytes))
-            return Gap(lost * self._packet_s, "damaged packets", exact=False) if self._skipped_bytes else None
-        lost = jump % span
-        if lost > span // 2:
-            return Gap(self._packet_s, "lost packets, or the device restarted", exact=False)
-        is_exact = span * self._packet_s >= _SAFE_TURN_S
-        return Gap(lost * self._packet_s, "lost packets", exact=is_exact) if lost else None
-
-
-class _PacketLink(StreamLink):
-    def __init__(self, sensor: PacketSensor) -> None:
-        self._port = SerialTransport(sensor.port, sensor.baud, sensor.dtr, sensor.rts)
-        super().__init__(self._port, _PacketDecoder(sensor))
-        self._command = sensor.start_command
-        self._ask_at_s: float | None = None
-
-    def open(self) -> None:
-        super().open()
-        self._ask_at_s = time.monotonic() if self._command else None
-
-    def read(self) -> Sequence[Block | Gap]:
-        if items := super().read():
-            self._ask_at_s = None
-        elif self._ask_at_s is not None and time.monotonic() >= self._ask_at_s:
-            self._port.write(self._command)
-            self._ask_at_s = time.monotonic() + _ASK_EVERY_S
-        return items
+        samples = np.asarray(values, float).reshape(self._shape)
+        if self._sensor.counter_span:
+            for item in self._counter.add(counter, samples):
+                if isinstance(item, Gap):
+                    batch.gap(item)
+                else:
+                    batch.add(item.samples)
+        else:
+            if self._has_begun and self._skipped_bytes:
+                lost = max(1, round(self._skipped_bytes / self._sensor.packet_bytes))
+                batch.gap(Gap(lost * rows / self._rate_hz, "damaged packets", exact=False))
+            batch.add(samples)
+        self._has_begun, self._skipped_bytes = True, 0

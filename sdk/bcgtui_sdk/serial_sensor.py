@@ -9,7 +9,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -25,34 +25,55 @@ from bcgtui_sdk.transports.serial import SerialTransport
 from bcgtui_sdk.transports.stream import StreamLink, Transport
 
 _PIECES_A_SECOND = 25
+_TRIED_S = 10
 # Longer than a USB adapter holds back the rest of a line.
 _QUIET_S = 0.02
+_ASK_EVERY_S = 1.0
 _UUID = re.compile(r"[0-9a-f]{4}|[0-9a-f]{8}((-[0-9a-f]{4}){3}-[0-9a-f]{12})?", re.IGNORECASE)
 
 
 class WireLink(StreamLink):
-    """Tells the decoder when a serial port was quiet after opening. A radio cuts its stream anywhere."""
+    """Starts a serial device, and tells the decoder when its port was quiet after opening."""
 
-    _opened_at: float | None = None
+    def __init__(self, transport: Transport, decoder: wire.Decoder, start_command: bytes = b"") -> None:
+        super().__init__(transport, decoder)
+        # A radio takes no command, and cuts its stream anywhere.
+        self._port = transport if isinstance(transport, SerialTransport) else None
+        if not isinstance(start_command, bytes):
+            raise TypeError(f"start_command must be bytes, not {start_command!r}")
+        if start_command and self._port is None:
+            raise UsageError("This sensor's start command can be sent on a serial port only. Give 'port'.")
+        self._start_command = start_command
+        self._opened_at_s: float | None = None
+        self._ask_at_s: float | None = None
 
     def open(self) -> None:
         super().open()
-        self._opened_at = time.monotonic() if isinstance(self.transport, SerialTransport) else None
+        self._opened_at_s = time.monotonic() if self._port else None
+        self._ask_at_s = self._opened_at_s if self._start_command else None
 
     def read(self) -> Sequence[Block | Gap]:
-        asked_at = time.monotonic()
+        read_at_s = time.monotonic()
         items = super().read()
-        if self._opened_at is not None and (items or self._unread_bytes):
-            self._opened_at = None
-        elif self._opened_at is not None and asked_at - self._opened_at >= _QUIET_S:
+        if items or self._unread_bytes:
+            self._opened_at_s = None
+        elif self._opened_at_s is not None and read_at_s - self._opened_at_s >= _QUIET_S:
             self.decoder.heard_silence()
-            self._opened_at = None
+            self._opened_at_s = None
+        if items:
+            self._ask_at_s = None
+        elif self._port and self._ask_at_s is not None and time.monotonic() >= self._ask_at_s:
+            self._port.write(self._start_command)
+            self._ask_at_s = time.monotonic() + _ASK_EVERY_S
         return items
 
 
 @dataclass(frozen=True)
 class StreamSensor(Sensor):
     """A device that sends a byte stream. For a format of its own, override `decoder` and `encoder`."""
+
+    start_command: ClassVar[bytes] = b""
+    """Written to a serial port after opening, and again each second until samples come."""
 
     format: Literal["auto", "text", "teleplot", "serialplot", "frames"] = option(
         "auto", "Wire format; auto tells text, teleplot and frames apart"
@@ -72,7 +93,7 @@ class StreamSensor(Sensor):
         return wire.SAMPLE_RANGES[self.sample] if self.format in ("frames", "serialplot") else None
 
     def link(self) -> Link:
-        return WireLink(self.transport(), self.decoder())
+        return WireLink(self.transport(), self.decoder(), self.start_command)
 
     def decoder(self) -> wire.Decoder:
         """Make what turns the device's bytes into samples."""
@@ -135,9 +156,25 @@ class SerialSensor(StreamSensor):
         return SerialTransport(self.port, self.baud, self.dtr, self.rts)
 
     def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
+        self._require_encoder(body)
         # The emulated device prints no column of its own, whatever the real one does.
         settings = {key: "" for key in ("counter", "millis") if getattr(self, key)}
         return SerialEmulator(self.wire_bytes(body), speed, settings)
+
+    def _require_encoder(self, body: Body) -> None:
+        """A decoder of the plugin's own may wrap one of ours, so only trying it tells."""
+        decoder = self.decoder()
+        if type(self).encoder is not StreamSensor.encoder or type(decoder).__module__.startswith(
+            wire.__name__
+        ):
+            return
+        decoder.resync()
+        pieces = itertools.islice(self.wire_bytes(body), _TRIED_S * _PIECES_A_SECOND)
+        if not any(isinstance(item, Block) for _, piece in pieces for item in decoder.feed(piece)):
+            raise UsageError(
+                f"The sensor '{self.name}' has a format of its own, and no emulator for it. "
+                "Define encoder(), the reverse of its decoder()."
+            )
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The examples of docs/plugins.md and docs/reference.md work as they stand."""
+"""The examples of docs/plugins.md, docs/reference.md and docs/wire-formats.md work as they stand."""
 
 import json
 import runpy
@@ -17,9 +17,10 @@ from support import ROOT, bcgtui, wait_until
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for page in "docs/plugins.md", "docs/reference.md":
-        for _, code in blocks(page):
-            save(code, tmp_path)
+    for page in "docs/plugins.md", "docs/reference.md", "docs/wire-formats.md":
+        for language, code in blocks(page):
+            if language == "python":
+                save(code, tmp_path)
     return tmp_path
 
 
@@ -34,6 +35,15 @@ def test_the_link(folder):
         sender.sendto(b"\x01\x00\xff\xff", link.socket.getsockname())
     assert wait_until(link.read)[0].samples.tolist() == [[1], [-1]]
     link.close()
+
+
+def test_the_decoder(folder):
+    hammock = runpy.run_path(str(folder / "hammock.py"))["Hammock"]
+    report = conformance.check(hammock, only=["decoding", "samples"])
+    assert [each.status for each in report.outcomes] == ["passed", "passed"]
+    # Samples 7 and 8, and then 19: 0xC0 and 0xDB are escaped, and ten samples are lost.
+    first, gap, last = hammock().decoder().feed(bytes.fromhex("0700 dbdc00 dbdd00 a2 c0 1300 ffff 11 c0"))
+    assert (first.samples.tolist(), gap.duration_s, last.samples.tolist()) == ([[192], [219]], 0.05, [[-1]])
 
 
 def test_the_reader_and_the_output(folder):

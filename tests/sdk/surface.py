@@ -29,7 +29,7 @@ MODULES = {
     "bcgtui_sdk.transports.serial": ["SerialTransport"],
     "bcgtui_sdk.transports.stream": ["StreamLink", "Transport"],
     "bcgtui_sdk.wire": [
-        *("SAMPLE_RANGES", "Decoder", "FrameDecoder", "FrameEncoder", "SampleType"),
+        *("SAMPLE_RANGES", "Decoder", "FrameDecoder", "FrameEncoder", "PacketCounter", "SampleType"),
         *("pack_samples", "unpack_samples"),
     ],
 }

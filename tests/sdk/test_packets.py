@@ -6,8 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bcgtui_sdk import Block, Body, Channel, Gap
+from bcgtui_sdk import Block, Body, Channel, Gap, SerialSensor, UsageError
 from bcgtui_sdk.packets import PacketSensor
+from bcgtui_sdk.serial_sensor import BleSensor
+from bcgtui_sdk.wire import FrameEncoder
 from support import wait_until
 
 
@@ -84,9 +86,19 @@ def test_cuts_change_nothing_and_the_stream_is_found_again_after_any_noise(noise
     assert found[-2:] == [12, 13]
 
 
-def test_the_start_command_is_repeated_for_a_board_that_was_booting_and_after_reopening():
+class Framed(SerialSensor):
+    start_command = b"go"
+    describe = Board.describe
+
+
+def frames(numbers, encode=FrameEncoder(samples_per_frame=8)):  # noqa: B008 (its sequence goes on)
+    return encode(np.repeat(numbers, 4).reshape(-1, 2))
+
+
+@pytest.mark.parametrize(("kind", "encode"), [(Board, packets), (Framed, frames)])
+def test_the_start_command_is_repeated_for_a_board_that_was_booting_and_after_reopening(kind, encode):
     with socket.create_server(("127.0.0.1", 0)) as server:
-        link = Board(port=f"socket://127.0.0.1:{server.getsockname()[1]}").link()
+        link = kind(port=f"socket://127.0.0.1:{server.getsockname()[1]}").link()
         for wanted in b"gogo", b"go":
             link.open()
             with server.accept()[0] as board:
@@ -99,7 +111,7 @@ def test_the_start_command_is_repeated_for_a_board_that_was_booting_and_after_re
                     except TimeoutError:
                         continue
                 assert heard == wanted
-                board.sendall(packets(range(40, 44)))
+                board.sendall(encode(range(40, 44)))
                 (block,) = wait_until(link.read)
                 np.testing.assert_array_equal(block.samples[::2, 0], range(40, 44))
                 link.close()
@@ -119,3 +131,10 @@ def test_an_authors_slips_are_named():
         Short().emulate(Body())
     with pytest.raises(ValueError, match=r"unpack\(\) gave 1 values, for 2 samples of 2 channels"):
         decode(packets(range(3)), kind=Short)
+
+
+def test_a_start_command_that_cannot_be_sent_is_refused():
+    with pytest.raises(TypeError, match="must be bytes"):
+        type("Worded", (Framed,), {"start_command": "go"})().link()
+    with pytest.raises(UsageError, match="serial port only"):
+        type("Radio", (BleSensor, Framed), {})(device="Pillow").link()

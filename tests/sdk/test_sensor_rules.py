@@ -70,6 +70,11 @@ def has_no_sync(self, data):
     return forgets_the_rest(self, data)
 
 
+class HidesLoss(wire.FrameDecoder):
+    def feed(self, data):
+        return [item for item in super().feed(data) if isinstance(item, Block)]
+
+
 def upside_down(encode, samples):
     return encode(-samples)
 
@@ -111,6 +116,7 @@ FAULTS = [
     ("decoding", with_decoder(forgets_the_rest), "cut into small pieces"),
     ("decoding", with_decoder(has_no_sync), "did not find its place"),
     ("decoding", sensor(encoder=lambda self: partial(upside_down, wire.FrameEncoder())), "emulator sent"),
+    ("decoding", sensor(decoder=lambda self: HidesLoss(1, 100)), "cost 2 samples, and no Gap said so"),
     ("samples", with_blocks(lambda block: Block(np.tile(block.samples, 2))), "for 1 declared channels"),
     ("samples", with_blocks(lambda block: Block(block.samples + 0.5)), "promises whole numbers"),
     ("samples", with_blocks(lambda block: Block(block.samples + 4096)), "in (0, 4095)"),
@@ -187,6 +193,23 @@ def test_a_device_that_is_not_there_fails_once():
         report = check(Sound, {"port": f"socket://127.0.0.1:{unheard.getsockname()[1]}"})
     (failure,) = [each for each in report.outcomes if each.status == "failed"]
     assert "Cannot open socket://" in failure.detail
+    assert "options that name the device" in failure.remedy
+
+
+def test_a_real_device_that_says_nothing_may_need_a_start_command(monkeypatch):
+    monkeypatch.setattr(sensor_trial, "SILENCE_S", 0.1)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        report = check(Sound, {"port": f"socket://127.0.0.1:{mute.getsockname()[1]}"}, only=["samples"])
+    assert "start_command" in report.outcomes[0].remedy
+
+
+def test_a_decoder_with_no_encoder_is_told_what_its_emulator_lacks():
+    deaf = type("Deaf", (wire.Decoder,), {"feed": lambda self, data: [], "resync": lambda self: None})
+    kind = sensor(decoder=lambda self: deaf())
+    with pytest.raises(UsageError, match=r"Define encoder\(\)"):
+        kind().emulate(Body())
+    (outcome,) = check(kind, only=["samples"]).outcomes
+    assert (outcome.status, "Define encoder()" in outcome.detail) == ("skipped", True)
 
 
 @pytest.mark.parametrize(

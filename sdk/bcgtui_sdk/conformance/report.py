@@ -18,6 +18,11 @@ _LABELS = {"passed": "ok", "failed": "FAILED", "skipped": "not checked"}
 class Breach(Exception):
     """The rule is broken. The message says what was seen."""
 
+    def __init__(self, seen: str, remedy: str = "") -> None:
+        """`remedy` is for a fault that the rule's usual one would not mend."""
+        super().__init__(seen)
+        self.remedy = remedy
+
 
 class CannotCheck(Exception):
     """The rule cannot be applied here. The message says why."""
@@ -114,7 +119,8 @@ def _outcome(rule: Rule[T], trial: T) -> Outcome:
     except CannotCheck as reason:
         return Outcome(rule.name, "skipped", rule.statement, str(reason))
     except Breach as breach:
-        return Outcome(rule.name, "failed", rule.statement, str(breach), rule.remedy, breach.__cause__)
+        remedy = breach.remedy or rule.remedy
+        return Outcome(rule.name, "failed", rule.statement, str(breach), remedy, breach.__cause__)
     except (Exception, SystemExit) as error:
         return Outcome(
             rule.name, "failed", rule.statement, f"It raised {described(error)}", rule.remedy, error

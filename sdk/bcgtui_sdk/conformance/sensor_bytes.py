@@ -10,7 +10,7 @@ import numpy as np
 from bcgtui_sdk.conformance.report import Breach, CannotCheck
 from bcgtui_sdk.conformance.sensor_data import simulated_samples
 from bcgtui_sdk.conformance.sensor_trial import SensorTrial
-from bcgtui_sdk.data import Block, Floats
+from bcgtui_sdk.data import Block, Floats, Gap
 from bcgtui_sdk.sensor import Sensor
 from bcgtui_sdk.serial_sensor import StreamSensor
 from bcgtui_sdk.simulation import Body
@@ -42,7 +42,9 @@ def decoding(trial: SensorTrial) -> str:
     if not np.array_equal(whole, _decode(sensor, pieces), equal_nan=True):
         raise Breach("The same bytes gave other samples when they were cut into small pieces.")
     _check_values(sensor, whole, sent_s)
-    return _check_recovery(sensor, data, whole)
+    note = _check_recovery(sensor, data, whole)
+    _check_loss_is_told(sensor, data, whole)
+    return note
 
 
 def _check_values(sensor: Sensor, decoded: Floats, sent_s: float) -> None:
@@ -84,11 +86,27 @@ def _check_recovery(sensor: Sensor, data: bytes, whole: Floats) -> str:
     return note
 
 
-def _decode(sensor: Sensor, pieces: Sequence[bytes]) -> Floats:
+def _check_loss_is_told(sensor: Sensor, data: bytes, whole: Floats) -> None:
+    """Time is the sample count, so a packet that is dropped in silence shortens a heartbeat's interval."""
+    middle = len(data) // 2
+    items = _items(sensor, [data[:middle] + data[middle + 1 :]])
+    lost = len(whole) - sum(len(item.samples) for item in items if isinstance(item, Block))
+    if lost > 0 and not any(isinstance(item, Gap) for item in items):
+        raise Breach(
+            f"A lost byte cost {lost} samples, and no Gap said so.",
+            "Pass each packet through a wire.PacketCounter, or return a Gap for each one that is skipped.",
+        )
+
+
+def _items(sensor: Sensor, pieces: Sequence[bytes]) -> list[Block | Gap]:
     link = sensor.link()
     assert isinstance(link, StreamLink)
     link.decoder.resync()
     link.decoder.heard_silence()
-    blocks = [item for piece in pieces for item in link.decoder.feed(piece) if isinstance(item, Block)]
+    return [item for piece in pieces for item in link.decoder.feed(piece)]
+
+
+def _decode(sensor: Sensor, pieces: Sequence[bytes]) -> Floats:
+    blocks = [item for item in _items(sensor, pieces) if isinstance(item, Block)]
     rows = [np.reshape(each.samples, (len(each.samples), -1)) for each in blocks if len(each.samples)]
     return np.concatenate(rows, dtype=float) if rows else np.empty((0, 1))

@@ -12,6 +12,7 @@ import numpy as np
 from bcgtui_sdk.conformance.report import Breach, CannotCheck
 from bcgtui_sdk.conformance.sensor_trial import SensorTrial, Session
 from bcgtui_sdk.data import Block, Channel, Floats, Gap, Role, channel_groups
+from bcgtui_sdk.errors import DeviceError
 from bcgtui_sdk.sensor import Sensor
 from bcgtui_sdk.simulation import Body
 
@@ -48,7 +49,10 @@ def declaration(trial: SensorTrial) -> str | None:
 
 def samples(trial: SensorTrial) -> str:
     with trial.session(speed=8) as session:
-        session.open()
+        try:
+            session.open()
+        except DeviceError as error:
+            raise Breach(str(error), "Check the options that name the device, and then open().") from error
         seen_s, gaps = 0.0, 0
         for items in session.arrivals():
             blocks = [item for item in items if isinstance(item, Block)]

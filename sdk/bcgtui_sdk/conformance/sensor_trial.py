@@ -22,6 +22,7 @@ T = TypeVar("T")
 # These only tell a hang from a busy machine. A sound sensor never waits for them.
 HANG_S = 15.0
 SILENCE_S = 15.0
+_WAKING = "Check the device and its options. One that waits to be asked needs the sensor's start_command."
 
 
 def within(limit_s: float, what: str, call: Callable[[], T]) -> T:
@@ -76,7 +77,10 @@ class Session:
             if any(isinstance(item, Block) and len(item.samples) for item in items):
                 deadline_s = time.monotonic() + SILENCE_S
             elif asked_at_s > deadline_s:
-                raise Breach(f"No sample came for {SILENCE_S:g} s. {self.link.explain_silence()}")
+                raise Breach(
+                    f"No sample came for {SILENCE_S:g} s. {self.link.explain_silence()}",
+                    "" if self.emulator else _WAKING,
+                )
             if items:
                 yield items
 
@@ -98,7 +102,8 @@ class SensorTrial:
                 try:
                     emulator = sensor.emulate(Body(), speed)
                 except UsageError as error:
-                    raise CannotCheck("It has no emulator to offer. Connect it, and add --device.") from error
+                    why = "It has no emulator." if type(sensor).emulate is Sensor.emulate else error
+                    raise CannotCheck(f"{why} To check the real device, add --device.") from error
                 stack.callback(_quietly, emulator.close)
                 sensor = parse_options(type(sensor), {**format_options(sensor), **emulator.settings}, "It")
             link = sensor.link()

@@ -3,6 +3,7 @@
 from bcgtui_sdk.wire.auto import AutoDecoder
 from bcgtui_sdk.wire.decoder import SAMPLE_RANGES, Decoder, SampleType, pack_samples, unpack_samples
 from bcgtui_sdk.wire.frames import FrameDecoder, FrameEncoder
+from bcgtui_sdk.wire.packet_counter import PacketCounter
 from bcgtui_sdk.wire.serialplot import SerialPlotDecoder, encode_serialplot
 from bcgtui_sdk.wire.teleplot import TeleplotDecoder, encode_teleplot
 from bcgtui_sdk.wire.text import TextDecoder, encode_text
@@ -13,6 +14,7 @@ __all__ = [
     "Decoder",
     "FrameDecoder",
     "FrameEncoder",
+    "PacketCounter",
     "SampleType",
     "SerialPlotDecoder",
     "TeleplotDecoder",
