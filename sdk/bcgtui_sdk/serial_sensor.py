@@ -29,6 +29,7 @@ _TRIED_S = 10
 # Longer than a USB adapter holds back the rest of a line.
 _QUIET_S = 0.02
 _ASK_EVERY_S = 1.0
+_TELLING_BYTES = 64
 _UUID = re.compile(r"[0-9a-f]{4}|[0-9a-f]{8}((-[0-9a-f]{4}){3}-[0-9a-f]{12})?", re.IGNORECASE)
 
 
@@ -46,8 +47,11 @@ class WireLink(StreamLink):
         self._start_command = start_command
         self._opened_at_s: float | None = None
         self._ask_at_s: float | None = None
+        self._earlier_problem = ""
 
     def open(self) -> None:
+        # The core reopens a link that gives no samples, which must not make a talking device look dead.
+        self._earlier_problem = super().explain_silence() if self._unread_bytes >= _TELLING_BYTES else ""
         super().open()
         self._opened_at_s = time.monotonic() if self._port else None
         self._ask_at_s = self._opened_at_s if self._start_command else None
@@ -61,11 +65,14 @@ class WireLink(StreamLink):
             self.decoder.heard_silence()
             self._opened_at_s = None
         if items:
-            self._ask_at_s = None
+            self._ask_at_s, self._earlier_problem = None, ""
         elif self._port and self._ask_at_s is not None and time.monotonic() >= self._ask_at_s:
             self._port.write(self._start_command)
             self._ask_at_s = time.monotonic() + _ASK_EVERY_S
         return items
+
+    def explain_silence(self) -> str:
+        return self._earlier_problem or super().explain_silence()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The sensors `serial` and `ble`, through pyserial and bleak."""
 
 import itertools
+import socket
 from dataclasses import replace
 
 import numpy as np
@@ -194,3 +195,17 @@ def test_samples_from_before_a_reconnect_are_kept_with_a_gap():
         bench.arrive(n / 50, b"%d\n" % n)
     assert bench.values() == [*range(50), *range(200, 450)]
     assert [each.duration_s for each in bench.items if isinstance(each, Gap)] == [pytest.approx(3, abs=0.15)]
+
+
+def test_a_device_that_talks_nonsense_is_not_called_silent_after_reopening():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        link = Serial(port=f"socket://127.0.0.1:{server.getsockname()[1]}").link()
+        link.open()
+        with server.accept()[0] as board:
+            board.sendall(b"Weight: 12 g\n" * 20)
+            wait_until(lambda: link.read() or "Weight" in link.explain_silence())
+            link.open()
+        assert "Weight: 12 g" in link.explain_silence()
+        link.open()
+        assert "sends nothing" in link.explain_silence()
+        link.close()

@@ -203,6 +203,11 @@ def test_a_real_device_that_says_nothing_may_need_a_start_command(monkeypatch):
     assert "start_command" in report.outcomes[0].remedy
 
 
+def test_channels_of_two_rates_in_one_block_are_told_of_groups():
+    report = check(sensor(describe=lambda self: [Channel("a", 100), Channel("b", 50)]), only=["samples"])
+    assert "a Block for each rate" in report.outcomes[0].remedy
+
+
 def test_a_decoder_with_no_encoder_is_told_what_its_emulator_lacks():
     deaf = type("Deaf", (wire.Decoder,), {"feed": lambda self, data: [], "resync": lambda self: None})
     kind = sensor(decoder=lambda self: deaf())

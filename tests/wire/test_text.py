@@ -207,3 +207,13 @@ def test_a_board_that_is_held_up_and_catches_up_shifts_no_time():
 def test_a_damaged_line_is_not_counted_twice_with_a_counter():
     data = lines("", "1,1", "2,2", "3,3", "4,4", "5,5", "6,\x00", "7,7")
     assert values(TextDecoder(1, 50, counter="1"), data) == [1, 2, 3, 4, 5, "lost", 7]
+
+
+def test_lines_with_units_are_quoted_and_noise_is_not():
+    decoder = TextDecoder(None, 50)
+    assert not decoder.feed(b"\xf8\x80\n" * 9 + b">a:1\n" * 9)
+    assert decoder.problem == ""
+    assert not decoder.feed(lines(*(f"Weight: {each} g" for each in STEADY)))
+    assert "'Weight: 2046 g'" in decoder.problem
+    assert values(decoder, lines(*STEADY)) == STEADY
+    assert decoder.problem == ""

@@ -22,6 +22,9 @@ _RATE_TOLERANCE = 0.02
 _EMULATOR_SPAN_S = (1.0, 6.0)
 _DEVICE_SPAN_S = (5.0, 20.0)
 _SIMULATED_S = 16
+_ONE_RATE = (
+    "Give all channels one rate, or return a Block for each rate, with its group. Our wire formats carry one."
+)
 
 
 def check_channels(channels: Sequence[Channel]) -> None:
@@ -125,7 +128,10 @@ def _checked_seconds(block: Block, channels: Sequence[Channel]) -> float:
         raise Breach(f"A block is of group {block.group}, and the channels make {len(groups)}.")
     own = [channels[index] for index in groups[block.group]]
     if values.shape[1:] != (len(own),) and not (values.ndim == 1 and len(own) == 1):
-        raise Breach(f"A block has the shape {values.shape}, for {len(own)} declared channels.")
+        raise Breach(
+            f"A block has the shape {values.shape}, for {len(own)} declared channels.",
+            _ONE_RATE if len(groups) > 1 else "",
+        )
     for channel, column in zip(own, values.reshape(-1, len(own)).T, strict=True):
         is_wrong = np.isinf(column)
         if channel.digital_range:

@@ -40,6 +40,15 @@ def to_number(text: str) -> float:
     return math.nan if text.lower() == "ovf" or math.isinf(value := float(text)) else value
 
 
+def _is_readable(text: str) -> bool:
+    return text.isprintable() and "\ufffd" not in text
+
+
+def _is_prose(line: _Line) -> bool:
+    """A line that starts with > is Teleplot's, whose decoder explains its own faults."""
+    return not line.layout and _is_readable(line.text) and not line.text.startswith(">")
+
+
 def _parse(line: str, may_be_cut: bool) -> _Line:
     labels, numbers, at = [], [], 0
     while at < len(line):
@@ -94,6 +103,11 @@ class TextDecoder(Decoder):
     def _learn(self, line: _Line, batch: Batch) -> None:
         self._held.append(line)
         alike = [each for each in self._held if each.layout == line.layout]
+        if sum(map(_is_prose, self._held)) == _LINES_HELD:
+            self.problem = (
+                f"The device prints lines such as {line.text[:40]!r}, which are no samples. "
+                "A sample is a line of numbers or of label:number, with no units."
+            )
         if not line.layout or len(alike) < _LINES_TO_AGREE or not self._adopt(line.layout):
             return
         self._in_step, first = True, alike[0]
@@ -154,7 +168,7 @@ class TextDecoder(Decoder):
         )
         is_message = not _DIGIT.search(line.text) or _MESSAGE.search(line.text)
         was_sample = has_own_field or not is_message
-        self.corrupt_frames += was_sample or not line.text.isprintable() or "\ufffd" in line.text
+        self.corrupt_frames += was_sample or not _is_readable(line.text)
         if self._clock_index is not None:
             return
         if was_sample:
