@@ -29,7 +29,7 @@ class Address:
 
 def parse_address(url: str) -> Address:
     # By hand and first: a password with a slash in it would pass for a port and a path.
-    if ":" in url.partition("://")[2].rpartition("@")[0] or re.search(r"(?i)[?&]pass\w*=", url):
+    if ":" in unquote(url.partition("://")[2].rpartition("@")[0]) or re.search(r"(?i)[?&]pass\w*=", url):
         raise UsageError(
             "A password in the URL can be read by every user of this machine. "
             f"Take it out, and set {PASSWORD_VARIABLE} instead."

@@ -32,7 +32,8 @@ class Broker:
         self._tls = _tls_context(address.ca_file or os.environ.get(CA_VARIABLE)) if address.is_tls else None
         # The same at each try, so that the broker drops a half-open connection before it takes the new one.
         self._client_id = f"bcgtui{secrets.token_hex(8)}"
-        self._retained = {"status": "online"}
+        # The state goes first, so that the last run's "ok" is never beside this run's "online".
+        self._retained = {"state": "starting", "status": "online"}
         self._changed = threading.Condition()
         self._client: Any = None
         self._problem = ""

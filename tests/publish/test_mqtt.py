@@ -218,3 +218,17 @@ def test_tls_checks_the_certificate_and_its_name(
         else:
             with pytest.raises(BcgtuiError, match="not trusted"):
                 output.send(Vitals(1, "ok", 60.0))
+
+
+def test_the_last_runs_state_is_replaced_before_the_next_is_online(broker):
+    broker.start()
+    heard, output = broker.listen(), Mqtt(broker.url, "bed")
+    output.send(START)
+    wait_until(lambda: texts(heard, "bcgtui/bed/status"))
+    assert heard[:2] == [("bcgtui/bed/state", "starting"), ("bcgtui/bed/status", "online")]
+    output.close()
+
+
+def test_a_password_after_an_escaped_colon_is_refused_too():
+    with pytest.raises(UsageError, match="A password in the URL"):
+        parse_address("mqtt://ann%3Asecret@127.0.0.1")
