@@ -44,7 +44,7 @@ def describe(outcome: Outcome) -> str:
     lines += [f"{label:{_LABEL_WIDTH}}{text}" for label, text in rows.items() if text]
     paragraphs = [[describe_start(result.source), *result.source.notes], lines, [why_no_rate(result)]]
     if outcome.comparison:
-        scores = [f"{label:24}{text}" for label, text in score_rows(outcome.comparison)]
+        scores = [f"{label:24}{text}" for label, text in score_rows(outcome.comparison, outcome.excluded)]
         paragraphs.append([*scores, *outcome.comparison.reference.notes])
     return "\n\n".join("\n".join(map(printable, each)) for each in paragraphs if any(each))
 

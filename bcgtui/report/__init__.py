@@ -18,10 +18,17 @@ def require_libraries() -> None:
 
 
 def render(
-    result: Result, items: Iterable[Item], comparison: Comparison | None = None, unscored: str = ""
+    result: Result,
+    items: Iterable[Item],
+    comparison: Comparison | None = None,
+    unscored: str = "",
+    excluded: str = "",
 ) -> str:
-    """`items` is the recording once more, for the average beat. `unscored` is why a reference failed."""
+    """`items` is the recording once more, for the average beat. `unscored` is why a reference failed.
+
+    `excluded` names the file of spans that the scores leave out.
+    """
     require_libraries()
     from bcgtui.report.page import page
 
-    return page(result, items, comparison, unscored)
+    return page(result, items, comparison, unscored, excluded)

@@ -84,8 +84,8 @@ def channel_facts(result: Result) -> list[ChannelFacts]:
     return facts
 
 
-def score_rows(comparison: Comparison) -> list[tuple[str, str]]:
-    """What could not be measured is left out."""
+def score_rows(comparison: Comparison, excluded: str = "") -> list[tuple[str, str]]:
+    """What could not be measured is left out. `excluded` names the file of spans that were not judged."""
     scores, truth = comparison.scores, comparison.reference
     clocks = "the same" if truth.clock == "same" else f"offset {truth.offset_s:+.3f} s ({truth.clock})"
     rows = [
@@ -93,12 +93,15 @@ def score_rows(comparison: Comparison) -> list[tuple[str, str]]:
         ("Clock", clocks),
         ("Time judged", f"{scores.judged_s:,} s"),
     ]
+    if excluded:
+        rows.append(("Not judged", f"the spans in {excluded}"))
     if scores.true_beats is not None:
         tally = f"{scores.true_beats:,} true, {scores.false_beats:,} false, {scores.missed_beats:,} missed"
         rows.append(("Beats", tally))
     measures = (
         ("Sensitivity", scores.sensitivity_percent, "%"),
         ("Positive predictivity", scores.predictivity_percent, "%"),
+        ("Delay of the beats", scores.delay_ms, "ms"),
         ("Interval coverage", scores.coverage_percent, "%"),
         ("Interval error", scores.interval_error_percent, "%"),
         ("Rate shown", scores.shown_percent, "%"),
@@ -106,7 +109,11 @@ def score_rows(comparison: Comparison) -> list[tuple[str, str]]:
         ("Mean rate error", scores.rate_error_bpm, "bpm"),
         ("Bias", scores.rate_bias_bpm, "bpm"),
     )
-    rows += [(label, figure(value, 2, unit)) for label, value, unit in measures if value is not None]
+    rows += [
+        (label, figure(value, 0 if unit == "ms" else 2, unit))
+        for label, value, unit in measures
+        if value is not None
+    ]
     if scores.rate_bias_bpm is not None and scores.rate_sd_bpm is not None:
         low, high = (
             scores.rate_bias_bpm + side * LIMITS_OF_AGREEMENT_SD * scores.rate_sd_bpm for side in (-1, 1)

@@ -12,6 +12,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from bcgtui.analysis import variability
 from bcgtui.files.exports import clock_times
 from bcgtui.report import facts, shapes, style, trends
 from bcgtui.report.average import LEAST_BEATS, average_beat
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
 _MOST_ROWS = 500
 
 
-def page(result: Result, items: Iterable[Item], comparison: Comparison | None, unscored: str) -> str:
+def page(
+    result: Result, items: Iterable[Item], comparison: Comparison | None, unscored: str, excluded: str
+) -> str:
     average, pairs_ms = average_beat(result, items), shapes.interval_pairs_ms(result)
     with style.house_style():
         drawn: dict[str, Figure] = {}
@@ -59,8 +62,10 @@ def page(result: Result, items: Iterable[Item], comparison: Comparison | None, u
         average=average,
         least_beats=LEAST_BEATS,
         pair_count=len(pairs_ms),
+        spreads_ms=shapes.poincare_spreads_ms(pairs_ms),
+        hrv_window_s=variability.WINDOW_S,
         comparison=comparison,
-        scores=comparison and facts.score_rows(comparison),
+        scores=comparison and facts.score_rows(comparison, excluded),
         unscored=unscored,
         timed=lambda events: _timed(result, events),
         most_rows=_MOST_ROWS,

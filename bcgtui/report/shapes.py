@@ -17,6 +17,8 @@ from bcgtui.result import Result
 from bcgtui_sdk import Floats
 
 _HEIGHT_IN = 3.9
+# As many as the other measures of variability need.
+_LEAST_PAIRS = 20
 
 
 def interval_pairs_ms(result: Result) -> Floats:
@@ -27,6 +29,14 @@ def interval_pairs_ms(result: Result) -> Floats:
         for one, other in itertools.pairwise(run)
     ]
     return np.asarray(1000 * np.array(pairs, float).reshape(-1, 2))
+
+
+def poincare_spreads_ms(pairs_ms: Floats) -> tuple[float, float] | None:
+    """SD1 and SD2: the spread across the diagonal, and along it."""
+    if len(pairs_ms) < _LEAST_PAIRS:
+        return None
+    first_ms, next_ms = pairs_ms.T / math.sqrt(2)
+    return float(np.std(next_ms - first_ms, ddof=1)), float(np.std(next_ms + first_ms, ddof=1))
 
 
 def average_figure(average: AverageBeat) -> Figure:

@@ -44,7 +44,9 @@ class Job:
     def foreign_files(self) -> list[Path]:
         """Files in the way that no earlier run wrote for this recording."""
         own = self.own_files()
-        return [path for path in self.outputs.values() if path.exists() and self._relative(path) not in own]
+        # Path.exists raises on a name that is too long, which must fail this job alone.
+        there = [path for path in self.outputs.values() if os.path.exists(path)]  # noqa: PTH110
+        return [path for path in there if self._relative(path) not in own]
 
     def clear(self) -> dict[str, Any]:
         """Claim the outputs and remove them, so that no stale result passes for this job's."""

@@ -51,6 +51,8 @@ class Outcome:
     comparison: Comparison | None = None
     unscored: BcgtuiError | None = None
     """Why a reference gave no scores. The analysis stands all the same."""
+    excluded: str = ""
+    """The name of the file of spans that the scores leave out."""
 
     def to_json(self) -> dict[str, Any]:
         scores = self.scores()
@@ -75,7 +77,8 @@ class Outcome:
         if kind == "report":
             from bcgtui.report import render
 
-            return [render(self.result, self.source.read(), self.comparison, str(self.unscored or ""))]
+            unscored = str(self.unscored or "")
+            return [render(self.result, self.source.read(), self.comparison, unscored, self.excluded)]
         return _TABLES[kind](self.result)
 
 
@@ -112,7 +115,8 @@ def examine(
         truth = bench.reference(request.offset_s, result)
     except BcgtuiError as error:
         return Outcome(source, result, unscored=error)
-    return Outcome(source, result, Comparison(compare(result, truth, excluded), truth))
+    comparison = Comparison(compare(result, truth, excluded), truth)
+    return Outcome(source, result, comparison, excluded=Path(request.exclude or "").name)
 
 
 def stem_of(path: Path) -> str:
@@ -126,7 +130,9 @@ def _paired(pattern: str | None, path: Path) -> str | None:
     name = pattern.replace(STEM, stem_of(path))
     beside, here = str(path.absolute().parent / name), str(Path.cwd() / name)
     if STEM in pattern:
-        return here if _file_in(here) and not _file_in(beside) else beside
+        # What lies beside a namesake in the current folder is that one's, and may be another person's.
+        is_anothers = Path(here).parent == Path.cwd() and bool(_file_in(path.name))
+        return here if _file_in(here) and not _file_in(beside) and not is_anothers else beside
     return here if _file_in(here) else pattern
 
 

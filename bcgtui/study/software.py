@@ -23,9 +23,7 @@ class Software:
 
     @classmethod
     def here(cls) -> Software:
-        installed = [each.dist for each in entry_points(group=hooks.ENTRY_POINT_GROUP) if each.dist]
-        packages = tuple(sorted({f"{each.name} {each.version}" for each in installed}))
-        return cls(__version__, packages, tuple((path, path.read_bytes()) for path in registry().files))
+        return cls(__version__, _packages(), tuple((path, path.read_bytes()) for path in registry().files))
 
     def digest(self) -> str:
         texts = [text for _, text in self.plugin_files]
@@ -37,6 +35,13 @@ class Software:
             raise BcgtuiError(
                 f"A worker has bcgtui {__version__}, not {self.version}. Install the same one everywhere."
             )
+        here = dict(each.split(" ", 1) for each in _packages())
+        for name, version in (each.split(" ", 1) for each in self.packages):
+            # One that is missing here is either not needed, or is refused by name when it is.
+            if here.get(name, version) != version:
+                raise BcgtuiError(
+                    f"A worker has {name} {here[name]}, not {version}. Install the same one everywhere."
+                )
         for path, text in self.plugin_files:
             if path.is_file() and path.read_bytes() == text:
                 registry().load_file(path)
@@ -44,3 +49,8 @@ class Software:
             with tempfile.TemporaryDirectory() as folder:
                 Path(folder, path.name).write_bytes(text)
                 registry().load_file(Path(folder, path.name))
+
+
+def _packages() -> tuple[str, ...]:
+    installed = [each.dist for each in entry_points(group=hooks.ENTRY_POINT_GROUP) if each.dist]
+    return tuple(sorted({f"{each.name} {each.version}" for each in installed}))

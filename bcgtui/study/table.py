@@ -32,15 +32,16 @@ def columns(is_scored: bool) -> list[str]:
     """The same whichever recordings fail."""
     always = ["recording", "error", "result", "detector", "simulated", *_OF_SUMMARY, *_STATES.values()]
     if not is_scored:
-        return always
+        return [*always, "notes"]
     from bcgtui.analysis.scoring import Scores
 
     scores = [each.name for each in fields(Scores) if each.name != "pairs"]
-    return [*always, "reference", "clock", "offset_s", "drift_ppm", *scores]
+    return [*always, "reference", "clock", "offset_s", "drift_ppm", *scores, "notes"]
 
 
 def row_of(outcome: Outcome) -> dict[str, Any]:
     summary = to_json(outcome.result.summary)
+    reference_notes = outcome.comparison.reference.notes if outcome.comparison else ()
     return {
         "error": str(outcome.unscored) if outcome.unscored else None,
         "detector": outcome.result.detector,
@@ -48,6 +49,8 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         **{name: summary[name] for name in _OF_SUMMARY},
         **{column: summary["state_s"].get(state, 0) for state, column in _STATES.items()},
         **(outcome.scores() or {}),
+        # A night that was cut off, or whose rate was guessed, must not look like any other.
+        "notes": " ".join([*outcome.result.source.notes, *reference_notes]) or None,
     }
 
 

@@ -72,6 +72,8 @@ def made_up(seconds, beats_s=(), channels=(CHANNEL,), hole=(), **changes):
 def test_the_command_writes_one_file_with_every_part_that_needs_no_network(tmp_path):
     bcgtui("simulate", "microbend", "-o", "a.edf", "--duration", 45, cwd=tmp_path)
     options = ["--detector", "cubic-threshold", "--reference", "a.beats.csv", "--report", "a.html"]
+    (tmp_path / "cough.csv").write_text("start_s,end_s\n20,22\n")
+    options += ["--exclude", "cough.csv"]
     bcgtui("analyze", "a.edf", *options, cwd=tmp_path)
     page, result = (
         Page((tmp_path / "a.html").read_text("utf-8")),
@@ -84,6 +86,9 @@ def test_the_command_writes_one_file_with_every_part_that_needs_no_network(tmp_p
     for text in [
         *expected,
         "Sensitivity",
+        "Delay of the beats",
+        "the spans in cough.csv",
+        "each cover the past 60 s",
         *(f"{key}={value}" for key, value in result.source.settings.items()),
     ]:
         assert text in page.text
@@ -151,6 +156,13 @@ def test_no_poincare_pair_spans_a_doubtful_beat_or_a_second_with_no_rate():
     beats = tuple(Beat(n + 0.5, each, 1) for n, each in enumerate(intervals_s))
     pairs_ms = shapes.interval_pairs_ms(made_up(8, hole={7}, beats=beats))
     np.testing.assert_allclose(pairs_ms, [[900, 1000], [1100, 1200]])
+
+
+def test_sd1_is_the_spread_across_the_diagonal_and_sd2_that_along_it():
+    # Intervals of 900 and 1,100 ms in turn lie 141 ms to either side of the diagonal, at one place on it.
+    result = made_up(400, np.cumsum([0.5] + [0.9, 1.1] * 199))
+    assert "SD1 142 ms, SD2 0 ms" in Page(render(result, [])).text
+    assert shapes.poincare_spreads_ms(np.ones((19, 2))) is None
 
 
 def wave(times_s):

@@ -11,7 +11,8 @@ from bcgtui.study.finding import find_recordings
 from bcgtui.study.recording import Request
 from bcgtui.study.study import Study
 from bcgtui.study.worker import run_alone
-from bcgtui_sdk import FileError, UsageError
+from bcgtui_sdk import BcgtuiError, FileError, UsageError
+from support import ROOT
 
 
 def touch(folder, *names):
@@ -70,6 +71,28 @@ def test_a_reference_is_looked_for_beside_the_recording_and_then_here(tmp_path, 
     assert Request(reference="ECG").paired_with(Path("nights/a.edf")).reference == "ECG"
 
 
+def test_a_recording_is_not_given_the_reference_of_its_namesake(tmp_path, monkeypatch):
+    touch(tmp_path, "night.edf", "night.ref.csv", "bob/night.edf", "bob/nap.edf", "nap.ref.csv")
+    monkeypatch.chdir(tmp_path)
+    request = Request(reference="{stem}.ref.csv")
+    assert request.paired_with(Path("night.edf")).files() == [tmp_path / "night.ref.csv"]
+    assert request.paired_with(Path("bob/night.edf")).files() == []
+    assert request.paired_with(Path("bob/nap.edf")).files() == [tmp_path / "nap.ref.csv"]
+
+
+def test_a_name_too_long_for_its_result_does_not_stop_a_second_run(tmp_path):
+    touch(tmp_path, f"in/{'x' * 250}.npy", "in/a.npy", "out/.bcgtui-study/x")
+    assert len(study(tmp_path / "in", tmp_path / "out").waiting) == 2
+
+
+def test_the_summary_says_that_a_recording_was_cut_off(tmp_path):
+    whole = (ROOT / "sample_recordings/emfi-simulated.edf").read_bytes()
+    (tmp_path / "cut.edf").write_bytes(whole[: len(whole) // 10])
+    (row,) = finish(study(tmp_path / "cut.edf", tmp_path / "out", rate_hz=None))
+    assert "cut off" in row["notes"]
+    assert "cut off" in (tmp_path / "out/summary.csv").read_text("utf-8")
+
+
 def test_recordings_with_one_stem_keep_their_own_files(tmp_path):
     touch(tmp_path / "in", "a.csv", "a.edf", "b.edf", "x/b.edf")
     jobs = study(tmp_path / "in", tmp_path, {"report": "{stem}.html"}).jobs
@@ -124,6 +147,8 @@ def test_other_software_is_new_work_and_a_worker_of_another_version_refuses(done
         assert replace(job, software=replace(job.software, **change)).finished_row() is None
     refused = run_alone(replace(job, software=replace(job.software, version="0.0.1")))
     assert "Install the same one" in refused["error"]
+    with pytest.raises(BcgtuiError, match=r"A worker has bcgtui \S+, not 0.0.2"):
+        replace(job.software, packages=("absent 1", "bcgtui 0.0.2")).load()
 
 
 def test_a_plugin_file_reaches_a_worker_that_cannot_see_it(tmp_path):
