@@ -27,6 +27,11 @@ def figure(value: float | None, digits: int = 0, unit: str = "") -> str:
     return "-" if value is None or math.isnan(value) else f"{value:.{digits}f} {unit}".rstrip()
 
 
+def rate_bias(rate_error: float) -> str:
+    """What a sample rate that is off by this share does to every rate that is found."""
+    return f"{abs(rate_error / (1 + rate_error)):.1%} too {'low' if rate_error > 0 else 'high'}"
+
+
 def sparkline(values: Sequence[float | None], width: int, least_span: float, bars: str = BARS) -> str:
     """The values squeezed into `width` cells. A cell with none stays blank.
 

@@ -90,7 +90,5 @@ def _conclusion(result: CheckResult) -> str:
     faults = [f"{each.name}: {each.verdict}" for each in result.channels if each.verdict in HARDWARE_FAULTS]
     faults += [] if result.link.verdict == "good" else [f"link: {result.link.verdict}"]
     if faults:
-        return f"FAIL: {', '.join(faults)}." + (
-            f" There is {heard}." if heard and result.link.verdict != "wrong rate" else ""
-        )
+        return f"FAIL: {', '.join(faults)}." + (f" There is {heard}." if heard else "")
     return "FAIL: no clear heartbeat on any channel. Is someone on the sensor?"

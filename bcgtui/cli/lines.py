@@ -52,7 +52,7 @@ def summary_lines(summary: Summary) -> list[str]:
         f"coverage {summary.coverage:.0%}",
         "Breathing": figure(summary.breathing_rate_bpm, 1, "/min"),
         "HRV": f"RMSSD {figure(summary.rmssd_ms, 0, 'ms')}, SDNN {figure(summary.sdnn_ms, 0, 'ms')}, "
-        f"pNN50 {figure(summary.pnn50_percent, 0, '%')}",
+        f"pNN50 {figure(summary.pnn50_percent, 0, '%').replace(' ', '')}",
         "Movements": f"{summary.movement_count}"
         + (f", {summary.movements_per_hour:g} an hour" if summary.movements_per_hour else ""),
         "States": states,

@@ -14,7 +14,7 @@ from bcgtui.cli import streams
 from bcgtui.engine import directory
 from bcgtui.engine.profiles import load_profiles
 from bcgtui.registry import registry, summary_of
-from bcgtui.text import table
+from bcgtui.text import printable, table
 from bcgtui_sdk import BcgtuiError, Sensor
 from bcgtui_sdk.options import describe_options
 from bcgtui_sdk.transports.serial import list_ports
@@ -40,8 +40,8 @@ def pick(context: click.Context) -> None:
     sections = _sections()
     if not streams.can_show_screen():
         for heading, choices in sections.items():
-            commands = [f"  {shlex.join(['bcgtui', *each.arguments])}" for each in choices]
-            streams.write("\n".join([f"{heading}:", *table([[line] for line in commands or ["  none"]])]))
+            commands = [printable(shlex.join(["bcgtui", *each.arguments])) for each in choices]
+            streams.write("\n  ".join([f"{heading}:", *(commands or ["none"])]))
         streams.say("On a terminal, these are a menu. For all commands: bcgtui --help")
         return
     choice = _ask("What shall it read?", sections)
@@ -71,7 +71,7 @@ def _sections() -> dict[str, list[_Choice]]:
         ],
         "Emulators (simulated data)": [
             _Choice(each.name, summary_of(each), ("monitor", each.name, "--emulate"))
-            for each in registry().sensors
+            for each in _sensors()
             if each.emulate is not Sensor.emulate
         ],
         "Sample recordings (simulated)": [
@@ -80,12 +80,16 @@ def _sections() -> dict[str, list[_Choice]]:
     }
 
 
+def _sensors() -> list[type[Sensor]]:
+    return sorted(registry().sensors, key=lambda each: each.name)
+
+
 def _sensors_on(port: _Choice) -> list[_Choice]:
     return [
         _Choice(
             each.name, summary_of(each), tuple(each.name if word == _ASK else word for word in port.arguments)
         )
-        for each in registry().sensors
+        for each in _sensors()
         if any(option.name == "port" for option in describe_options(each))
     ]
 

@@ -7,8 +7,7 @@ import click
 from bcgtui.cli import shared, streams
 from bcgtui.engine import directory
 from bcgtui.engine.client import statuses
-from bcgtui.engine.messages import STATUS_COLUMNS
-from bcgtui.text import table
+from bcgtui.engine.messages import status_table
 from bcgtui_sdk.events import to_json
 
 _FIELDS = ("name", "pid", "source", "detector", "simulated", "time_s", "link", "state", "heart_rate_bpm")
@@ -21,9 +20,9 @@ def command(as_json: bool) -> None:
     directory.require_support()
     found = statuses()
     if as_json:
-        fields = (*_FIELDS, "lost_samples", "recording", "recording_problem")
+        fields = (*_FIELDS, "measured_rate_hz", "lost_samples", "recording", "recording_problem")
         streams.write_json([{key: to_json(getattr(status, key)) for key in fields} for status in found])
     elif found:
-        streams.write("\n".join(table([STATUS_COLUMNS, *(status.cells() for status in found)])))
+        streams.write("\n".join(status_table(found)))
     else:
         streams.say("Nothing is running.")

@@ -15,6 +15,7 @@ from typing import NoReturn
 from bcgtui.cli import lines, streams
 from bcgtui.engine.client import Client
 from bcgtui.engine.messages import Command, Failure, Notice, Status
+from bcgtui.engine.offset import RATE_TOLERANCE, rate_warning
 from bcgtui_sdk.events import Event, LinkEvent, Start, Summary
 
 _QUIT_S = 1.7
@@ -27,6 +28,7 @@ class Ending:
     failure: Failure | None = None
     summary: Summary | None = None
     name: str = ""
+    declared_hz: float | None = None
 
     def note(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -36,6 +38,8 @@ class Ending:
                 self.summary = event
             elif isinstance(event, Status):
                 self.name = event.name or self.name
+            elif isinstance(event, Start):
+                self.declared_hz = event.channels[0].rate_hz
 
     def wait_for(self, client: Client, wait_s: float) -> None:
         """Listen until the run's process lets go."""
@@ -58,14 +62,19 @@ class Ending:
         if self.summary is not None:
             with contextlib.suppress(OSError):
                 streams.write("\n".join(lines.summary_lines(self.summary)))
+            # Whoever stops a background run may never have seen its screen.
+            measured_hz, declared_hz = self.summary.measured_rate_hz, self.declared_hz
+            if measured_hz and declared_hz and abs(measured_hz / declared_hz - 1) > RATE_TOLERANCE:
+                streams.say(f"Warning: {rate_warning(measured_hz, declared_hz)}")
         return self.report()
 
 
 def on_signals(handler: Callable[[], None], *names: str) -> None:
-    """Names that this system lacks are passed over."""
+    """Names that this system lacks are passed over, and so is a hang-up under `nohup`."""
     for name in names:
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: handler())
+        number = getattr(signal, name, None)
+        if number is not None and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
+            signal.signal(number, lambda *_: handler())
 
 
 def leave(exit_code: int) -> NoReturn:

@@ -49,7 +49,7 @@ def _main() -> int:
             spec = from_json(RunSpec, json.load(sys.stdin))
             claim = directory.claim(spec.name, spec.source)
             undo.callback(claim.release)
-            log = _log_to(claim.path.with_suffix(".log"))
+            log = _log_to(directory.log_path(claim.name))
             for path in spec.plugin_files:
                 registry().load_file(Path(path))
             run = Run(spec, claim.name)

@@ -80,16 +80,20 @@ def connect(name: str) -> SocketClient:
         connection.connect(str(directory.socket_path(name)))
     except OSError:
         connection.close()
-        raise UsageError(f"There is no run '{name}'. {suggest(name, directory.running())}") from None
+        names, log = directory.running(), directory.log_path(name)
+        hint = suggest(name, names) if names else "Nothing is running."
+        if log.exists() and log.stat().st_size:
+            hint = f"The last one of that name left a log: {log}"
+        raise UsageError(f"There is no run '{name}'. {hint}") from None
     return SocketClient(connection)
 
 
 def statuses() -> list[Status]:
-    """One for each run. A run that does not answer is listed as such."""
+    """One for each run. A run that does not answer has only its name."""
     found = []
     for name in directory.running():
         with contextlib.suppress(UsageError), contextlib.closing(connect(name)) as client:
             client.send(Command("status"))
             answers = [each for each in client.poll(2.0) or () if isinstance(each, Status) and each.name]
-            found.append(answers[0] if answers else Status(name=name, link_message="It does not answer."))
+            found.append(answers[0] if answers else Status(name=name))
     return found

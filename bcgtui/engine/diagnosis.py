@@ -91,7 +91,11 @@ def _daq() -> Diagnosis:
 
 def _plugins() -> list[Diagnosis]:
     found = registry()
-    counts = ", ".join(f"{len(each.classes)} {each.kind}s" for each in found.catalogues if each.classes)
+    counts = ", ".join(
+        f"{len(each.classes)} {each.kind}{'s' * (len(each.classes) > 1)}"
+        for each in found.catalogues
+        if each.classes
+    )
     broken = [
         Diagnosis("plugins", "problem", f"'{each.name}' is broken: {each.error}") for each in found.broken
     ]

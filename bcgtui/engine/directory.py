@@ -84,6 +84,10 @@ def socket_path(name: str) -> Path:
     return folder() / f"{name}.sock"
 
 
+def log_path(name: str) -> Path:
+    return socket_path(name).with_suffix(".log")
+
+
 class Claim:
     """A run's hold on its name. The system lets go of the lock however the process ends."""
 
@@ -114,7 +118,7 @@ def claim(wanted: str | None, source: str) -> Claim:
 def running() -> list[str]:
     """The names of the runs that are alive. What dead ones left behind is removed."""
     names = []
-    for path in sorted(folder().glob("*.sock")):
+    for path in sorted(folder().glob("*.sock"), key=lambda path: path.stem):
         if not _NAME.fullmatch(path.stem):
             continue
         if held := _try_claim(path.stem):

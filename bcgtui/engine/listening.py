@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bcgtui.analysis.field_check import HARDWARE_FAULTS, ChannelVerdict, FieldCheck
 from bcgtui.analysis.pipeline import Pipeline
-from bcgtui.engine.acquisition import GRACE_S
+from bcgtui.analysis.selection import SLOWEST_RATE_HZ
+from bcgtui.engine.acquisition import GRACE_S, now_s
 from bcgtui.engine.feed import Feed
 from bcgtui.engine.file_feed import FileFeed
 from bcgtui.engine.sources import make_feed
@@ -20,7 +22,10 @@ from bcgtui_sdk.events import LinkEvent, Vitals
 
 LONGEST_S = 60.0
 _TOO_SLOW_S = 10
+_LONGEST_OUTAGE_S = 10
 _LOSSY_SHARE = 0.005
+# Past this, the analysis looks for a heartbeat at the wrong speed, and more listening would not help.
+_HOPELESS_RATE_ERROR = 0.2
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,9 @@ class Listener:
             self._feed.speed = 0
         self._plan = make_plan(spec.detector, spec.settings, spec.channels)
         self._pipeline: Pipeline | None = None
+        self._is_real_time = self._feed.live and spec.speed == 1
+        self._deadline_s = math.inf
+        self._silent_s = 0
         self._was_lost = False
         self._is_done = False
         if self._feed.expected.channels or not self._feed.live:
@@ -72,9 +80,12 @@ class Listener:
                 for report in self._feed.poll():
                     if isinstance(report, SourceInfo):
                         self._begin(report)
+                        # The samples' own time may crawl. It gets a second to end the check first.
+                        self._deadline_s = now_s() + self._limit_s + 1 if self._is_real_time else math.inf
                     elif isinstance(report, Block | Gap):
                         self._hear(report, progress)
                     self._was_lost |= isinstance(report, LinkEvent) and report.state == "lost"
+                self._is_done |= now_s() > self._deadline_s or self._is_hopeless()
         except DeviceError as error:
             return CheckResult(False, expected.name, expected.simulated, LinkVerdict("failed", str(error)))
         finally:
@@ -84,9 +95,16 @@ class Listener:
                 False, expected.name, expected.simulated, LinkVerdict("failed", "No sample came.")
             )
         link, channels = self._judge_link(self._pipeline), self._check.verdicts()
+        if link.verdict == "too slow" or self._is_hopeless() or self._silent_s >= _LONGEST_OUTAGE_S:
+            # No channel can show a heartbeat through such a link, so moving the sensor would not help.
+            channels = [
+                replace(each, advice="Mend the link first.") if each.verdict in ("weak", "noisy") else each
+                for each in channels
+            ]
         verdicts = {each.verdict for each in channels}
         is_ok = link.verdict == "good" and "good" in verdicts and verdicts.isdisjoint(HARDWARE_FAULTS)
-        duration_s, rate_bpm = round(self._pipeline.time_s, 2), self._check.heart_rate_bpm
+        rate_bpm = None if self._feed.status().get("rate_error") else self._check.heart_rate_bpm
+        duration_s = round(self._pipeline.time_s, 2)
         return CheckResult(is_ok, expected.name, expected.simulated, link, duration_s, rate_bpm, channels)
 
     def _begin(self, info: SourceInfo) -> None:
@@ -108,23 +126,34 @@ class Listener:
             with blaming("detector", self._plan.detector.name):
                 events = self._pipeline.feed(piece)
             for vitals in (event for event in events if isinstance(event, Vitals)):
-                self._check.add(vitals)
+                # An outage says nothing of the channels, which are judged by what came before it.
+                is_out = self._was_lost and all(each.reason == "missing" for each in vitals.channels)
+                self._silent_s = self._silent_s + 1 if is_out else 0
+                if not is_out:
+                    self._check.add(vitals)
                 progress(vitals)
                 is_over = vitals.time_s >= (
                     _TOO_SLOW_S if self._pipeline.selection.too_slow else self._limit_s
                 )
-                self._is_done |= is_over or self._check.is_sure()
+                self._is_done |= is_over or self._silent_s >= _LONGEST_OUTAGE_S or self._check.is_sure()
+
+    def _is_hopeless(self) -> bool:
+        error = self._feed.status().get("rate_error")
+        return isinstance(error, float) and abs(error) > _HOPELESS_RATE_ERROR
 
     def _judge_link(self, pipeline: Pipeline) -> LinkVerdict:
         status: dict[str, Any] = self._feed.status()
         summary, rate_hz = pipeline.summary(), pipeline.channels[0].rate_hz
-        measured_hz, corrupt = status.get("measured_rate_hz"), status.get("corrupt_frames", 0)
+        measured_hz: Any = status.get("measured_rate_hz")
+        corrupt = status.get("corrupt_frames", 0)
         verdict, advice = "good", ""
         if self._was_lost:
             verdict, advice = (
                 "dropped",
                 "It went down. Check the cable and its plugs, the battery and the range.",
             )
+        elif pipeline.selection.too_slow or (status.get("rate_error") and measured_hz < SLOWEST_RATE_HZ):
+            verdict, advice = "too slow", "Beats need 40 samples a second or more. Speed the device up."
         elif status.get("rate_error"):
             verdict = "wrong rate"
             advice = f"Heart rates would be off by as much. Add --rate {measured_hz:.4g}."
@@ -133,6 +162,4 @@ class Listener:
                 "lossy",
                 "Samples are being lost. Try a shorter cable, no hub, or a higher baud rate.",
             )
-        elif pipeline.selection.too_slow:
-            verdict, advice = "too slow", "Beats need 40 samples a second or more. Speed the device up."
         return LinkVerdict(verdict, advice, rate_hz, measured_hz, summary.lost_samples, corrupt)

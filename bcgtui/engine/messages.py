@@ -6,13 +6,13 @@ import dataclasses
 import json
 import math
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from traceback import format_exception
 from typing import Any, Literal, TypeAlias, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from bcgtui.text import clock, figure
+from bcgtui.text import clock, figure, table
 from bcgtui_sdk import BcgtuiError
 from bcgtui_sdk.events import Event, LinkState, ReferenceTally, State
 
@@ -36,7 +36,6 @@ Action: TypeAlias = Literal[
 ]
 
 LONGEST_MARKER = 100
-STATUS_COLUMNS = ("NAME", "SOURCE", "TIME", "LINK", "STATE", "HEART", "RECORDING")
 
 
 @dataclass(frozen=True)
@@ -153,16 +152,27 @@ class Status(Private):
     coverage: float = 0.0
     movement_count: int = 0
     reference: ReferenceTally | None = None
-    left_out: tuple[int, ...] = ()
     speed: float = 1.0
     paused: bool = False
 
-    def cells(self) -> tuple[str, ...]:
-        """A row under `STATUS_COLUMNS`."""
-        source = f"{self.source} (simulated)" if self.simulated else self.source
-        recording = "FAILED" if self.recording_problem else self.recording or "-"
-        heart = figure(self.heart_rate_bpm, 0, "bpm")
-        return self.name, source, clock(self.time_s), self.link, self.state, heart, recording
+
+def status_table(statuses: Sequence[Status]) -> list[str]:
+    """A line of headings, and one for each run."""
+    rows = [
+        (
+            each.name,
+            f"{each.source} (simulated)" if each.simulated else each.source,
+            clock(each.time_s),
+            "RATE OFF" if each.rate_error and each.link == "ok" else each.link,
+            each.state,
+            figure(each.heart_rate_bpm, 0, "bpm"),
+            "FAILED" if each.recording_problem else each.recording or "-",
+        )
+        if each.pid
+        else (each.name, "-", "-", "NO ANSWER", "-", "-", "-")
+        for each in statuses
+    ]
+    return table([("NAME", "SOURCE", "TIME", "LINK", "STATE", "HEART", "RECORDING"), *rows])
 
 
 def encode(message: Event) -> bytes:

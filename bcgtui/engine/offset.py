@@ -9,8 +9,18 @@ from __future__ import annotations
 from collections import deque
 from typing import NamedTuple
 
+from bcgtui.text import rate_bias
+
+RATE_TOLERANCE = 0.01
 _WINDOW_S = 3.0
 _LEAST_MEASURED_S = 6.0
+
+
+def rate_warning(measured_hz: float, declared_hz: float) -> str:
+    return (
+        f"The device sends {measured_hz:.1f} samples a second, not {declared_hz:g}, so heart rates are "
+        f"{rate_bias(measured_hz / declared_hz - 1)}. Give --rate {measured_hz:.4g}."
+    )
 
 
 class _Arrival(NamedTuple):

@@ -161,9 +161,11 @@ class Run:
             text = "The analysis did not finish, so the summary's vitals cover only part of the run."
             self.hub.publish([Notice(self._time_s(), text, "warning")])
         self._analyst.abandon()
+        # Ahead of the status, which `--detach` would take for a run that has started well.
+        self.hub.publish([failure] if (failure := self.failure) else [])
         self._publish_status()
-        summaries = [self._summary()] if self._analyst.analysis or not self.failure else []
-        self.hub.publish([*([self.failure] if self.failure else []), *summaries])
+        if self._analyst.analysis or not failure:
+            self.hub.publish([self._summary()])
 
     def _wait_for_analysis(self) -> bool:
         """A file is analysed to its end. Nobody is kept waiting who asks to stop, or by a hung detector."""
@@ -208,7 +210,6 @@ class Run:
             time_s=self._time_s(),
             recording=self._recording.path,
             recording_problem=self._recording.problem,
-            left_out=tuple(sorted(self._controls.left_out)),
             **known,
         )
         self.hub.publish([status])

@@ -14,6 +14,7 @@ import numpy as np
 from bcgtui.engine.acquisition import GRACE_S, SILENCE_S, Acquisition, Arrival, Opened, Trouble, now_s
 from bcgtui.engine.feed import TICK_S, Feed, Report
 from bcgtui.engine.messages import Line, Notice
+from bcgtui.engine.offset import RATE_TOLERANCE, rate_warning
 from bcgtui.engine.spec import RunSpec
 from bcgtui.engine.timekeeper import Timekeeper
 from bcgtui.plan import sensor_settings
@@ -33,7 +34,6 @@ from bcgtui_sdk.events import LinkEvent, LinkState
 from bcgtui_sdk.options import format_options, parse_options
 
 _CLOCK_PAIR_EVERY_S = 60
-_RATE_TOLERANCE = 0.01
 
 
 def make_sensor(name: str, settings: Mapping[str, str], rate_hz: float | None = None) -> Sensor:
@@ -225,14 +225,10 @@ class SensorFeed(Feed):
         declared_hz = self._info.channels[0].rate_hz
         error = measured_hz / declared_hz - 1
         was_off = self._rate_is_off
-        self._rate_is_off = abs(error) > _RATE_TOLERANCE * (0.8 if was_off else 1)
+        self._rate_is_off = abs(error) > RATE_TOLERANCE * (0.8 if was_off else 1)
         if was_off or not self._rate_is_off:
             return []
-        text = (
-            f"The device sends {measured_hz:.1f} samples a second, not {declared_hz:g}, so heart rates are "
-            f"{abs(error / (1 + error)):.1%} too {'low' if error > 0 else 'high'}. "
-            f"Restart with --rate {measured_hz:.4g}."
-        )
+        text = rate_warning(measured_hz, declared_hz)
         return [
             LinkEvent(self._time_s(), self._state or "ok", text, measured_hz),
             Notice(self._time_s(), text, "warning"),

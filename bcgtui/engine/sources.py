@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from bcgtui.engine.feed import Feed
@@ -9,10 +10,18 @@ from bcgtui.engine.file_feed import FileFeed
 from bcgtui.engine.sensor_feed import SensorFeed
 from bcgtui.engine.spec import RunSpec
 from bcgtui.registry import registry
+from bcgtui_sdk import UsageError
+
+_PORT = re.compile(r"COM\d+$|/dev/(tty|cu\.|serial/|rfcomm|pts/)|(socket|rfc2217)://", re.IGNORECASE)
 
 
 def make_feed(spec: RunSpec) -> Feed:
     """A sensor's name wins over a file of the same name, which `./NAME` reaches."""
+    if _PORT.match(spec.source):
+        raise UsageError(
+            f"{spec.source} is a port. Name the sensor on it, or `serial` for any board, "
+            f"and add: --set port={spec.source}"
+        )
     path = Path(spec.source)
     looks_like_a_file = path.is_file() or bool(path.suffix) or path.name != spec.source
     return FileFeed(spec) if looks_like_a_file and spec.source not in registry().sensors else SensorFeed(spec)

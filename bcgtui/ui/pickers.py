@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import PurePath
 from typing import ClassVar
 
 from rich.text import Text
@@ -12,8 +14,8 @@ from textual.binding import Binding, BindingType
 from textual.widgets import OptionList, Static
 from textual.widgets.option_list import Option
 
-from bcgtui.engine.messages import STATUS_COLUMNS, Status
-from bcgtui.text import printable, table
+from bcgtui.engine.messages import Status, status_table
+from bcgtui.text import printable
 from bcgtui.ui.base import TerminalApp
 
 
@@ -26,6 +28,7 @@ class Picker(TerminalApp[str]):
         height: 1fr; max-height: 100%; border: none; padding: 0 1; background: ansi_default;
     }
     OptionList { scrollbar-size: 0 0; text-wrap: nowrap; text-overflow: clip; }
+    OptionList.unicode { text-overflow: ellipsis; }
     OptionList > .option-list--option-disabled { color: ansi_default; text-style: bold; }
     OptionList > .option-list--option-highlighted, OptionList:focus > .option-list--option-highlighted {
         color: ansi_green; background: ansi_default; text-style: bold;
@@ -38,7 +41,7 @@ class Picker(TerminalApp[str]):
         self._question = question
         self._rows = rows
         self._ascii_only = ascii_only
-        self._list = OptionList()
+        self._list = OptionList(classes="" if ascii_only else "unicode")
 
     def compose(self) -> ComposeResult:
         keys = ("\nArrows move, Enter chooses, q quits.", "bright_black")
@@ -88,5 +91,8 @@ class RunPicker(Picker):
 
 
 def _rows_of(statuses: Sequence[Status]) -> list[tuple[str | None, str]]:
-    lines = table([STATUS_COLUMNS, *(status.cells() for status in statuses)])
+    # A whole path would be cut off before the part that tells the files apart.
+    lines = status_table(
+        [replace(each, recording=each.recording and PurePath(each.recording).name) for each in statuses]
+    )
     return list(zip([None, *(status.name for status in statuses)], lines, strict=True))

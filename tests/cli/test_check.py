@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+from bcgtui.engine import listening
+from bcgtui.engine.feed import Feed
 from bcgtui.engine.listening import Listener
 from bcgtui.engine.spec import RunSpec
-from bcgtui_sdk import Body
+from bcgtui_sdk import Block, Body, Channel, Gap, SourceInfo
+from bcgtui_sdk.events import LinkEvent
 from processes import on_linux
 from support import bcgtui, bcgtui_json
 
@@ -87,3 +90,57 @@ def test_a_device_that_runs_at_another_rate_fails(tmp_path):
         result = bcgtui_json("check", "microbend", "--set", f"port={board.port}", "--duration", 16, expect=1)
     assert result["link"]["verdict"] == "wrong rate"
     assert result["link"]["measured_rate_hz"] == pytest.approx(80, rel=0.03)
+    assert result["heart_rate_bpm"] is None
+
+
+class Scripted(Feed):
+    """A live source with a clock of its own: each poll takes a second, and brings what the script says."""
+
+    live = True
+    expected = SourceInfo(name="board", channels=(Channel("a", RATE_HZ),))
+
+    def __init__(self, monkeypatch, script, **status):
+        self.clock_s, self._script, self._status = 0, script, status
+        monkeypatch.setattr(listening, "make_feed", lambda spec: self)
+        monkeypatch.setattr(listening, "now_s", lambda: self.clock_s)
+        self.result = Listener(RunSpec(source="board")).listen(lambda vitals: None)
+
+    def open(self):
+        self._samples = heart()[:, None]
+
+    def poll(self):
+        self.clock_s += 1
+        news = self._script(self.clock_s - 1, self._samples)
+        return [self.expected, *news] if self.clock_s == 1 else news
+
+    def close(self):
+        return []
+
+    def status(self):
+        return self._status if self.clock_s >= 9 else {}
+
+
+def test_a_trickle_of_samples_does_not_stretch_the_check_past_its_limit(monkeypatch):
+    assert Scripted(monkeypatch, lambda at, samples: [Block(samples[at : at + 1])]).clock_s <= 63
+
+
+def test_a_board_far_slower_than_declared_is_too_slow_at_once_and_its_sensor_is_not_blamed(monkeypatch):
+    feed = Scripted(
+        monkeypatch,
+        lambda at, samples: [Block(samples[10 * at : 10 * at + 10])],
+        measured_rate_hz=10.0,
+        rate_error=10 / RATE_HZ - 1,
+    )
+    assert (feed.result.link.verdict, feed.clock_s) == ("too slow", 9)
+    assert "padding" not in feed.result.channels[0].advice
+
+
+def test_a_cable_pulled_during_the_check_is_the_links_fault_and_not_a_flat_channel(monkeypatch):
+    def script(at, samples):
+        if at < 11:
+            return [Block(samples[at * RATE_HZ : (at + 1) * RATE_HZ])]
+        return [LinkEvent(11, "lost", "Check the cable."), Gap(1, "the link was lost")]
+
+    feed = Scripted(monkeypatch, script)
+    assert (feed.result.link.verdict, feed.result.channels[0].verdict) == ("dropped", "good")
+    assert feed.clock_s < 25

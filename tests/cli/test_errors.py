@@ -10,6 +10,8 @@ from support import bcgtui
     [
         ("monitor microbend", 2, "which port", "--emulate"),
         ("monitor microbend --set port=./no-port", 1, "There is no port ./no-port", "Plug the device in"),
+        ("monitor /dev/ttyACM0", 2, "is a port", "--set port=/dev/ttyACM0"),
+        ("check COM3", 2, "is a port", "--set port=COM3"),
         ("monitor microbent", 2, "no sensor 'microbent'", "Did you mean 'microbend'"),
         ("monitor microbend --set prot=x", 2, "no option 'prot'", "Did you mean 'port'"),
         ("monitor microbend --set baud=fast", 2, "'baud' cannot be 'fast'", "whole number"),

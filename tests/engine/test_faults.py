@@ -6,6 +6,8 @@ import time
 import numpy as np
 import pytest
 
+from bcgtui_sdk import DeviceError
+from bcgtui_sdk.transports.serial import SerialTransport
 from processes import Monitor, on_linux, time_line
 from support import bcgtui, bcgtui_json, wait_until
 
@@ -116,8 +118,10 @@ def test_bursty_delivery_is_no_gap_and_no_wrong_rate(tmp_path, path):
 def test_a_rate_that_is_off_is_measured_and_warned_of(tmp_path, path):
     with devices.Board(tmp_path / "tty", rate_hz=55) as board, watch(board, path) as monitor:
         warning = wait_until(lambda: [line for line in monitor.messages if "samples a second" in line])
-        assert monitor.stop() == 0
+        stopped = bcgtui("stop", "microbend")
+        assert monitor.finish() == 0
     assert "too low" in warning[0]
+    assert "too low" in stopped.stderr
     assert monitor.events[-1]["measured_rate_hz"] == pytest.approx(55, rel=0.02)
     assert not monitor.of("gap")
 
@@ -140,6 +144,24 @@ def test_a_signal_ends_the_run_cleanly_with_the_summary(number):
         assert monitor.stop(number) == 0
     assert [monitor.events[0]["event"], monitor.events[-1]["event"]] == ["start", "summary"]
     assert monitor.events[-1]["samples"] >= 50
+
+
+def test_under_nohup_a_hang_up_is_passed_over():
+    with Monitor("microbend", "--emulate", "--speed", 10, prefix=["nohup"]) as monitor:
+        monitor.run_on(1)
+        monitor.process.send_signal(signal.SIGHUP)
+        monitor.run_on(15)
+        assert monitor.stop() == 0
+
+
+def test_a_port_that_has_gone_or_is_none_says_so(tmp_path):
+    with devices.Board(tmp_path / "tty") as board:
+        (transport := SerialTransport(str(board.port))).open()
+    with pytest.raises(DeviceError, match=r"not plugged in\. Check the cable\.$"):
+        transport.open()
+    (tmp_path / "file").touch()
+    with pytest.raises(DeviceError, match="is not a serial port"):
+        SerialTransport(str(tmp_path / "file")).open()
 
 
 FAULTY = """

@@ -11,8 +11,11 @@ import psutil
 import pytest
 
 from bcgtui.engine import directory
-from bcgtui.engine.client import connect, statuses
-from bcgtui.engine.messages import Command
+from bcgtui.engine.client import LocalClient, connect, statuses
+from bcgtui.engine.messages import Command, Failure, Status
+from bcgtui.engine.run import Run
+from bcgtui.engine.spec import RunSpec
+from bcgtui_sdk import UsageError
 from processes import Monitor, Terminal, on_linux, time_line
 from support import BCGTUI, bcgtui, bcgtui_json, wait_until
 
@@ -70,6 +73,25 @@ def test_detach_returns_with_the_start_up_error(tmp_path):
     assert "There is no port" in done.stderr
     assert "has no option" in bcgtui("monitor", "microbend", "--set", "prot=x", "--detach", expect=2).stderr
     wait_until(lambda: not directory.running())
+
+
+def test_a_format_that_the_first_samples_refuse_fails_before_the_run_looks_started(tmp_path):
+    with devices.Board(tmp_path / "tty", "text", signal=lambda numbers: numbers + 0.5) as board:
+        settings = {"port": str(board.port)}
+        run = Run(RunSpec(source="microbend", settings=settings, record=str(tmp_path / "a.edf")), "test")
+        client, events = LocalClient(run, is_screen=True), []
+        client.poll()
+        run.start()
+        while (news := client.poll(1)) is not None:
+            events += news
+    first = next(e for e in events if isinstance(e, Failure) or (isinstance(e, Status) and e.time_s > 0))
+    assert "a.csv instead" in first.text
+
+
+def test_whoever_looks_for_a_run_that_failed_is_shown_its_log():
+    directory.log_path("bed3").write_text("Traceback")
+    with pytest.raises(UsageError, match=r"left a log: .*bed3\.log"):
+        connect("bed3")
 
 
 def test_a_run_is_private_listens_on_no_network_and_is_cleaned_up_when_dead():

@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 # pause fills about half of a driver's 4 kB buffer.
 _PAUSE_S = 0.02
 _BUSY_BYTES = 3072
+# A slow line can wait longer, and waking up is most of what reading it costs. The pause is no multiple of
+# a usual sample period, so that some reads still come just after a sample and show its true time.
+_LONG_PAUSE_S = 0.037
+_SLOW_BAUD = 460_800
+_FEW_BYTES = 1024
+# Rates are measured from the first seconds, which so need finer times.
+_MEASURING_S = 10.0
 _MOST_BYTES = 65_536
 
 
@@ -58,7 +65,8 @@ class SerialTransport(Transport):
         self._serial: Serial | None = None
         self._usb_identity: tuple[int, int, str] | None = None
         self._twins: set[str] = set()
-        self._drained = False
+        self._pause_s = 0.0
+        self._opened_at_s: float | None = None
 
     def open(self) -> None:
         import serial
@@ -77,7 +85,7 @@ class SerialTransport(Transport):
             raise UsageError(f"Cannot open {self.port}: {error}. Check 'port' and 'baud'.") from error
         except Exception as error:  # termios.error is no OSError
             raise DeviceError(self._explain(error)) from error
-        self._serial = device
+        self._serial, self._opened_at_s = device, time.monotonic()
         if self._usb_identity is None and "://" not in self.port:
             self._remember()
 
@@ -86,8 +94,8 @@ class SerialTransport(Transport):
             raise DeviceError(f"{self.port} is not open.")
         # pyserial throws away what a waiting read has gathered when the port fails during it.
         # So reads never wait, and the pause between them is ours.
-        if self._drained:
-            time.sleep(_PAUSE_S)
+        if self._pause_s:
+            time.sleep(self._pause_s)
         data = b""
         try:
             while len(data) < _MOST_BYTES and (more := self._serial.read(_MOST_BYTES)):
@@ -95,7 +103,9 @@ class SerialTransport(Transport):
         except Exception as error:  # an unplug is a SerialException, an OSError or a termios.error
             if not data:
                 raise DeviceError(f"Lost {self.port}. Check the cable.") from error
-        self._drained = len(data) < _BUSY_BYTES
+        is_slow = len(data) < _FEW_BYTES and self._baud <= _SLOW_BAUD
+        is_slow &= time.monotonic() - (self._opened_at_s or 0) > _MEASURING_S
+        self._pause_s = _LONG_PAUSE_S if is_slow else _PAUSE_S if len(data) < _BUSY_BYTES else 0.0
         return data
 
     def write(self, data: bytes) -> None:
@@ -128,17 +138,24 @@ class SerialTransport(Transport):
         if self.port in same or os.path.realpath(self.port) in same:
             return self.port
         if len(same) != 1:
-            raise DeviceError(f"The device that was at {self.port} is not plugged in. Check the cable.")
+            raise DeviceError(self._unplugged())
         return same[0]
+
+    def _unplugged(self) -> str:
+        return f"The device that was at {self.port} is not plugged in. Check the cable."
 
     def _explain(self, error: Exception) -> str:
         code = getattr(error, "errno", None)
         if code == errno.ENOENT or "FileNotFoundError" in str(error):
+            if self._opened_at_s is not None:
+                return self._unplugged()
             return f"There is no port {self.port}. Plug the device in, or choose another. {_ports_found()}"
         if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
             return f"{self.port} is in use. Close the program that has it open, or see: bcgtui runs"
         if code == errno.EACCES:
             return f"You may not open {self.port}. Join the group that owns it; see: bcgtui doctor"
+        if "Could not configure port" in str(error) and "Inappropriate ioctl" in str(error):
+            return f"{self.port} is not a serial port. {_ports_found()}"
         return f"Cannot open {self.port}: {error}. Check the port; see: bcgtui doctor"
 
 
