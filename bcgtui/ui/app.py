@@ -13,11 +13,11 @@ from textual.binding import Binding, BindingType
 from textual.widgets import Input
 
 from bcgtui.engine.client import Client
-from bcgtui.engine.messages import LONGEST_MARKER, Action, Command, Line, Status, Trace
+from bcgtui.engine.messages import LONGEST_MARKER, Action, Command, Line, Trace
 from bcgtui.ui.base import TerminalApp
 from bcgtui.ui.frame import draw_frame
 from bcgtui.ui.grid import Grid
-from bcgtui.ui.help import PAGES as HELP_PAGES
+from bcgtui.ui.help import page_count
 from bcgtui.ui.look import ASCII, UNICODE
 from bcgtui.ui.model import Model
 from bcgtui.ui.surface import Surface
@@ -37,7 +37,7 @@ class MonitorApp(TerminalApp[bool]):
     CSS = """
     Screen { overflow: hidden; layers: frame prompt; }
     Surface { layer: frame; }
-    Input { layer: prompt; dock: bottom; display: none; }
+    Input { layer: prompt; dock: bottom; display: none; padding: 0 1 !important; }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("ctrl+c,ctrl+q", "quit", priority=True),
@@ -86,14 +86,13 @@ class MonitorApp(TerminalApp[bool]):
         self._frame_s = 1 / fps
         self._model = self._viewed = Model()
         self._viewer = Viewer(owns_run=owns_run, can_detach=can_detach)
-        self._surface = Surface()
+        self._surface = Surface(self.write, has_colour=not self.no_color)
         self._prompt = Input(
-            placeholder="Marker text, if any. Enter sets it, Esc cancels.",
+            placeholder="Marker text, if any",
             max_length=LONGEST_MARKER,
             compact=True,
         )
         self._heard_at_s = time.monotonic()
-        self._mark_s = 0.0
         self._event_loop: asyncio.AbstractEventLoop | None = None
         for event in first:
             self._model.add(event)
@@ -139,7 +138,7 @@ class MonitorApp(TerminalApp[bool]):
         is_new = last is None or (last.width, last.height) != (width, height)
         grid = Grid.blank(width, height, self._glyphs) if is_new or last is None else last.copy()
         draw_frame(grid, self._model, self._viewed, self._viewer, whole or is_new)
-        self._surface.show(grid)
+        self._surface.show(grid, free_rows=height - self._prompt.display)
 
     async def action_quit(self) -> None:
         self.exit(self._viewer.owns_run)
@@ -155,17 +154,18 @@ class MonitorApp(TerminalApp[bool]):
         self._client.send(Command(action, number=number))
 
     def action_mark(self) -> None:
-        self._mark_s = self._model.now_s
+        self._viewer.mark_s = self._model.now_s
         self._prompt.display = self._prompt.can_focus = True
         self.screen.set_focus(self._prompt)
+        self._draw()
 
     def on_input_submitted(self, submitted: Input.Submitted) -> None:
-        self._client.send(Command("mark", submitted.value.strip(), self._mark_s))
+        self._client.send(Command("mark", submitted.value.strip(), self._viewer.mark_s or 0.0))
         self.action_cancel()
 
     def action_cancel(self) -> None:
         self._prompt.display = self._prompt.can_focus = False
-        self._viewer.help_page = 0
+        self._viewer.help_page, self._viewer.mark_s = 0, None
         self._prompt.clear()
         self.screen.set_focus(None)
         self._draw()
@@ -183,11 +183,11 @@ class MonitorApp(TerminalApp[bool]):
 
     def action_view(self, index: int) -> None:
         if index < len(names := available(self._viewed)):
-            self._viewer.view = names[index]
+            self._viewer.turn_to(names[index])
             self._draw()
 
     def action_log(self) -> None:
-        self._viewer.view = "filtered" if self._viewer.view == "log" else "log"
+        self._viewer.turn_to("filtered" if self._viewer.view == "log" else "log")
         self._draw()
 
     def action_zoom(self, steps: int) -> None:
@@ -195,14 +195,18 @@ class MonitorApp(TerminalApp[bool]):
         self._draw()
 
     def action_choose(self, by: int) -> None:
-        self._viewer.selected = (self._viewer.selected + by) % max(1, len(self._viewed.lanes))
+        viewer, viewed = self._viewer, self._viewed
+        if viewer.view == "log":
+            viewer.log_skipped = max(0, min(viewer.log_skipped + by, len(viewed.log) - 1))
+        else:
+            viewer.selected = (viewer.selected + by) % max(1, len(viewed.lanes))
         self._draw()
 
     def action_leave_out(self) -> None:
         self.action_send("channel", self._viewer.selected)
 
     def action_detector(self) -> None:
-        status: Status = self._model.status
+        status = self._model.status
         if status.detector in status.detectors:
             following = (status.detectors.index(status.detector) + 1) % len(status.detectors)
             self._client.send(Command("detector", status.detectors[following]))
@@ -214,5 +218,5 @@ class MonitorApp(TerminalApp[bool]):
             self.action_send("speed", others[0])
 
     def action_help(self) -> None:
-        self._viewer.help_page = (self._viewer.help_page + 1) % (HELP_PAGES + 1)
+        self._viewer.help_page = (self._viewer.help_page + 1) % (page_count(self.size.height) + 1)
         self._draw()

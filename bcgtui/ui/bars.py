@@ -57,14 +57,16 @@ def draw_tabs(grid: Grid, model: Model, viewer: Viewer) -> None:
         x = tabs.text(x, 0, label, Ink.BADGE if name == viewer.view else Ink.FAINT)
 
 
-def draw_status(grid: Grid, model: Model) -> None:
+def draw_status(grid: Grid, model: Model, viewer: Viewer) -> None:
     status = model.status
-    if model.is_silent:
+    if viewer.mark_s is not None:
+        end = grid.text(1, 0, f" Marker at {clock(viewer.mark_s)} ", Ink.BADGE)
+        grid.text(end + 1, 0, "Enter sets it, Esc cancels.")
+    elif model.is_silent:
         grid.text(1, 0, " The run does not answer. ", Ink.ALARM)
     elif status.link == "lost":
-        grid.text(
-            grid.text(1, 0, " LINK LOST ", Ink.ALARM) + 1, 0, f"Retrying. {status.link_message}", Ink.WARNING
-        )
+        text = f"at {clock(model.lost_at_s)}. Trying again every second. {status.lost_samples:,} lost."
+        grid.text(grid.text(1, 0, " LINK LOST ", Ink.ALARM) + 1, 0, text, Ink.WARNING)
     elif status.recording_problem:
         grid.text(1, 0, status.recording_problem, Ink.MARK)
     else:
@@ -105,6 +107,8 @@ def _facts(model: Model) -> list[tuple[str, Ink]]:
         )
     else:
         facts.append((f"link {status.link}", Ink.HEART if status.link == "ok" else Ink.WARNING))
+        if status.speed != 1:
+            facts.append((f"{status.speed:g}x real time" if status.speed else "flat out", Ink.STRONG))
     if status.measured_rate_hz and status.rate_error:
         declared_hz = status.measured_rate_hz / (1 + status.rate_error)
         facts.append(

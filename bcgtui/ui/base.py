@@ -18,5 +18,11 @@ class TerminalApp(App[T]):
         super().__init__(ansi_color=True)
         self.theme = "ansi-dark"
 
+    def write(self, text: str) -> None:
+        """Straight to the terminal, in turn with what Textual writes."""
+        if self._driver is not None and self.is_running and not self._exit:
+            self._driver.write(text)
+            self._driver.flush()
+
     def show(self) -> T | None:
         return self.run(mouse=False)

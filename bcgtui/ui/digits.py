@@ -20,6 +20,7 @@ _PIXELS = {
     "-": "000 000 111 000 000",
     " ": "000 000 000 000 000",
 }
+_LARGE_HALVES = (0, 1, 1, 1, 2, 3, 3, 3, 4)
 _HALF_BLOCKS = {"00": " ", "10": "▀", "01": "▄", "11": "█"}
 
 
@@ -35,13 +36,15 @@ def draw_digits(grid: Grid, text: str, ink: Ink) -> None:
 
 
 def _shape(rows: list[str], grid: Grid) -> list[str]:
-    if grid.height >= 5:
-        block = "##" if grid.glyphs.is_ascii else "██"
-        return [row.replace("1", block).replace("0", "  ") for row in rows]
+    is_large = grid.height >= 5
     if grid.glyphs.is_ascii:
-        return _segments(rows)
-    pairs = zip(["000", *rows[1::2]], rows[::2], strict=True)
-    return ["".join(_HALF_BLOCKS[a + b] for a, b in zip(upper, lower, strict=True)) for upper, lower in pairs]
+        return [row.replace("1", "##").replace("0", "  ") for row in rows] if is_large else _segments(rows)
+    # In half rows. The first stays empty, to keep clear of the title above.
+    halves = ["000", *(rows[at] for at in (_LARGE_HALVES if is_large else range(5)))]
+    return [
+        "".join(_HALF_BLOCKS[a + b] * (1 + is_large) for a, b in zip(upper, lower, strict=True))
+        for upper, lower in zip(halves[::2], halves[1::2], strict=True)
+    ]
 
 
 def _segments(rows: list[str]) -> list[str]:

@@ -17,6 +17,8 @@ from bcgtui.ui.views import VIEWS
 _LEAST_WIDTH, _LEAST_HEIGHT = 40, 12
 _PANELS = ("beat", "intervals", "log")
 _ROWS_A_LANE = 3
+_HELP_ROWS = 14
+_WIDEST_ALARM = 70
 
 
 def draw_frame(grid: Grid, model: Model, viewed: Model, viewer: Viewer, whole: bool = True) -> None:
@@ -33,14 +35,18 @@ def draw_frame(grid: Grid, model: Model, viewed: Model, viewer: Viewer, whole: b
         draw_tiles(grid.part(0, 1, None, top - 1), model)
         bars.draw_tabs(grid.part(0, top, None, 1), viewed, viewer)
         _draw_panels(panels, viewed, viewer)
-        bars.draw_status(grid.part(0, grid.height - 2, None, 1), model)
+        bars.draw_status(grid.part(0, grid.height - 2, None, 1), model, viewer)
         bars.draw_keys(grid.part(0, grid.height - 1), model, viewer)
-    if not viewed.lanes:
+    if viewer.help_page:
+        # Over the tiles too, where it needs their room.
+        help_top = top if grid.height - top - 2 >= _HELP_ROWS else 1
+        draw_help(grid.part(0, help_top, None, grid.height - help_top - 2), viewer, grid.height)
+    elif not viewed.lanes:
         _draw_waiting(main.clear(), model)
     elif whole or VIEWS[viewer.view].moves:
         VIEWS[viewer.view].draw(main.clear(), viewed, viewer)
-    if viewer.help_page:
-        draw_help(grid, viewer)
+        if model.status.link == "lost" and VIEWS[viewer.view].moves and not viewer.is_frozen:
+            _draw_outage(main, model)
 
 
 def _split(middle: Grid, model: Model, viewer: Viewer) -> tuple[Grid, Grid]:
@@ -64,3 +70,14 @@ def _draw_waiting(grid: Grid, model: Model) -> None:
     lines = textwrap.wrap(printable(model.status.link_message or "Connecting."), grid.width - 8)
     for y, line in enumerate(lines, (grid.height - len(lines)) // 2):
         grid.centre(y, line, Ink.STRONG)
+
+
+def _draw_outage(grid: Grid, model: Model) -> None:
+    """In full, since what to try comes last, and the status line would cut it off."""
+    width = min(grid.width - 4, _WIDEST_ALARM)
+    lines = textwrap.wrap(printable(model.status.link_message), width - 4)
+    height = len(lines) + 2
+    frame = grid.part((grid.width - width) // 2, (grid.height - height) // 2, width, height)
+    inside = frame.box("LINK LOST", Ink.ALARM)
+    for y, line in enumerate(lines):
+        inside.text(0, y, line, Ink.STRONG)

@@ -17,6 +17,10 @@ from bcgtui.ui.look import Glyphs, Ink
 SPACE = ord(" ")
 # Stands in the second cell of a wide character.
 _COVERED = 0
+# From here on, an ink fills the background, so it shows on a space too.
+_FIRST_FILLED = int(Ink.ALARM)
+# Moving the cursor costs about as much as a few cells do.
+_CELLS_A_MOVE = 4
 
 
 class Grid:
@@ -45,14 +49,19 @@ class Grid:
         columns = slice(max(0, x), None if width is None else max(0, x + width))
         return Grid(self.codes[rows, columns], self.inks[rows, columns], self.glyphs)
 
+    def rows(self, count: int) -> list[Grid]:
+        """Windows one above the other, as near to one height as can be."""
+        tops = [at * self.height // max(1, count) for at in range(count + 1)]
+        return [self.part(0, top, None, bottom - top) for top, bottom in pairwise(tops)]
+
     def text(self, x: int, y: int, text: str, ink: Ink = Ink.PLAIN) -> int:
         """Write from `x`, and return where the text ends."""
         if not (0 <= y < self.height and 0 <= x < self.width):
             return x
         codes = _codes(text, self.width - x, self.glyphs)
-        self.codes[y, x : x + len(codes)] = codes
-        self.inks[y, x : x + len(codes)] = ink
-        return x + len(codes)
+        end = x + len(codes)
+        self.codes[y, x:end], self.inks[y, x:end] = codes, ink
+        return end
 
     def right(self, y: int, text: str, ink: Ink = Ink.PLAIN, end: int | None = None) -> int:
         """Write up to `end`, and return where the text starts."""
@@ -80,26 +89,35 @@ class Grid:
             self.part(width=self.width - 1).text(1, 0, f" {title} " if title else "", ink)
         return self.part(2, 1, self.width - 4, self.height - 2)
 
-    def runs(self, y: int) -> Iterator[tuple[str, int]]:
-        """One row, as stretches of one ink. A space takes the ink before it, which makes them few."""
-        codes, inks = self.codes[y], self.inks[y]
-        shows = (codes != SPACE) | (inks >= Ink.ALARM)
-        inks = inks[np.maximum.accumulate(np.where(shows, np.arange(self.width), 0))]
-        inks = np.where(shows | (inks < Ink.ALARM), inks, Ink.PLAIN)
-        text = codes.astype("<u4").tobytes().decode("utf-32-le")
-        for start, end in pairwise([0, *(np.flatnonzero(inks[1:] != inks[:-1]) + 1).tolist(), self.width]):
-            yield text[start:end].replace(chr(_COVERED), ""), int(inks[start])
+    def runs(self, y: int, start: int = 0, end: int | None = None) -> Iterator[tuple[str, int]]:
+        """Part of a row, as stretches of one ink. A space takes the ink before it, which makes them few."""
+        text, last_ink = "", int(Ink.PLAIN)
+        for code, ink in zip(
+            self.codes[y, start:end].tolist(), self.inks[y, start:end].tolist(), strict=True
+        ):
+            if ink != last_ink and (code != SPACE or max(ink, last_ink) >= _FIRST_FILLED):
+                if text:
+                    yield text, last_ink
+                text, last_ink = "", ink
+            text += "" if code == _COVERED else chr(code)
+        yield text, last_ink
 
     def changes(self, before: Grid) -> Iterator[tuple[int, int, int]]:
-        """The row, start and end of each stretch that differs."""
-        differs = (self.codes != before.codes) | ((self.inks != before.inks) & (self.codes != SPACE))
-        differs |= (self.inks >= Ink.ALARM) != (before.inks >= Ink.ALARM)
-        for y in np.flatnonzero(differs.any(axis=1)).tolist():
-            at = np.flatnonzero(differs[y])
-            # Moving the cursor costs about as much as a few cells do.
-            for stretch in np.split(at, np.flatnonzero(np.diff(at) > 8) + 1):
-                end = int(stretch[-1]) + 1
-                yield y, int(stretch[0]), end + bool(end < self.width and self.codes[y, end] == _COVERED)
+        """The row, start and end of each stretch that differs. No wide character is cut in two."""
+        shows_ink = (self.codes != SPACE) | (np.maximum(self.inks, before.inks) >= _FIRST_FILLED)
+        differs = (self.codes != before.codes) | ((self.inks != before.inks) & shows_ink)
+        covered = self.codes[:, 1:] == _COVERED
+        differs[:, 1:] |= differs[:, :-1] & covered
+        differs[:, :-1] |= differs[:, 1:] & covered
+        row = start = end = -1
+        for y, x in np.argwhere(differs).tolist():
+            if y != row or x - end > _CELLS_A_MOVE:
+                if row >= 0:
+                    yield row, start, end
+                row, start = y, x
+            end = x + 1
+        if row >= 0:
+            yield row, start, end
 
 
 @lru_cache(maxsize=2048)

@@ -71,9 +71,10 @@ class Glyphs:
     light: str
     pointer: str
     more: str
+    height: str
     meter: str
     """Full and empty."""
 
 
-UNICODE = Glyphs(False, "╭╮╯╰─│", BARS, "▾", "▿", "◆", "░", "×", "·", "●", "▸", "…", "■·")
-ASCII = Glyphs(True, "++++-|", ASCII_BARS, "v", "?", "!", "/", "x", "|", "*", ">", "~", "#.")
+UNICODE = Glyphs(False, "╭╮╯╰─│", BARS, "▾", "▿", "◆", "░", "×", "·", "●", "▸", "…", "↕", "■·")
+ASCII = Glyphs(True, "++++-|", ASCII_BARS, "v", "?", "!", "/", "x", "|", "*", ">", "~", "^", "#.")

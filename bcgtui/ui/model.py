@@ -80,6 +80,7 @@ class Model:
         self.stages: dict[str, tuple[Ring, Ring]] = {}
         self.line: Floats | None = None
         self.trend: Trend | None = None
+        self.lost_at_s = 0.0
         self.vitals: deque[Vitals] = deque(maxlen=RECENT_S)
         self.beats: deque[Beat] = deque(maxlen=RECENT_S)
         self.markers_s: deque[float] = deque(maxlen=200)
@@ -154,6 +155,7 @@ class Model:
             case GapEvent(time_s, duration_s, cause):
                 self.log.append(Notice(time_s, f"gap of {duration_s:g} s: {cause}", "warning"))
             case LinkEvent(time_s, "lost", message):
+                self.lost_at_s = time_s
                 self.log.append(Notice(time_s, f"link lost: {message}", "warning"))
             case LinkEvent(time_s, "ok", ""):
                 self.log.append(Notice(time_s, "link ok"))

@@ -15,6 +15,7 @@ _BRAILLE = 0x2800
 _DOT_BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]], np.uint32)
 # By which of a cell's four dot rows are lit, the top one being bit 0.
 _ASCII_CELLS = np.array([ord(char) for char in " '-'-:-|_:::.:||"], np.uint32)
+_NOTHING = np.array([np.nan])
 AXIS_WIDTH = 6
 
 
@@ -36,7 +37,7 @@ def draw_columns(grid: Grid, lows: Floats, highs: Floats, bottom: float, top: fl
         return
     upper, lower = _dot_rows(grid, highs, bottom, top), _dot_rows(grid, lows, bottom, top)
     # Each column reaches halfway to its neighbours.
-    uppers, lowers = np.pad(upper, 1, constant_values=np.nan), np.pad(lower, 1, constant_values=np.nan)
+    uppers, lowers = np.concatenate([_NOTHING, upper, _NOTHING]), np.concatenate([_NOTHING, lower, _NOTHING])
     reach_up = np.fmin(upper, np.ceil((upper + np.fmin(lowers[:-2], lowers[2:])) / 2))
     reach_down = np.fmax(lower, np.floor((lower + np.fmax(uppers[:-2], uppers[2:])) / 2))
     rows = np.arange(4 * grid.height)[:, None]
@@ -82,7 +83,7 @@ def with_axes(grid: Grid, bottom: float, top: float, ticks: Sequence[tuple[float
     """Label the left edge, and the foot if there are `ticks` (0 to 1 across). Return the room left."""
     height = grid.height - bool(ticks)
     for row in sorted({0, height - 1, *([(height - 1) // 2] if height > 4 else [])}):
-        value = top - (top - bottom) * row / max(1, height - 1)
+        value = top - (top - bottom) * (row / (height - 1) if height > 1 else 0.5)
         label = f"{value:.0f}" if 5 <= top - bottom < 9999 else f"{value:.2g}" if top < 10 else f"{value:.3g}"
         grid.right(row, label, Ink.FAINT, AXIS_WIDTH - 1)
     inner, free_from = grid.part(AXIS_WIDTH, 0, None, height), 0
@@ -94,7 +95,9 @@ def with_axes(grid: Grid, bottom: float, top: float, ticks: Sequence[tuple[float
 
 
 def _dot_rows(grid: Grid, values: Floats, bottom: float, top: float) -> Floats:
-    return np.asarray(np.rint(np.clip((top - values) / (top - bottom), 0, 1) * (4 * grid.height - 1)))
+    return np.asarray(
+        np.rint(np.minimum(np.maximum((top - values) / (top - bottom), 0), 1) * (4 * grid.height - 1))
+    )
 
 
 def _paint(grid: Grid, dots: NDArray[np.bool_], ink: Ink) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from bcgtui.text import figure
+from bcgtui.text import figure, rate_bias
 from bcgtui.ui.digits import digits_width, draw_digits
 from bcgtui.ui.grid import Grid
 from bcgtui.ui.look import STATE_INKS, Ink
@@ -41,7 +41,7 @@ def draw_tiles(grid: Grid, model: Model) -> None:
     if grid.width < _NARROW:
         shares = (0.47, 0.23, 0.0, 0.30)
     else:
-        shares = (0.33, 0.22, 0.25, 0.20) if grid.width >= _WIDE else (0.38, 0.17, 0.16, 0.29)
+        shares = (0.33, 0.22, 0.25, 0.20) if grid.width >= _WIDE else (0.38, 0.19, 0.19, 0.24)
     edges = [round(grid.width * sum(shares[:count])) for count in range(5)]
     heart, breathing, rmssd, beats = (grid.part(edges[at], 0, edges[at + 1] - edges[at]) for at in range(4))
     _draw_large(heart, model, _HEART)
@@ -53,45 +53,55 @@ def draw_tiles(grid: Grid, model: Model) -> None:
         inside.part(0, 1).clear()
         inside.text(0, 1, "RMSSD", Ink.STRONG)
         inside.text(0, 2, _reading(model, _RMSSD), _RMSSD.strong_ink)
-    _draw_beats(beats.box("Beats"), model)
+    _draw_beats(beats, model)
 
 
 def _draw_large(tile: Grid, model: Model, vital: _Vital) -> Grid:
     inside, value = tile.box(vital.title), _value(model, vital)
-    digits = "--" if value is None else f"{min(value, 10**vital.places - 1):.0f}"
-    draw_digits(inside, digits.rjust(vital.places), Ink.FAINT if value is None else vital.ink)
-    beside = inside.part(digits_width(vital.places, inside.height) + 1)
-    beside.text(0, 0, _reading(model, vital), vital.strong_ink)
+    # Past its places a number is left to the small print, and never shown as another.
+    digits = f"{value:.0f}" if value is not None and round(value) < 10**vital.places else "--"
+    ink = Ink.FAINT if value is None else Ink.WARNING if model.status.rate_error else vital.ink
+    draw_digits(inside, digits.rjust(vital.places), ink)
+    _draw_reading(inside.part(digits_width(vital.places, inside.height) + 1), model, vital)
     if vital is _HEART:
         state = model.current.state if model.current else "starting"
         tile.right(0, f" {state} ", STATE_INKS[state], tile.width - 1)
-    _draw_trend(beside.part(0, 1), model, vital)
+        if value is not None and (error := model.status.rate_error):
+            tile.right(tile.height - 1, f" {rate_bias(error)} ", Ink.ALARM, tile.width - 1)
     return inside
 
 
 def _draw_small(tile: Grid, model: Model, vital: _Vital) -> Grid:
-    inside = tile.box(vital.title)
-    inside.text(0, 0, _reading(model, vital), vital.strong_ink)
-    _draw_trend(inside.part(0, 1), model, vital)
+    _draw_reading(inside := tile.box(vital.title), model, vital)
     return inside
 
 
-def _draw_trend(grid: Grid, model: Model, vital: _Vital) -> None:
+def _draw_reading(grid: Grid, model: Model, vital: _Vital) -> None:
+    """The value, and below it its recent trend, with the lowest and highest of that where there is room."""
+    end = grid.text(0, 0, _reading(model, vital), vital.strong_ink)
+    trend = _recent(model, vital, grid.width)
+    draw_bars(grid.part(0, 1), trend, vital.least_span, vital.ink)
+    # With no present value, old ones must not stand where they could be read as it.
+    known = [round(value) for value in trend if value is not None and _value(model, vital) is not None]
+    if known and min(known) < max(known) and len(span := f"{min(known)}-{max(known)}") < grid.width - end:
+        grid.right(0, span, Ink.FAINT)
+
+
+def _recent(model: Model, vital: _Vital, count: int) -> list[float | None]:
     """A bar stands for more seconds as the run gets longer, up to a few minutes across."""
-    step_s = min(max(1, len(model.vitals) // max(1, grid.width)), 10)
+    step_s = min(max(1, len(model.vitals) // max(1, count)), 10)
     bins: dict[int, list[float]] = {}
-    for vitals in list(model.vitals)[-step_s * (grid.width + 1) :]:
+    for vitals in list(model.vitals)[-step_s * (count + 1) :]:
         value = getattr(vitals, vital.field)
         bins.setdefault(vitals.time_s // step_s, []).extend([] if value is None else [value])
-    draw_bars(
-        grid, [fmean(values) if values else None for values in bins.values()], vital.least_span, vital.ink
-    )
+    return [fmean(values) if values else None for values in bins.values()][-count:]
 
 
-def _draw_beats(grid: Grid, model: Model) -> None:
-    status, tally, vitals = model.status, model.status.reference, model.current
+def _draw_beats(tile: Grid, model: Model) -> None:
+    status, tally, vitals, grid = model.status, model.status.reference, model.current, tile.box("Beats")
+    counts = [(f"{status.kept_beats:,}", "kept"), (f"{status.doubtful_beats:,}", "doubtful")]
     rows: list[Sequence[tuple[str, str]]] = [
-        [(f"{status.kept_beats:,}", "kept"), (f"{status.doubtful_beats:,}", "doubtful")],
+        counts,
         [(f"{status.coverage:.0%}", "coverage")],
         [(f"{status.movement_count:,}", "movement" + "s" * (status.movement_count != 1))],
     ]
@@ -103,6 +113,10 @@ def _draw_beats(grid: Grid, model: Model) -> None:
         rows.append(
             [(figure(vitals.sdnn_ms, 0, "ms"), "SDNN"), (f"{figure(vitals.pnn50_percent)}%", "pNN50")]
         )
+    if grid.height <= 3:
+        # The frame lends a fourth row.
+        tile.right(tile.height - 1, f" {status.coverage:.0%} coverage ", Ink.PLAIN, tile.width - 1)
+        rows = rows if tally else [counts[:1], counts[1:], rows[2]]
     x, y = 0, -1
     for row in rows:
         for place, (number, label) in enumerate(row):

@@ -4,17 +4,20 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import pyte
 import pytest
 from rich.cells import cell_len
 
 from bcgtui.engine.client import LocalClient
-from bcgtui.engine.messages import Notice, decode, encode
+from bcgtui.engine.messages import Notice, Status, Trace, decode, encode, status_table
 from bcgtui.engine.run import Run
 from bcgtui.engine.spec import RunSpec
 from bcgtui.ui.frame import draw_frame
 from bcgtui.ui.grid import Grid
-from bcgtui.ui.look import ASCII, UNICODE
+from bcgtui.ui.help import page_count
+from bcgtui.ui.look import ASCII, UNICODE, Ink
 from bcgtui.ui.model import Model
+from bcgtui.ui.surface import Surface
 from bcgtui.ui.viewer import Viewer
 from bcgtui.ui.views import VIEWS, available
 from bcgtui_sdk.events import MarkerEvent
@@ -95,19 +98,98 @@ def test_every_view_fills_any_size_exactly_and_ascii_is_ascii(model, array_event
     assert set(available(model)) == set(VIEWS) - {"pixels"}
 
 
+def model_of_channels(names, rate_hz=100):
+    return model_of(events_of("serial", 3, settings={"channels": ",".join(names)}, rate_hz=rate_hz))
+
+
+def test_long_names_are_shown_whole_where_there_is_room_and_else_still_told_apart():
+    model = model_of_channels(["load_cell_left", "load_cell_right"])
+    assert "load_cell_right K" in text_of(model, (120, 36))
+    assert all(each in text_of(model, (60, 20)) for each in ("load…_left", "load…right"))
+
+
+def test_a_board_that_is_too_slow_says_why_it_has_no_rate():
+    assert "beats need 40 Hz" in text_of(model_of_channels(["cell"], rate_hz=10), (60, 20))
+
+
 def test_sixteen_channels_can_all_be_reached_at_the_least_size():
     names = [f"c{number:02}" for number in range(16)]
-    model = model_of(events_of("serial", 3, settings={"channels": ",".join(names)}, rate_hz=100))
+    model = model_of_channels(names)
     assert all(f"▸{name}" in text_of(model, (60, 20), selected=at) for at, name in enumerate(names))
     assert all(name in text_of(model, (100, 30)) for name in names)
 
 
 def test_old_vitals_leave_the_screen_when_the_link_is_lost(model):
     shown = f"{model.current.heart_rate_bpm:.0f} bpm"
-    model.add(replace(model.status, link="lost", link_message="Check the cable."))
+    message = "The device that was at /dev/serial/by-id/usb-Arduino_Uno-if00 is gone. Check the cable."
+    model.add(replace(model.status, link="lost", link_message=message))
     text = text_of(model)
+    assert text.split("\n")[2].split() == [
+        "│",
+        "--",
+        "bpm",
+        "││",
+        "--",
+        "/min",
+        "││",
+        "--",
+        "ms",
+        "││",
+        str(model.status.kept_beats),
+        "kept",
+        "│",
+    ]
     assert shown not in text
     assert all(each in text for each in ("-- bpm", "no-signal", "LINK LOST", "Check the cable."))
+
+
+def test_a_rate_that_is_off_is_told_beside_the_heart_rate_and_in_the_list_of_runs(model):
+    model.add(replace(model.status, measured_rate_hz=400.0, rate_error=1.0))
+    assert "50.0% too low" in lines_of(model, (60, 20))[5]
+    assert "RATE OFF" in status_table([model.status])[1]
+
+
+def test_a_run_that_does_not_answer_is_not_listed_as_starting():
+    assert status_table([Status(name="bed3")])[1].split() == ["bed3", "-", "-", "NO", "ANSWER", "-", "-", "-"]
+
+
+@pytest.mark.parametrize("size", [(60, 20), (80, 24), (120, 36), (160, 50)])
+def test_a_whole_nights_tallies_fit(model, size):
+    model.add(
+        replace(model.status, kept_beats=38_412, doubtful_beats=1_096, movement_count=170, coverage=0.9)
+    )
+    text = text_of(model, size)
+    assert all(each in text for each in ("38,412 kept", "1,096 doubtful", "170 movements", "90% coverage"))
+
+
+def test_a_value_too_long_for_the_large_digits_is_not_shown_as_another(model):
+    digits = []
+    for rmssd_ms in (999, 1200):
+        model.vitals[-1] = replace(model.current, rmssd_ms=rmssd_ms)
+        digits.append([line[90:111] for line in lines_of(model, (160, 50))[2:7]])
+    assert digits[0] != digits[1]
+    assert "1200 ms" in text_of(model, (160, 50))
+
+
+@pytest.mark.parametrize("size", [(60, 20), (80, 24), (120, 36), (120, 37), (160, 50)])
+def test_the_help_is_never_cut(model, size):
+    pages = "".join(text_of(model, size, help_page=page + 1) for page in range(page_count(size[1])))
+    assert all(each in pages for each in ("stop the run", "(l: the log)", "5 min)", "a beat,", "a flat line"))
+
+
+def test_a_long_log_can_be_scrolled_to_its_first_entry(model):
+    for second in range(100):
+        model.add(Notice(second, f"entry {second}."))
+    assert "Up and down scroll" in text_of(model, view="log")
+    assert "entry 0." in text_of(model, view="log", log_skipped=95)
+
+
+def test_a_traces_scale_is_shown_and_returns_to_the_beats_soon_after_a_movement():
+    model, wave = model_of_channels(["cell"]), np.sin(np.arange(1200) / 5)
+    wave[100:900] *= 50
+    model.add(Trace(3, 100, (0,), (wave.tolist(),), (wave.tolist(),)))
+    label = next(line for line in lines_of(model) if "↕" in line)
+    assert 2 < float(label.split()[1]) < 5
 
 
 def test_movement_is_shaded_and_named():
@@ -135,3 +217,21 @@ def test_a_frame_of_the_sweep_changes_few_cells(model):
     for y, start, end in changes:
         before.codes[y, start:end] = after.codes[y, start:end]
     np.testing.assert_array_equal(before.codes, after.codes)
+
+
+def test_the_changes_that_are_sent_are_few_and_leave_the_terminal_as_the_frame_is(model):
+    sent, screen = [], pyte.Screen(120, 40)
+    surface, stream = Surface(sent.append, has_colour=True), pyte.Stream(screen)
+    surface.grid = Grid.blank(120, 40, UNICODE)
+    for text, view in [("心拍 a", "log"), ("b心拍", "log"), ("", "beat"), ("", "raw"), ("", "raw")]:
+        model.add(Notice(39, text))
+        for lane in model.lanes:
+            lane.raw.add(lane.raw.last(0.1).tolist())
+        grid = Grid.blank(120, 40, UNICODE)
+        draw_frame(grid, model, model, Viewer(view=view))
+        surface.show(grid, free_rows=40)
+        stream.feed(sent[-1])
+        assert screen.display == ["".join(text for text, _ in grid.runs(y)) for y in range(40)]
+        filled = [[screen.buffer[y][x].reverse for x in range(120)] for y in range(40)]
+        np.testing.assert_array_equal(filled, grid.inks >= Ink.ALARM)
+    assert len(sent[-1].encode()) < 2000

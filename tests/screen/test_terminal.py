@@ -40,7 +40,7 @@ def test_keys_record_mark_and_change_settings(tmp_path):
         terminal.wait_for("link ok", "head")
         for keys, expected in [
             ("r", "REC"),
-            ("m", "Marker text"),
+            ("m", "Marker at 00:00:"),
             ("quiet [b]now\r", "marker: quiet [b]now"),
             (DOWN + "x", "left is left out"),
             ("d", "Detector: "),

@@ -97,7 +97,7 @@ def draw_intervals(grid: Grid, model: Model, viewer: Viewer) -> None:
     )
     draw_points(plot, (times_s - start_s) / window_s, intervals_ms, bottom, top, Ink.HRV)
     draw_curve(plot, np.where(joined, np.interp(at_s, times_s, intervals_ms), np.nan), bottom, top, Ink.HRV)
-    grid.text(0, grid.height - 1, " ms", Ink.FAINT)
+    grid.right(1, "ms", Ink.FAINT, AXIS_WIDTH - 1)
 
 
 def draw_trend(grid: Grid, model: Model, viewer: Viewer) -> None:
@@ -110,8 +110,7 @@ def draw_trend(grid: Grid, model: Model, viewer: Viewer) -> None:
         ("RMSSD, ms", trend.rmssd_ms, 20, Ink.HRV),
     ]
     room, grid = grid.height - 3, grid.part(width=grid.width - 1)
-    for at, (name, values, least_span, ink) in enumerate(series):
-        lane = grid.part(0, at * room // 3, None, (at + 1) * room // 3 - at * room // 3)
+    for (name, values, least_span, ink), lane in zip(series, grid.part(height=room).rows(3), strict=True):
         curve = np.array(values)
         lane.text(AXIS_WIDTH, 0, name if np.isfinite(curve).any() else f"{name}: none yet", ink)
         if np.isfinite(curve).any():
@@ -126,7 +125,8 @@ def draw_trend(grid: Grid, model: Model, viewer: Viewer) -> None:
         foot.text(x, 0, _STATE_LETTERS[state], STATE_INKS[state])
     foot.text(0, 1, clock(0), Ink.FAINT)
     foot.right(1, clock(len(trend.states) * trend.bin_s), Ink.FAINT)
-    foot.centre(2, "= ok  M movement  n noisy  e empty  x no signal", Ink.FAINT)
+    legend = (f"{letter} {state}" for state, letter in _STATE_LETTERS.items() if state in trend.states)
+    grid.centre(room + 2, "  ".join(legend), Ink.FAINT)
 
 
 def _say(grid: Grid, text: str) -> None:

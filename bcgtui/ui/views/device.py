@@ -9,9 +9,11 @@ from bcgtui.ui.grid import Grid
 from bcgtui.ui.look import Ink
 from bcgtui.ui.model import Model
 from bcgtui.ui.plot import draw_curve, span_of, with_axes
-from bcgtui.ui.viewer import Viewer
+from bcgtui.ui.viewer import Scale, Viewer
+from bcgtui.ui.views.labels import meter, use_and_ink
 
-_WIDEST_BED = 90
+_WIDEST_BED = 100
+_WIDEST_SPOT = 22
 
 
 def draw_line(grid: Grid, model: Model, viewer: Viewer) -> None:
@@ -19,9 +21,9 @@ def draw_line(grid: Grid, model: Model, viewer: Viewer) -> None:
         return
     low, high = span_of(np.append(model.line, 0), 1)
     # Up to the next power of two, as a converter's range is. It only ever widens, so the line holds still.
-    bottom, top = viewer.scales.get(("line", 0), (0.0, 0.0))
+    bottom, top, _ = viewer.scales.get(("line", 0), Scale(0.0, 0.0))
     bottom, top = min(bottom, low), max(top, 2 ** float(np.ceil(np.log2(max(high, 1)))))
-    viewer.scales["line", 0] = bottom, top
+    viewer.scales["line", 0] = Scale(bottom, top)
     count = len(model.line)
     ticks = [(0.0, "1"), (0.5, f"pixel {count // 2}"), (1.0, str(count))]
     draw_curve(
@@ -40,21 +42,22 @@ def draw_layout(grid: Grid, model: Model, viewer: Viewer) -> None:
     placed = [(column, lane.channel) for column, lane in enumerate(model.lanes) if lane.channel.position]
     positions = np.array([channel.position for _, channel in placed], float)
     positions /= np.maximum(np.abs(positions).max(axis=0), 1e-9)
-    has_two_rows = bed.height >= 2 * len(set(positions[:, 1]))
+    rows = min(4, bed.height // len(set(positions[:, 1])))
+    # A box takes two of the four rows.
+    rows = rows if rows == 4 else max(1, min(rows, 2))
     for (column, channel), (across, down) in zip(placed, positions, strict=True):
         vitals = model.channel_vitals(column)
-        is_used = vitals is not None and vitals.used
-        name = f"{bed.glyphs.light if is_used else 'o'} {channel.name}"
-        detail = (
-            ""
-            if vitals is None
-            else f"{'used' if is_used else vitals.reason}, K {figure(vitals.kurtosis, 1)}"
-        )
-        room = min(20, bed.width // max(2, int((positions[:, 1] == down).sum())))
-        x, y = (across + 1) / 2 * (bed.width - room), (down + 1) / 2 * (bed.height - 1 - has_two_rows)
-        spot = bed.part(round(x), round(y), room, 2)
-        spot.centre(
-            0, name if has_two_rows else f"{name} {detail}", Ink.HEART_STRONG if is_used else Ink.WARNING
-        )
-        if has_two_rows:
-            spot.centre(1, detail)
+        use, ink = use_and_ink(vitals)
+        name = f"{bed.glyphs.light if use == 'used' else 'o'} {channel.name}"
+        room = min(_WIDEST_SPOT, bed.width // max(2, int((positions[:, 1] == down).sum())))
+        x, y = (across + 1) / 2 * (bed.width - room), (down + 1) / 2 * (bed.height - rows)
+        spot = bed.part(round(x), round(y), room, rows)
+        if rows == 4:
+            spot = spot.box(name, ink)
+            spot.text(0, 0, f"{meter(vitals, bed.glyphs)} {use}", ink)
+            spot.text(0, 1, f"K {figure(vitals.kurtosis if vitals else None, 1)}")
+        elif rows == 2:
+            spot.centre(0, name, Ink.STRONG)
+            spot.centre(1, f"{meter(vitals, bed.glyphs)} {use}", ink)
+        else:
+            spot.centre(0, f"{name} {use}", ink)

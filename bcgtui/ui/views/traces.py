@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
 
-from bcgtui.text import figure
 from bcgtui.ui.grid import SPACE, Grid
 from bcgtui.ui.look import Ink
 from bcgtui.ui.model import Model, Ring
 from bcgtui.ui.plot import draw_columns, draw_curve, draw_points, span_of
 from bcgtui.ui.viewer import Viewer
+from bcgtui.ui.views.labels import Labels
 from bcgtui_sdk import Floats
 
 _WIPED_DOTS = 5
-_METER_CELLS = 5
-_ADVICE = {"flat": "flat: check the cable", "clipping": "clipping: lower the gain", "missing": "no samples"}
+_ADVICE = {
+    "flat": "flat: check the cable",
+    "clipping": "clipping: lower the gain",
+    "missing": "no samples",
+    "too slow": "too slow: beats need 40 Hz or more",
+}
 
 
 class _Sweep:
@@ -54,12 +59,12 @@ def draw_filtered(grid: Grid, model: Model, viewer: Viewer) -> None:
     if len(model.lanes) == 1 and grid.height >= 12:
         raw_height = grid.height // 3
         _draw_lanes(grid.part(height=grid.height - raw_height), model, viewer, "filtered")
-        below = grid.part(0, grid.height - raw_height)
-        below.text(1, 1, "raw", Ink.FAINT)
-        lane = below.part(_label_width(grid, 2))
-        _draw_trace(
-            lane, _Sweep(lane.width, viewer.window_s, model.now_s), model, viewer, "raw", 0, Ink.BREATH
-        )
+        below, labels = grid.part(0, grid.height - raw_height), Labels(model, grid.width, raw_height)
+        lane = below.part(labels.width)
+        sweep = _Sweep(lane.width, viewer.window_s, model.now_s)
+        span = _draw_trace(lane, sweep, model, viewer, "raw", 0, Ink.BREATH)
+        below.text(1, below.height // 2 - 1, "raw", Ink.STRONG)
+        labels.draw_span(below.part(0, below.height // 2), 0, span)
     else:
         _draw_lanes(grid, model, viewer, "filtered")
 
@@ -72,9 +77,9 @@ def draw_stages(grid: Grid, model: Model, viewer: Viewer) -> None:
     if not model.stages:
         grid.centre(grid.height // 2, f"No inner signals from {model.status.detector} yet.", Ink.FAINT)
     stages = list(model.stages.items())[-max(1, grid.height) :]
-    for at, (name, (values, threshold)) in enumerate(stages):
-        top = at * grid.height // len(stages)
-        lane = grid.part(0, top, None, (at + 1) * grid.height // len(stages) - top)
+    for at, ((name, (values, threshold)), lane) in enumerate(
+        zip(stages, grid.rows(len(stages)), strict=True)
+    ):
         label, plot = lane.part(1, 0, 14), lane.part(16)
         curve, level = values.last(viewer.window_s), threshold.last(viewer.window_s)
         bottom, ceiling = span_of(np.concatenate([curve, level]))
@@ -94,77 +99,54 @@ def _draw_lanes(grid: Grid, model: Model, viewer: Viewer, signal: str) -> None:
     if not shown:
         return
     first = min(max(0, viewer.selected - shown // 2), len(model.lanes) - shown)
-    label_width = _label_width(grid, grid.height // shown)
-    sweep = _Sweep(grid.width - label_width, viewer.window_s, model.now_s)
-    _draw_marks(marks.part(label_width), sweep, model)
+    labels = Labels(model, grid.width, grid.height // shown)
+    # A few lanes taller than the rest would look like stronger channels.
+    if (spare := grid.height % shown) <= 2 and 2 * spare < shown:
+        grid = grid.part(height=grid.height - spare)
+    sweep = _Sweep(grid.width - labels.width, viewer.window_s, model.now_s)
+    _draw_marks(marks.part(labels.width), sweep, model)
     if shown < len(model.lanes):
         marks.text(1, 0, f"{first + 1}-{first + shown} of {len(model.lanes)}", Ink.FAINT)
-    for at in range(shown):
-        top, column = at * grid.height // shown, first + at
-        lane = grid.part(0, top, None, (at + 1) * grid.height // shown - top)
-        vitals = model.channel_vitals(column)
-        is_chosen = column == viewer.selected and len(model.lanes) > 1
-        _draw_label(lane.part(width=label_width - 1), model, column, is_chosen, grid.height // shown)
-        trace = lane.part(label_width)
+    for column, lane in enumerate(grid.rows(shown), first):
+        vitals, trace = model.channel_vitals(column), lane.part(labels.width)
         ink = (Ink.HEART, Ink.BREATH)[column % 2] if vitals is None or vitals.used else Ink.FAINT
-        _draw_trace(trace, sweep, model, viewer, signal, column, ink)
-        if vitals and vitals.reason in _ADVICE:
+        span = _draw_trace(trace, sweep, model, viewer, signal, column, ink)
+        labels.draw(lane, column, column == viewer.selected and len(model.lanes) > 1, span)
+        if vitals and vitals.reason in _ADVICE and model.status.link != "lost":
             trace.centre((trace.height - 1) // 2, f" {_ADVICE[vitals.reason]} ", Ink.WARNING)
-    _shade_movement(grid.part(label_width), sweep, model)
-
-
-def _label_width(grid: Grid, lane_height: int) -> int:
-    return 17 if lane_height > 1 else 31 if grid.width >= 76 else 25
-
-
-def _draw_label(grid: Grid, model: Model, column: int, is_chosen: bool, lane_height: int) -> None:
-    vitals, glyphs = model.channel_vitals(column), grid.glyphs
-    quality = vitals.quality if vitals else None
-    filled = round((quality or 0) * _METER_CELLS)
-    meter = glyphs.meter[0] * filled + glyphs.meter[1] * (_METER_CELLS - filled)
-    use = "" if vitals is None else "used" if vitals.used else vitals.reason
-    ink = Ink.HEART if use == "used" else Ink.FAINT if use in ("spare", "left out") else Ink.WARNING
-    kurtosis = vitals.kurtosis if vitals else None
-    grid.text(0, 0, glyphs.pointer if is_chosen else "", Ink.STRONG)
-    is_short = lane_height == 1 and grid.width < 30
-    grid.part(width=8 if is_short else 10).text(1, 0, model.lanes[column].channel.name, Ink.STRONG)
-    end = grid.text(9 if is_short else 11, 0, f"K {figure(kurtosis, int((kurtosis or 0) < 9.95)):>3}")
-    if lane_height == 1:
-        grid.text(end + 1, 0, use if is_short else f"{meter} {use}", ink)
-    elif lane_height == 2:
-        grid.text(1, 1, f"{meter} {use}", ink)
-    else:
-        grid.text(
-            grid.text(1, 1, meter, ink) + 5,
-            1,
-            f"Q {'-' if quality is None else f'{min(99, 100 * quality):.0f}%':>3}",
-        )
-        grid.text(1, 2, use, ink)
+    _shade_movement(grid.part(labels.width), sweep, model)
 
 
 def _draw_trace(
     grid: Grid, sweep: _Sweep, model: Model, viewer: Viewer, signal: str, column: int, ink: Ink
-) -> None:
+) -> float:
+    """Return how much of the channel's unit the height stands for."""
     ring: Ring = getattr(model.lanes[column], signal)
-    if grid.width and ring.end_s:
-        bottom, top = viewer.steady_scale(
-            (signal, column), *_usual_span(ring, viewer.window_s, signal == "raw")
-        )
-        # Half a dot down, so that a quiet line lies on one row of dots and not across two.
-        lift = (top - bottom) / (8 * max(1, grid.height) - 2)
-        draw_columns(grid, *sweep.columns(ring), bottom + lift, top + lift, ink)
+    if not (grid.width and ring.end_s):
+        return 0.0
+    # For the raw signal, a shorter stretch would make the scale follow each breath.
+    measure = (
+        (lambda: span_of(ring.last(max(viewer.window_s, 6))))
+        if signal == "raw"
+        else partial(_beat_span, ring)
+    )
+    bottom, top, _ = viewer.steady_scale((signal, column), ring.end_s, measure)
+    # Half a dot down, so that a quiet line lies on one row of dots and not across two.
+    lift = (top - bottom) / (8 * max(1, grid.height) - 2)
+    draw_columns(grid, *sweep.columns(ring), bottom + lift, top + lift, ink)
+    return top - bottom
 
 
-def _usual_span(ring: Ring, window_s: int, has_baseline: bool) -> tuple[float, float]:
-    """For a filtered trace a movement goes off the scale, rather than flattening the beats beside it."""
-    if has_baseline:
-        return span_of(ring.last(max(window_s, 6)))
+def _beat_span(ring: Ring) -> tuple[float, float]:
+    """A movement goes off the scale, rather than flattening the beats beside it."""
     stretches = ring.last(12)
     stretches = stretches[len(stretches) % 8 :].reshape(8, -1)
     peaks = np.fmax.reduce(np.abs(stretches), axis=1)
-    peaks = np.sort(peaks[np.isfinite(peaks)])
-    peak = float(peaks[len(peaks) // 2]) if len(peaks) else 0.0
-    return span_of(np.array([-peak, peak]), 1e-9 * abs(np.nan_to_num(peak)))
+    peaks = peaks[np.isfinite(peaks)]
+    # The last 3 s hold a beat, so once they are calm, a long movement no longer counts.
+    peak = min(np.sort(peaks)[len(peaks) // 2], 1.5 * peaks[-2:].max()) if len(peaks) else 0.0
+    # What a filter leaves of a flat line is rounding, and must not be drawn as a signal.
+    return span_of(np.array([-peak, peak]), 1e-6 * peaks.max(initial=0))
 
 
 def _draw_marks(grid: Grid, sweep: _Sweep, model: Model) -> None:
