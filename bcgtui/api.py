@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Generator, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from bcgtui.files.opening import open_file
 from bcgtui.plan import make_plan
 from bcgtui.registry import DETECTOR_PREFIX
 from bcgtui.result import Result, analyze_items
+from bcgtui_sdk import UsageError
 from bcgtui_sdk.events import Event, Start
 from bcgtui_sdk.options import format_value
 
@@ -29,8 +31,10 @@ def analyze(
     options: Mapping[str, object] | None = None,
 ) -> Result:
     """Analyse a file, or an array with a row for each sample. `options` are the detector's."""
+    if rate_hz is not None and not isinstance(rate_hz, Real):
+        raise UsageError(f"rate_hz cannot be {rate_hz!r}. Give a number, and a detector as detector=NAME.")
     source = (
-        open_file(Path(os.fsdecode(path_or_array)), rate_hz)
+        open_file(Path(_expanded(path_or_array)), rate_hz)
         if isinstance(path_or_array, str | os.PathLike)
         else ArraySource(path_or_array, rate_hz)
     )
@@ -62,8 +66,12 @@ def stream(
     from bcgtui.engine.run import Run
     from bcgtui.engine.spec import RunSpec
 
+    if duration_s is not None and not duration_s > 0:
+        raise UsageError(f"duration_s cannot be {duration_s!r}. Give seconds above 0, or None for no limit.")
+    if not speed >= 0:
+        raise UsageError(f"speed cannot be {speed!r}. Give 1 for real time, or 0 for as fast as it can.")
     spec = RunSpec(
-        source=os.fspath(source),
+        source=_expanded(source),
         settings={key: format_value(value) for key, value in (settings or {}).items()},
         detector=detector,
         emulate=emulate,
@@ -87,3 +95,8 @@ def stream(
         run.wait()
     if run.error is not None:
         raise run.error
+
+
+def _expanded(path: str | os.PathLike[str]) -> str:
+    """A notebook has no shell to do this."""
+    return os.path.expanduser(os.fsdecode(path))  # noqa: PTH111 (Path would turn ./name into a sensor's name)

@@ -62,13 +62,13 @@ def show(json_before: bool, name: str, as_json: bool) -> None:
 @shared.force_option
 def new(name: str, kind: str, force: bool) -> None:
     """Write the package bcgtui-NAME: a working plugin, with tests and a README."""
-    from bcgtui.scaffold import write_package
+    from bcgtui.scaffold import install_command, write_package
 
     folder = write_package(name, kind, Path(), force)
     streams.write(str(folder))
     streams.say(
         f"Wrote the {kind} '{name}'. Next:\n"
-        f"  python -m pip install -e ./{folder}\n  bcgtui plugins check {name}"
+        f"  {install_command()} -e ./{folder}\n  bcgtui plugins check {name}"
     )
 
 

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
+import shutil
+import sys
 from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 
@@ -52,6 +55,16 @@ def write_package(name: str, kind: str, parent: Path, force: bool = False) -> Pa
                 f"Cannot write {folder / target}: {error.strerror}. Try another folder."
             ) from error
     return folder
+
+
+def install_command() -> str:
+    """What installs a package beside this bcgtui. After pipx or uv, that is not the shell's own Python."""
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    if find_spec("pip") is None:
+        return f"uv pip install --python {python}"
+    # Not resolved: the Pythons of all environments are links to one file.
+    is_on_path = Path(shutil.which("python") or "").parent == Path(sys.executable).parent
+    return f"{'python' if is_on_path else python} -m pip install"
 
 
 def _check_name(name: str, module: str, package: str) -> None:

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from bcgtui import scaffold
 from bcgtui.cli.plugin_listing import all_as_json, one_as_lines
 from bcgtui.registry import registry
 from bcgtui.scaffold import write_package
@@ -83,3 +84,18 @@ def test_what_is_written_passes_ruff_whatever_its_name(tmp_path):
         ruff = [sys.executable, "-m", "ruff", *command, "--no-cache"]
         done = subprocess.run(ruff, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("on_path", "has_pip", "command"),
+    [
+        ("/tool/bin/python", True, "python -m pip install"),
+        ("/usr/bin/python", True, "/tool/bin/python3 -m pip install"),
+        (None, False, "uv pip install --python /tool/bin/python3"),
+    ],
+)
+def test_a_new_plugin_is_installed_where_bcgtui_is(on_path, has_pip, command, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "/tool/bin/python3")
+    monkeypatch.setattr(scaffold.shutil, "which", lambda name: on_path)
+    monkeypatch.setattr(scaffold, "find_spec", lambda name: has_pip or None)
+    assert scaffold.install_command() == command

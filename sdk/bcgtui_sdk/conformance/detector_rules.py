@@ -25,8 +25,11 @@ _TOO_SLOW = "It does not stream, so it gets only a short signal."
 
 def _beats(trial: DetectorTrial) -> str:
     rates_hz = trial.kind.rates_hz
-    if not rates_hz or not all(isinstance(each, int) and each > 0 for each in rates_hz):
-        raise Breach(f"rates_hz is {rates_hz!r}, which is no tuple of whole rates.")
+    are_whole = isinstance(rates_hz, Sequence) and all(isinstance(each, int) for each in rates_hz)
+    if not are_whole or min(rates_hz, default=0) <= 0:
+        raise Breach(
+            f"rates_hz is {rates_hz!r}, which is no tuple of whole rates.", "Write, say, rates_hz = (100,)"
+        )
     true_count, count = len(trial.body.beats_s(trial.duration_s)), len(beats_of(trial.whole))
     others = (
         (rate_hz, len(beats_of(feed(trial.make(rate_hz), [trial.simulate(trial.duration_s, rate_hz)]))))
