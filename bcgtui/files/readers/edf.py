@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from bcgtui.files.readers.edf_layout import Annotation, CutInHeader, Layout
+from bcgtui.files.readers.edf_layout import Annotation, CutInHeader, Layout, decode
+from bcgtui.files.readers.edf_mending import flavour_of
 from bcgtui.files.readers.roles import role_by_name
 from bcgtui.files.readers.tabular.model import unique_names
 from bcgtui.files.recording import notes
-from bcgtui.files.recording.edf_header import BDF, EDF
 from bcgtui_sdk import (
     Block,
     Channel,
@@ -53,14 +53,15 @@ class EdfReader(Reader):
     def claims(cls, path: Path, head: bytes) -> int:
         named = path.suffix.lower() in cls.suffixes
         # A text table may also start with a 0 and some spaces, but it has line ends.
-        plausible = (named or len(head) >= 256) and b"\n" not in head[:256]
-        return 90 * (plausible and any(flavour.magic.startswith(head[:8]) for flavour in (EDF, BDF)))
+        is_text = b"\n" in head[:256] and not (named and b"\n" not in head[168:256] and len(head) >= 256)
+        return 90 * bool((named or len(head) >= 256) and not is_text and flavour_of(head))
 
     def __init__(self, path: Path, rate_hz: float | None = None) -> None:
         self._holes: list[_Hole] = []
         self._remarks: list[tuple[float, notes.Remark]] = []
         self._ends: list[int] = []
         self._missing: list[tuple[int, int, int]] = []
+        self._unsigned: list[int] = []
         try:
             self._layout = Layout(path)
             self.info = self._describe(path)
@@ -105,6 +106,8 @@ class EdfReader(Reader):
     def _pieces(self, first: int, count: int) -> list[Floats]:
         records, spans = self._layout.records(first, count), self._layout.signal_spans
         signals = [records[:, span].ravel() + shift for span, shift in zip(spans, self._shifts, strict=True)]
+        for channel in self._unsigned:
+            signals[channel] %= 2 * self._layout.flavour.limit
         for channel, at, missing in self._missing:
             start = at - first * (spans[channel].stop - spans[channel].start)
             signals[channel][max(0, start) : max(0, start + missing)] = np.nan
@@ -113,7 +116,7 @@ class EdfReader(Reader):
     def _describe(self, path: Path) -> SourceInfo:
         layout = self._layout
         signals = layout.header.signals
-        channels = list(map(_channel, signals, unique_names([signal.label for signal in signals])))
+        channels = list(map(_channel, signals, unique_names(_text(signal.label) for signal in signals)))
         if not channels:
             raise ValueError("it holds only annotations")
         self._groups = channel_groups(channels)
@@ -127,12 +130,14 @@ class EdfReader(Reader):
             channels=tuple(channels),
             format=layout.header.reserved[:5] if "+" in layout.header.reserved[:4] else layout.flavour.name,
             start_time=start_time and start_time + timedelta(seconds=first_onset_s),
+            left_out=tuple((label, "empty") for label in layout.empty_labels),
             notes=_losses(layout),
         )
         if annotations and annotations[0].text.startswith(notes.FORMAT):
             info = self._take_own_notes(info, annotations)
         else:
             self._remarks = [(each.onset_s, Marker(each.onset_s, each.text)) for each in annotations]
+            info = replace(info, channels=tuple(self._checked_ranges(channels)))
         self._remarks.sort(key=lambda pair: pair[0])
         stored = {
             index: self._ends[number] - sum(hole.filler[number] for hole in self._holes)
@@ -144,23 +149,43 @@ class EdfReader(Reader):
             raise ValueError("its records span more than the limit of a year")
         return replace(info, samples=tuple(stored[index] for index in sorted(stored)), duration_s=duration_s)
 
+    def _checked_ranges(self, channels: list[Channel]) -> Iterator[Channel]:
+        """Limits that the first samples pass are no converter's, and would make sound beats look clipped."""
+        layout = self._layout
+        records = layout.records(0, min(layout.record_count, max(1, _BYTES_A_PIECE // layout.record_bytes)))
+        for index, (channel, span) in enumerate(zip(channels, layout.signal_spans, strict=True)):
+            low, high = channel.digital_range or (-math.inf, math.inf)
+            values, limit = records[:, span].ravel(), layout.flavour.limit
+            wrapped = values % (2 * limit)
+            # A range such as 0 to 65535 may mean unsigned samples. Read the wrong way, they jump.
+            if low >= 0 and limit < high < math.inf and _travel(wrapped) <= _travel(values):
+                self._unsigned.append(index)
+            elif ((values < low) | (values > high)).any():
+                channel = replace(channel, digital_range=None)
+            yield channel
+
     def _scan(self) -> tuple[float, list[Annotation]]:
-        """Find the holes of a discontinuous file. Return the first onset, and annotations from there."""
+        """Find the holes between records. Return the first onset, and annotations from there."""
         layout, annotations = self._layout, []
+        is_discontinuous = layout.header.reserved[3:5] == "+D"
+        sample_s = layout.record_s / max(self._rows)
         first_s = expected_s = None
         for record, (onset_s, found) in enumerate(layout.annotations()):
             annotations += found
             if expected_s is None:
                 first_s = expected_s = onset_s or 0.0
             late_s = 0 if onset_s is None else onset_s - expected_s
-            if (
-                layout.header.reserved.startswith(f"{layout.flavour.name}+D")
-                and late_s * max(self._rows) >= layout.record_s / 2
-            ):
+            gap = None
+            # A file that calls itself continuous is believed, unless a whole record is missing.
+            if late_s >= (sample_s / 2 if is_discontinuous else 0.99 * layout.record_s):
+                gap = Gap(round(late_s, 7), "not recorded")
+            elif is_discontinuous and late_s < -1.01 * layout.record_s:
+                gap = Gap(layout.record_s / min(self._rows), "a restart, of unknown length", exact=False)
+            if gap:
                 at = [record * rows for rows in self._rows]
-                self._holes.append(_Hole(Gap(round(late_s, 7), "not recorded"), at, [0] * len(at)))
-                expected_s += late_s
-            expected_s += layout.record_s
+                self._holes.append(_Hole(gap, at, [0] * len(at)))
+            # In a continuous file, onsets that creep away from a rounded duration add up to no gap.
+            expected_s += layout.record_s + (late_s if gap or not is_discontinuous else 0)
         first_s = first_s or 0.0
         return first_s, [Annotation(round(each.onset_s - first_s, 7), each.text) for each in annotations]
 
@@ -199,7 +224,8 @@ class EdfReader(Reader):
         info, fastest_hz = self.info, max(channel.rate_hz for channel in self.info.channels)
         stretch = fastest_hz / rate_hz
         self._holes = [
-            replace(hole, gap=Gap(hole.gap.duration_s * stretch, hole.gap.cause)) for hole in self._holes
+            replace(hole, gap=replace(hole.gap, duration_s=hole.gap.duration_s * stretch))
+            for hole in self._holes
         ]
         self._remarks = [
             (time_s * stretch, notes.stretched(remark, stretch)) for time_s, remark in self._remarks
@@ -226,22 +252,33 @@ def _gap_spans(fields: notes.Fields) -> Iterator[tuple[list[int], list[int]]]:
 
 def _channel(signal: Any, name: str) -> Channel:
     low, high = signal.digital_min, signal.digital_max
-    scale = (signal.physical_max - signal.physical_min) / (high - low) if high > low else 0.0
+    scale = (signal.physical_max - signal.physical_min) / (high - low) if high != low else 0.0
     calibrated = scale != 0 and math.isfinite(scale)
-    role, reason = role_by_name(signal.label, signal.physical_dimension)
+    unit = _text(signal.physical_dimension)
+    role, reason = role_by_name(_text(signal.label), unit)
     return Channel(
         name,
         round(signal.sampling_frequency, 9),
-        unit=signal.physical_dimension,
+        unit=unit if calibrated else "",
         role=role,
-        digital_range=(low, high) if high > low else None,
+        digital_range=(min(low, high), max(low, high)) if high != low else None,
         scale=scale if calibrated else 1.0,
         offset=signal.physical_min - low * scale if calibrated else 0.0,
         note=reason,
     )
 
 
+def _travel(values: Floats) -> float:
+    return float(np.abs(np.diff(values)).sum())
+
+
+def _text(field: str) -> str:
+    return decode(field.encode("latin-1"))
+
+
 def _losses(layout: Layout) -> tuple[str, ...]:
+    if layout.spare_bytes and layout.promised_records == layout.record_count > 0:
+        return (f"{layout.spare_bytes:,} bytes after the last record make no whole one, and were left out.",)
     missing = max(layout.promised_records - layout.record_count, int(layout.spare_bytes > 0))
     if missing > 0:
         return (f"The file is cut off: the last {missing * layout.record_s:g} s are lost.",)

@@ -10,16 +10,19 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-from bcgtui.files.recording.edf_header import BDF, EDF, RECORD_COUNT_AT, header_field
+from bcgtui.files.readers.edf_mending import flavour_of, mend
+from bcgtui.files.readers.limits import MOST_COLUMNS
+from bcgtui.files.recording.edf_header import BDF, EDF
 from bcgtui_sdk import Floats
 from bcgtui_sdk.wire import unpack_samples
 
-_MOST_SIGNALS = 1024
 _LARGEST_RECORD_BYTES = 64 << 20
+# Some recorders leave out the zero after a record's own time.
+_TAL_END = re.compile(rb"\0|(?<=\x14\x14)(?=[+-]\d[\d.]*(?:\x15[\d.]*)?\x14[^\0])")
 _TAL = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14(.*)\x14", re.DOTALL)
 
 
@@ -41,39 +44,39 @@ class Layout:
 
         self._path = path
         header = _read_header(path)
-        self.flavour = BDF if header.startswith(b"\xff") else EDF
-        self.promised_records = int(header[RECORD_COUNT_AT : RECORD_COUNT_AT + 8])
-        header = header[:RECORD_COUNT_AT] + header_field(0, 8) + header[RECORD_COUNT_AT + 8 :]
-        count = len(header) // 256 - 1
-        labels = [header[256 + 16 * n :][:16].strip() for n in range(count)]
-        lengths = [int(header[256 + 216 * count + 8 * n :][:8]) for n in range(count)]
-        self.record_bytes = sum(lengths) * self.flavour.sample_bytes
-        self.record_s = float(header[244:252])
-        if min(lengths) < 1 or self.record_bytes > _LARGEST_RECORD_BYTES:
-            raise ValueError(
-                f"its records are empty, or larger than the limit of {_LARGEST_RECORD_BYTES >> 20} MB"
-            )
-        if not 1e-6 <= self.record_s < 1e6:
-            raise ValueError("its records have no duration, so it holds no signal")
-        spans = [slice(end - length, end) for end, length in zip(accumulate(lengths), lengths, strict=True)]
-        is_text = [label == f"{self.flavour.name} Annotations".encode() for label in labels]
-        self.signal_spans = [span for span, text in zip(spans, is_text, strict=True) if not text]
-        self._text_spans = [span for span, text in zip(spans, is_text, strict=True) if text]
-        self._header_bytes = len(header)
+        self.flavour = flavour_of(header) or EDF
+        mended = mend(header, self.flavour)
+        self.promised_records, self.record_s = mended.promised_records, mended.record_s
+        self.empty_labels = list(map(decode, mended.empty_labels))
+        self.record_bytes = sum(mended.lengths) * self.flavour.sample_bytes
+        if self.record_bytes > _LARGEST_RECORD_BYTES:
+            raise ValueError(f"its records are larger than the limit of {_LARGEST_RECORD_BYTES >> 20} MB")
+        spans = [slice(*edges) for edges in pairwise(accumulate(mended.lengths, initial=0))]
+        self.signal_spans = [span for span, text in zip(spans, mended.is_text, strict=True) if not text]
+        self._text_spans = [span for span, text in zip(spans, mended.is_text, strict=True) if text]
+        size = path.stat().st_size
+        # The stated size may be a slip or a padded header. The file's own size tells which.
+        is_padded = mended.stated_bytes == size - max(0, self.promised_records) * self.record_bytes
+        self._header_bytes = max(len(header), mended.stated_bytes * is_padded)
         self._start_fields = header[168:184]
-        self.record_count, self.spare_bytes = divmod(path.stat().st_size - len(header), self.record_bytes)
+        self.record_count, self.spare_bytes = divmod(size - self._header_bytes, self.record_bytes)
         read: Any = edfio.read_bdf if self.flavour is BDF else edfio.read_edf
         with warnings.catch_warnings(action="ignore"):
-            self.header: Any = read(header, header_encoding="latin-1")
+            self.header: Any = read(mended.header, header_encoding="latin-1")
 
     def start_time(self) -> datetime | None:
         """To the second. edfio's own wants the first record, for the fraction."""
+        recording = self.header.local_recording_identification
+        # From 2085 on the year is "yy", and only EDF+'s own date has the century.
+        full_year = re.match(r"Startdate \d\d-[A-Za-z]{3}-(\d{4})", recording)
         try:
-            day, month, year, hour, minute, second = map(int, re.findall(rb"\d\d?", self._start_fields))
-            start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+            day, month, year, *clock = re.findall(rb"\d\d?|yy", self._start_fields)
+            year = int(full_year[1]) if full_year else int(year) + (1900 if int(year) >= 85 else 2000)
+            hour, minute, second = map(int, clock)
+            start = datetime(year, int(month), int(day), hour, minute, second)
         except ValueError:
             return None
-        return None if self.header.local_recording_identification.startswith("Startdate X") else start
+        return None if recording.startswith("Startdate X") else start
 
     def annotations(self) -> Iterator[tuple[float | None, list[Annotation]]]:
         """For each record: when it starts, if it says, and its annotations."""
@@ -86,10 +89,10 @@ class Layout:
                 for span in self._text_spans:
                     file.seek(self._header_bytes + record * self.record_bytes + span.start * width)
                     areas.append(file.read((span.stop - span.start) * width).rstrip(b"\0"))
-                tals = [tal for data in b"\0".join(areas).split(b"\0") if (tal := _TAL.fullmatch(data))]
+                tals = [tal for data in _TAL_END.split(b"\0".join(areas)) if (tal := _TAL.fullmatch(data))]
                 texts = [(float(tal[1]), text) for tal in tals for text in tal[2].split(b"\x14")]
                 onset_s = texts[0][0] if texts and not texts[0][1] else None
-                yield onset_s, [Annotation(at_s, _decode(text)) for at_s, text in texts if text]
+                yield onset_s, [Annotation(at_s, decode(text)) for at_s, text in texts if text]
 
     def records(self, first: int, count: int) -> Floats:
         """Digital values, a row for each record."""
@@ -104,17 +107,18 @@ def _read_header(path: Path) -> bytes:
         header = file.read(256)
         if len(header) < 256:
             raise CutInHeader
-        count = int(header[252:256])
-        if not 0 < count <= _MOST_SIGNALS:
-            raise ValueError(f"it claims {count} signals, and the limit is {_MOST_SIGNALS}")
+        if not (field := header[252:256].strip(b" \0")).isdigit():
+            raise ValueError("its header does not say how many signals it has")
+        if (count := int(field)) > MOST_COLUMNS:
+            raise ValueError(f"it claims {count:,} signals, and the limit is {MOST_COLUMNS:,}")
         header += file.read(256 * count)
     if len(header) < 256 * (count + 1):
         raise CutInHeader
     return header
 
 
-def _decode(text: bytes) -> str:
+def decode(text: bytes) -> str:
     try:
         return text.decode()
-    except UnicodeDecodeError:  # the standard says UTF-8, but older programs write Latin-1
+    except UnicodeDecodeError:  # the standard says ASCII or UTF-8, but older programs write Latin-1
         return text.decode("latin-1")
