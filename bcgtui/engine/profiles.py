@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 import tomllib
@@ -91,7 +92,7 @@ def _text() -> str:
 
 def _spec_of(name: str, table: Any) -> RunSpec:
     where = f"The profile '{name}' in {profiles_path()}"
-    if not isinstance(table, dict) or "source" not in table:
+    if not isinstance(table, dict) or not table.get("source"):
         raise UsageError(f'{where} names no source. Add a line such as: source = "microbend"')
     values: dict[str, Any] = {}
     for key, value in table.items():
@@ -100,11 +101,17 @@ def _spec_of(name: str, table: Any) -> RunSpec:
                 f"{where} has an unknown key '{key}'. {suggest(key, _KEYS)} Options go under [{name}.set]."
             )
         field, kind = _KEYS[key]
-        value = value.split(",") if kind is list and isinstance(value, str) else value
-        if not isinstance(value, kind):
+        if kind is list and isinstance(value, str):
+            value = [each.strip() for each in value.split(",") if each.strip()]
+        # To Python, true is a number too.
+        is_wrong = not isinstance(value, kind) or isinstance(value, bool) != (kind is bool)
+        if is_wrong or (key == "rate" and not 0 < value < math.inf):
             raise UsageError(f"{where} cannot have {key} = {value!r}. See the example in docs/profiles.md.")
         if isinstance(value, dict):
             value = _flat(value)
+        elif key in ("source", "reference"):
+            # No shell has been over it.
+            value = os.path.expanduser(value)  # noqa: PTH111 (Path would rewrite the slashes of a channel's name)
         values[field] = tuple(map(str, value)) if isinstance(value, list) else value
     return RunSpec(**values, name=name if name.isascii() and name.replace("-", "_").isidentifier() else None)
 
