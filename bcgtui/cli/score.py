@@ -2,28 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
 import click
-import numpy as np
 
-from bcgtui.analysis.scoring import Counting, Scores, Span
+from bcgtui.analysis.scoring import Counting, Scores
 from bcgtui.cli import shared, streams
-from bcgtui.plan import Plan, refuse_sensor_settings
+from bcgtui.plan import refuse_sensor_settings
 from bcgtui.references import Bench, Truth, compare, read_spans
-from bcgtui.registry import DETECTOR_PREFIX, registry
-from bcgtui.result import SCHEMA, Result
+from bcgtui.references.ranking import ALL, Row, plans_for, rank, report_of
 from bcgtui.text import clock, figure, printable
-from bcgtui_sdk import BcgtuiError, UsageError
-from bcgtui_sdk.events import to_json
-from bcgtui_sdk.options import describe_options
+from bcgtui_sdk import BcgtuiError
 
-_ALL = "all"
-_SHORT_FILE_S = 30
 _KINDS = {
     "ecg": "R waves of an ECG",
     "beats": "beat times",
@@ -46,19 +38,6 @@ _RATE_COLUMNS = (
     ("wrong", "%", "wrong_percent", 1),
     ("error", "bpm", "rate_error_bpm", 2),
 )
-
-
-@dataclass(frozen=True)
-class _Row:
-    detector: str
-    scores: Scores | None = None
-    error: str | None = None
-    """Why there are no scores."""
-
-    def rank(self) -> tuple[bool, float, float]:
-        scores = self.scores or Scores()
-        errors = math.inf if scores.detection_error_rate is None else scores.detection_error_rate
-        return self.scores is None, errors, -(scores.correct_percent or 0)
 
 
 @click.command("score", cls=shared.Command)
@@ -106,25 +85,16 @@ def command(
     names = [name.strip() for name in (detector or "").split(",") if name.strip()]
     bench = Bench(file, ref, rate_hz, channels)
     notes: Sequence[str] = ()
-    if is_table := len(names) > 1 or _ALL in names:
-        plans = _plans(bench, names, settings)
+    if is_table := len(names) > 1 or ALL in names:
+        plans = plans_for(bench, names, settings)
         truth = bench.reference(offset_s)
-        rows = [
-            _try(
-                bench,
-                plan,
-                plan.detector.name in names,
-                lambda each: compare(each, truth, excluded, counting),
-            )
-            for plan in plans
-        ]
+        rows = rank(bench, plans, names, truth, excluded, counting)
     else:
         plan = bench.plan(names[0] if names else None, settings)
         result, notes = bench.analyze(plan), plan.notes
         truth = bench.reference(offset_s, result)
-        rows = [_Row(result.detector, compare(result, truth, excluded, counting))]
-    rows.sort(key=_Row.rank)
-    report = _report(bench, truth, rows, excluded, counting, notes)
+        rows = [Row(result.detector, compare(result, truth, excluded, counting))]
+    report = report_of(bench, truth, rows, excluded, counting, notes)
     if as_json:
         streams.write_json(report)
     else:
@@ -132,73 +102,6 @@ def command(
         streams.write("\n".join(map(printable, [*_heading(report), "", *body, *report["notes"]])))
     if all(row.scores is None for row in rows):
         raise BcgtuiError("No detector could be scored. Each row says why.")
-
-
-def _plans(bench: Bench, names: Sequence[str], settings: Mapping[str, str]) -> list[Plan]:
-    """Each detector gets those of the settings that it knows."""
-    detectors = registry().detectors
-    every = [kind.name for kind in detectors if kind.accepts == "vibration" and _ALL in names]
-    plans, unused = [], set(settings)
-    for name in dict.fromkeys([*every, *(name for name in names if name != _ALL)]):
-        known = {DETECTOR_PREFIX + each.name for each in describe_options(detectors[name].options_class)}
-        plans.append(bench.plan(name, {key: value for key, value in settings.items() if key in known}))
-        unused -= known
-    if unused:
-        raise UsageError(f"None of these detectors has the option '{min(unused)}'. See: bcgtui plugins")
-    return plans
-
-
-def _try(bench: Bench, plan: Plan, was_named: bool, judge: Callable[[Result], Scores]) -> _Row:
-    name = plan.detector.name
-    if not (plan.detector.streams or was_named or (bench.source.info.duration_s or 0) <= _SHORT_FILE_S):
-        return _Row(name, error=f"Skipped as very slow. Add it with --detector {_ALL},{name}")
-    try:
-        return _Row(name, judge(bench.analyze(plan)))
-    except BcgtuiError as error:
-        return _Row(name, error=str(error))
-
-
-def _report(
-    bench: Bench,
-    truth: Truth,
-    rows: Sequence[_Row],
-    excluded: Sequence[Span],
-    counting: Counting,
-    notes: Sequence[str],
-) -> dict[str, Any]:
-    info = bench.source.info
-    end_s = math.inf if info.duration_s is None else info.duration_s
-    detectors = [
-        {"detector": row.detector, "error": row.error, **to_json(row.scores or Scores())} for row in rows
-    ]
-    return {
-        "schema": SCHEMA,
-        "file": info.name,
-        "duration_s": info.duration_s,
-        "simulated": info.simulated,
-        "reference": truth.name,
-        "reference_kind": truth.kind,
-        "reference_count": int(np.sum((truth.times_s >= 0) & (truth.times_s <= end_s))),
-        "clock": truth.clock,
-        "offset_s": _rounded(truth.offset_s),
-        "drift_ppm": _rounded(truth.drift_ppm),
-        "excluded_s": _rounded(_covered_s([*excluded, *truth.doubtful_spans()], end_s)),
-        "counting": counting,
-        "notes": [*truth.notes, *notes],
-        "detectors": [{key: _rounded(value) for key, value in row.items()} for row in detectors],
-    }
-
-
-def _rounded(value: Any) -> Any:
-    return round(value, 4) if isinstance(value, float) else value
-
-
-def _covered_s(spans: Sequence[Span], end_s: float) -> float:
-    total_s = reach_s = 0.0
-    for start_s, stop_s in sorted(spans):
-        total_s += max(0.0, min(stop_s, end_s) - max(start_s, reach_s))
-        reach_s = max(reach_s, stop_s)
-    return total_s
 
 
 def _heading(report: Mapping[str, Any]) -> list[str]:
@@ -218,7 +121,7 @@ def _heading(report: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _details(row: _Row, truth: Truth) -> list[str]:
+def _details(row: Row, truth: Truth) -> list[str]:
     scores = row.scores or Scores()
     delay = figure(scores.delay_ms, 0, "ms") if truth.delay_is_known else "not measured"
     limits = "-"
@@ -246,7 +149,7 @@ def _details(row: _Row, truth: Truth) -> list[str]:
     return [row.detector, *(f"  {name:26}{value}" for name, value in measures.items()), ""]
 
 
-def _table(rows: Sequence[_Row], truth: Truth) -> list[str]:
+def _table(rows: Sequence[Row], truth: Truth) -> list[str]:
     has_beats = truth.rates_bpm is None
     columns = (*(_BEAT_COLUMNS if has_beats else ()), *_RATE_COLUMNS)
     width = max(len(name) for name in ("detector", *(row.detector for row in rows)))

@@ -12,6 +12,7 @@ from bcgtui.files.readers.npy import NumpyReader
 from bcgtui.files.readers.openbci import OpenBciReader
 from bcgtui.files.readers.opensignals import OpenSignalsReader
 from bcgtui.files.readers.recorded_csv import RecordedCsvReader
+from bcgtui.files.readers.resaved_csv import ResavedCsvReader
 from bcgtui.files.readers.serial_log import SerialLogReader
 from bcgtui.files.readers.wfdb_record import WfdbReader
 from bcgtui.files.readers.xdf import XdfReader
@@ -23,6 +24,7 @@ def bcgtui_readers() -> list[type[Reader]]:
     return [
         EdfReader,
         RecordedCsvReader,
+        ResavedCsvReader,
         WfdbReader,
         LvmReader,
         OpenSignalsReader,

@@ -12,13 +12,14 @@ import numpy as np
 from bcgtui.analysis.scoring.rates import LONGEST_INTERVAL_S
 from bcgtui.analysis.selection import SLOWEST_RATE_HZ, find_channel, list_names
 from bcgtui.files.opening import OpenFile, open_file
+from bcgtui.files.readers.roles import HEART_RATE
 from bcgtui.plan import Plan, make_plan
 from bcgtui.references.annotations import is_annotation_file, read_annotations
-from bcgtui.references.tables import read_reference_table
+from bcgtui.references.tables import rate_readings, read_reference_table
 from bcgtui.references.truth import Truth, spans_between
 from bcgtui.registry import registry
 from bcgtui.result import analyze_items
-from bcgtui_sdk import Channel, FileError, ReferenceBeat, SourceInfo, UsageError
+from bcgtui_sdk import Block, Channel, FileError, Gap, ReferenceBeat, SourceInfo, UsageError, channel_groups
 
 RECORDED = "recorded"
 _LEAST_BEATS = 2
@@ -27,7 +28,7 @@ _LEAST_BEATS = 2
 def load_reference(ref: str | None, source: OpenFile, rate_hz: float | None = None) -> Truth:
     """Read the reference for a recording. `rate_hz` serves a reference that states no rate of its own."""
     if (channel := _reference_channel(ref, source.path, source.info)) is not None:
-        truth = replace(_read_ecg(source, channel), clock="same", channel=channel)
+        truth = replace(_read_channel(source, channel), clock="same", channel=channel)
     elif not ref or ref == RECORDED or _is_same(Path(ref), source.path):
         truth = _read_own(source, or_ecg=ref != RECORDED)
     else:
@@ -131,11 +132,13 @@ def _read_other(path: Path, name: str, rate_hz: float | None) -> Truth:
         truth = _read_ecg(open_file(path, rate_hz), ecgs[0])
         return replace(truth, notes=(f"{path.name} states no rate, and was read at {rate_hz:g} Hz.",))
     if ecgs:
-        return _read_ecg(source, ecgs[0])
+        return _read_channel(source, ecgs[0])
     if not any(map(_is_waveform, channels)):
         return _doubting_silences(read_reference_table(path))
     if len((truth := _read_recorded(source)).times_s):
         return truth if source.info.simulated else _doubting_silences(truth)
+    if len(channels) == 1 and channels[0].note == HEART_RATE:
+        return _read_channel(source, 0)
     raise UsageError(
         f"No channel of {path.name} is named as an ECG: {list_names([each.name for each in channels])}. "
         f"Say which it is, as in --reference {path}:{channels[0].name}"
@@ -157,6 +160,26 @@ def _ecg_channels(info: SourceInfo) -> list[int]:
 def _read_recorded(source: OpenFile) -> Truth:
     times_s = [item.time_s for item in source.read() if isinstance(item, ReferenceBeat)]
     return Truth(source.path.name, "recorded", np.unique(np.array(times_s, float)))
+
+
+def _read_channel(source: OpenFile, index: int) -> Truth:
+    """An ECG, or the pulse rate that an oximeter adds to a sleep study."""
+    channel = source.info.channels[index]
+    if channel.note != HEART_RATE or np.isnan(channel.rate_hz):
+        return _read_ecg(source, index)
+    number, group = next(each for each in enumerate(channel_groups(source.info.channels)) if index in each[1])
+    times_s, values, now_s = [np.empty(0)], [np.empty(0)], 0.0
+    for item in source.read():
+        if isinstance(item, Gap):
+            now_s += item.duration_s
+        elif isinstance(item, Block) and item.group == number:
+            # A reading a second says all that a rate can.
+            rows = np.arange(0, len(item.samples), max(1, int(channel.rate_hz)))
+            times_s.append(now_s + rows / channel.rate_hz)
+            values.append(item.samples[rows, group.index(index)])
+            now_s += len(item.samples) / channel.rate_hz
+    rates_bpm = np.concatenate(values) * channel.scale + channel.offset
+    return rate_readings(f"{source.path.name}:{channel.name}", np.concatenate(times_s), rates_bpm)
 
 
 def _read_ecg(source: OpenFile, index: int) -> Truth:

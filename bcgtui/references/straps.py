@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from bcgtui.files.readers.text.lines import Text, head_text, unpacked_head
 from bcgtui_sdk import FileError, Floats
 
+_HEAD_BYTES = 4096
 _MOST_BYTES = 1 << 24
 # Polar's .hrm format marks beat-to-beat data with this recording interval.
 _BEAT_TO_BEAT = re.compile(r"^Interval=238\s*$", re.MULTILINE)
@@ -18,9 +20,11 @@ _DECIMAL_COMMA = re.compile(r"[01],[0-9]+")
 def read_strap_intervals(path: Path) -> Floats | None:
     """A Polar .hrm file's intervals, or seconds with a decimal comma and no heading. Else None."""
     try:
-        if path.stat().st_size > _MOST_BYTES:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        if path.stat().st_size > _MOST_BYTES or head != unpacked_head(head) or not head_text(head):
             return None
-        text = path.read_text("utf-8-sig", "replace")
+        text = "".join(Text(path).pieces())
     except OSError:
         return None  # the table's reader explains it
     header, section, data = text.partition("[HRData]")

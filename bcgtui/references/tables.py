@@ -1,15 +1,14 @@
-"""Small tables: beat times, a chest strap's intervals, rates, and spans to leave out."""
+"""Small tables as references: beat times, a chest strap's intervals, or rates."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from bcgtui.analysis.scoring import Span
-from bcgtui.files.readers.table import read_table
+from bcgtui.files.readers.tabular.model import Column
+from bcgtui.references.columns import ListColumn, read_columns
 from bcgtui.references.straps import read_strap_intervals
 from bcgtui.references.truth import Truth
 from bcgtui_sdk import FileError, Floats
@@ -17,172 +16,153 @@ from bcgtui_sdk import FileError, Floats
 # The range of a usual interval, which tells seconds from milliseconds, and both from a rate.
 _INTERVAL_S = (0.24, 2.4)
 _RATE_BPM = (25, 240)
-_DAY_S = 86_400
+_LONGEST_RATE_STEP_S = 15
 _EXACT_S = 0.002
+# A phone may stamp an interval this much after its beat.
+_LATE_S = 5
+_FEWEST_IN_A_ROW = 10
 _HINT = "Give a column time_s of beat times, a column rr_ms of intervals, or the columns time_s and bpm."
 
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(f"(?<![a-z])({pattern})(?![a-z])", re.IGNORECASE)
-
-
-_INTERVAL = _words(r"r-?r(i|s|ms|intervals?)?|nn|ibi|ppi?|intervals?|duration")
-_RATE = _words(r"bpm|hr|heart.?rate|pulse(.?rate)?|pr|(?<!sample.)(?<!breathing.)rate")
-_TIME = _words(r"t|time(stamp)?s?|s|sec(ond)?s?|ms|date(time)?")
-_COUNT = _words(r"samples?|index|idx|number|no|n")
-_MILLISECONDS = _words("ms|msec|millis(econds)?")
-_MINUTES = _words("min(ute)?s?")
-_START, _END = _words("start|begin|from|onset"), _words("end|stop|to|until")
-
-
-@dataclass(frozen=True, eq=False)
-class _Column:
-    name: str
-    values: Floats
-
-    def known(self) -> Floats:
-        return self.values[np.isfinite(self.values)]
-
-    def usual(self) -> float:
-        """The median of what is not the zero that devices write for no reading."""
-        readings = self.values[self.values > 0]
-        return float(np.median(readings)) if len(readings) else np.nan
-
-    def rises(self) -> bool:
-        steps = np.diff(self.known())
-        return bool(len(steps) and np.mean(steps > 0) > 0.9)
-
-    def is_even(self) -> bool:
-        steps = np.diff(self.known())
-        return bool(len(steps) > 1 and np.ptp(steps) < _EXACT_S)
-
-    def is_row_number(self) -> bool:
-        return not _TIME.search(self.name) and bool(np.all(np.diff(self.known()) == 1))
-
-    def seconds(self) -> Floats:
-        """Times, in the unit that the heading states. Clock times carry on past midnight."""
-        scale = 0.001 if _MILLISECONDS.search(self.name) else 60.0 if _MINUTES.search(self.name) else 1.0
-        times_s, known = self.values * scale, np.isfinite(self.values)
-        midnights = np.diff(times_s[known], prepend=times_s[known][:1]) < -0.9 * _DAY_S
-        times_s[known] += _DAY_S * np.cumsum(midnights)
-        return times_s
+_INTERVAL = r"r ?r(?:i|s|ms|intervals?)?|nn|ibi|ppi?|intervals?|duration"
+_HEART_RATE = r"hr|heart ?rate|pulse(?: ?rate)?|pr"
+_ANY_RATE = "bpm|rate"
+_NOT_THE_HEART = "resp[a-z]*|breath[a-z]*|br|sampl[a-z]* rate"
 
 
 def read_reference_table(path: Path) -> Truth:
     """The headings say what a column holds. Where there are none, its values do."""
     if (listed := read_strap_intervals(path)) is not None:
-        return _from_intervals(path, _Column("", listed), None)
-    every = _read_columns(path)
-    columns = [column for column in every if len(column.known())]
-    intervals = next((each for each in columns if _INTERVAL.search(each.name)), None)
-    rates = next((each for each in columns if _RATE.search(each.name)), None)
-    rest = [each for each in columns if each not in (intervals, rates)]
-    timed = [each for each in rest if _TIME.search(each.name)]
+        return _from_intervals(path, [ListColumn(Column(), listed)], None)
+    every = _upright(read_columns(path)[0])
+    columns = [each for each in every if len(each.known()) and not each.says(_NOT_THE_HEART)]
+    named = (each for words in (_HEART_RATE, _ANY_RATE) for each in columns if each.says(words))
+    rates = next(named, None)
+    intervals = [each for each in columns if each.says(_INTERVAL)]
+    rest = [each for each in columns if each not in (*intervals, rates)]
+    # Beside a heart rate, RR may be the rate of breathing. A duration of 0 marks an instant.
+    intervals = [each for each in intervals if each.usual() > 0 and (not rates or _unit_s(each.usual()))]
+    # A unit alone makes no column of times: rmssd_ms has one too.
+    timed = [each for each in rest if each.is_time() and (each.is_named_time() or each.rises())]
     rising = [each for each in rest if each.rises()]
     times = next(iter([*timed, *(each for each in rising if not each.is_row_number()), *rising]), None)
     others = [each for each in rest if each not in (times, *rising)]
-    if intervals is None and rates is None and len(others) == 1 and (times is None or not others[0].name):
+    if not intervals and not rates and len(others) == 1 and (times is None or not others[0].heading.name):
         is_rate = _RATE_BPM[0] <= others[0].usual() < _RATE_BPM[1]
-        rates, intervals = (others[0], None) if is_rate else (None, others[0])
+        rates, intervals = (others[0], []) if is_rate else (None, others)
 
-    if intervals is not None:
+    if intervals and not (rates and times and _are_held(intervals[0], times)):
         return _from_intervals(path, intervals, times)
-    if rates is not None:
+    if rates:
         return _from_rates(path, rates, times)
-    # Even times beside another column are a logger's ticks, whatever that column holds.
-    if times is None or (len(every) > 1 and times.is_even()):
+    # Beside an empty column of readings, or evenly spaced beside any other, times are a logger's ticks.
+    is_unfilled = any(each.says(f"{_INTERVAL}|{_HEART_RATE}|bpm") and not len(each.known()) for each in every)
+    if times is None or is_unfilled or times.is_row_number() or (len(every) > 1 and _is_even(times)):
         raise FileError(f"{path} holds no beats, intervals or rates. {_HINT}")
     return _from_times(path, times)
 
 
-def read_spans(path: Path) -> list[Span]:
-    """A start and an end in each row, in the recording's seconds."""
-    columns = _read_columns(path)
-    if not any(len(column.known()) for column in columns):
-        return []
-    start, end, length = (
-        next((each for each in columns if words.search(each.name)), None)
-        for words in (_START, _END, _words("duration|length"))
-    )
-    numbers = [column for column in columns if len(column.known())]
-    if start is not None and end is None and length is not None:
-        end = _Column("", start.seconds() + length.seconds())
-    if start is None or end is None:
-        if len(numbers) != 2:
-            raise FileError(f"{path} is no list of spans. Give it two columns: start_s and end_s.")
-        start, end = numbers
-    spans = np.column_stack([start.seconds(), end.seconds()])
-    spans = spans[~np.isnan(spans).all(axis=1)]
-    for start_s, end_s in spans[~(spans[:, 0] <= spans[:, 1])]:
-        raise FileError(
-            f"{path} has a span from {start_s:g} to {end_s:g}. Give each a start, and an end after it."
-        )
-    return [(start_s, end_s) for start_s, end_s in spans.tolist()]
+def _upright(columns: list[ListColumn]) -> list[ListColumn]:
+    """A list that was saved as one long row."""
+    if len(columns) < _FEWEST_IN_A_ROW or len(columns[0].values) != 1 or columns[1].heading.name:
+        return columns
+    return [ListColumn(Column(), np.concatenate([column.values for column in columns]))]
 
 
-def _read_columns(path: Path) -> list[_Column]:
-    names, rows = read_table(path)
-    return [
-        _Column(name, np.where(np.isfinite(column), column, np.nan))
-        for name, column in zip(names, rows.T, strict=True)
-    ]
+def _is_even(times: ListColumn) -> bool:
+    steps_s = np.diff(_known_seconds(times))
+    return bool(len(steps_s) > 1 and np.ptp(steps_s) < _EXACT_S)
 
 
-def _seconds_a_unit(usual: float) -> float | None:
+def _known_seconds(times: ListColumn) -> Floats:
+    return times.seconds()[np.isfinite(times.values)]
+
+
+def _unit_s(usual: float) -> float | None:
     return next((unit for unit in (1.0, 0.001) if _INTERVAL_S[0] <= usual * unit <= _INTERVAL_S[1]), None)
 
 
-def _from_times(path: Path, column: _Column) -> Truth:
-    times = np.unique(_Column("", column.seconds()).known())
-    if len(times) < 2:
+def _are_held(intervals: ListColumn, times: ListColumn) -> bool:
+    """Whether a logger wrote its latest interval at each tick, so that they cannot be added up."""
+    times_s = _known_seconds(times)
+    if times.is_row_number() or len(times_s) < _FEWEST_IN_A_ROW:
+        return False
+    total_s = intervals.known().sum() * (_unit_s(intervals.usual()) or 0)
+    return bool(total_s > 1.05 * np.ptp(times_s) + _LATE_S and np.mean(np.diff(intervals.known()) == 0) > 0.1)
+
+
+def _from_times(path: Path, column: ListColumn) -> Truth:
+    listed = _known_seconds(column)
+    if len(times := np.unique(listed)) < 2:
         return Truth(path.name, "beats", times)
+    if min(np.mean(each < np.maximum.accumulate(each)) for each in (listed, listed[::-1])) > 0.1:
+        raise FileError(f"The times in {path} go back, as if it held two recordings. Keep one, in order.")
     usual = float(np.median(np.diff(times)))
-    unit_s = _seconds_a_unit(usual)
-    if unit_s is None or (_COUNT.search(column.name) and not _TIME.search(column.name)):
+    unit_s = _unit_s(usual)
+    if unit_s is None or column.counts_samples() or (unit_s != 1 and column.unit_s()):
         raise FileError(
             f"The values in {path} are about {usual:g} apart, so they are no beat times in seconds. {_HINT}"
         )
+    # A paced heart may beat once a second, but then it skips none.
+    is_whole = np.abs(np.diff(times) - np.rint(np.diff(times))).max() < _EXACT_S
+    if unit_s == 1 and is_whole and not _is_even(column):
+        raise FileError(f"The times in {path} are whole seconds apart, too coarse for beats. {_HINT}")
+    if unit_s != 1 and not column.is_time():
+        raise FileError(
+            f"The values in {path} could be milliseconds or sample numbers. "
+            "Head them time_ms, or give the times in seconds."
+        )
     notes = () if unit_s == 1 else (f"The times in {path.name} were taken as milliseconds.",)
-    return Truth(path.name, "beats", times * unit_s, notes=(*notes, *_skipped(path, column, len(times))))
+    return Truth(path.name, "beats", times * unit_s, notes=(*notes, *_skipped(path.name, column, len(times))))
 
 
-def _from_intervals(path: Path, column: _Column, times: _Column | None) -> Truth:
-    if (unit_s := _seconds_a_unit(column.usual())) is None:
+def _from_intervals(path: Path, columns: list[ListColumn], times: ListColumn | None) -> Truth:
+    column = columns[0]
+    if (unit_s := _unit_s(column.usual())) is None:
         raise FileError(
             f"The values in {path} are about {column.usual():g}, which is no heartbeat in s or ms. {_HINT}"
         )
     intervals_s = column.values * unit_s
     if times is not None and not times.is_row_number():
         # Times beside the intervals may be those of the beats, or only of when a phone got them.
-        steps_s = np.diff(times.seconds())
-        for beside_s in (intervals_s[1:], intervals_s[:-1]):
-            if np.sum(np.abs(steps_s - beside_s) < _EXACT_S) > 0.5 * np.sum(beside_s > 0):
-                return _from_times(path, times)
-    intervals_s = intervals_s[intervals_s > 0]
-    beats_s = np.append(0, np.cumsum(intervals_s))
-    return Truth(path.name, "intervals", beats_s, notes=_skipped(path, column, len(intervals_s)))
+        for to_s in (1, 0.001):
+            steps_s = np.diff(times.seconds()) * to_s
+            for beside_s in (intervals_s[1:], intervals_s[:-1]):
+                if np.sum(np.abs(steps_s - beside_s) < _EXACT_S) > 0.5 * np.sum(beside_s > 0):
+                    return _from_times(path, ListColumn(Column("time_s"), times.seconds() * to_s))
+        if _are_held(column, times):
+            raise FileError(f"The intervals in {path} repeat, and outlast its times. List each one once.")
+    # A strap sends a packet a second, and a row then has rr1, rr2 and so on for the beats in it.
+    stem = re.sub(r"\d", "", column.heading.name)
+    alike = [each.values for each in columns if re.sub(r"\d", "", each.heading.name) == stem]
+    listed = np.column_stack(alike)
+    intervals_s = listed[listed > 0] * unit_s
+    notes = _skipped(path.name, column, int((listed > 0).any(axis=1).sum()))
+    if times and times.unit_s() and (short_s := np.ptp(_known_seconds(times)) - intervals_s.sum()) > _LATE_S:
+        notes += (f"The intervals of {path.name} lack {short_s:.0f} s of its time: some were lost.",)
+    return Truth(path.name, "intervals", np.append(0, np.cumsum(intervals_s)), notes=notes)
 
 
-def _from_rates(path: Path, column: _Column, times: _Column | None) -> Truth:
+def _from_rates(path: Path, column: ListColumn, times: ListColumn | None) -> Truth:
     if times is None:
         raise FileError(f"{path} holds rates, but not when they were taken. {_HINT}")
+    return rate_readings(path.name, times.seconds(), column.values)
+
+
+def rate_readings(name: str, times_s: Floats, rates_bpm: Floats) -> Truth:
+    """The possible ones among a device's readings."""
+    column = ListColumn(Column(), rates_bpm)
     if not _RATE_BPM[0] <= column.usual() <= _RATE_BPM[1]:
-        raise FileError(f"The rates in {path} are about {column.usual():g}. Give them in beats a minute.")
-    times_s = times.seconds()
-    usable = np.isfinite(times_s) & (column.values >= _RATE_BPM[0]) & (column.values <= _RATE_BPM[1])
+        raise FileError(f"The rates in {name} are about {column.usual():g}. Give them in beats a minute.")
+    usable = np.isfinite(times_s) & (rates_bpm >= _RATE_BPM[0]) & (rates_bpm <= _RATE_BPM[1])
     times_s, first = np.unique(times_s[usable], return_index=True)
-    if len(times_s) > 1 and (step_s := np.median(np.diff(times_s))) > 15:
+    if len(times_s) > 1 and (step_s := np.median(np.diff(times_s))) > _LONGEST_RATE_STEP_S:
         raise FileError(
-            f"The rates in {path} are {step_s:g} s apart, and the limit is 15 s. "
+            f"The rates in {name} are {step_s:g} s apart, and the limit is {_LONGEST_RATE_STEP_S} s. "
             "If its times are milliseconds, head their column time_ms."
         )
-    return Truth(
-        path.name, "rates", times_s, column.values[usable][first], notes=_skipped(path, column, len(first))
-    )
+    return Truth(name, "rates", times_s, rates_bpm[usable][first], notes=_skipped(name, column, len(first)))
 
 
-def _skipped(path: Path, column: _Column, used: int) -> tuple[str, ...]:
+def _skipped(name: str, column: ListColumn, used: int) -> tuple[str, ...]:
     count = len(column.values) - used
-    return (
-        (f"{count} row(s) of {path.name} were empty, repeated or impossible, and left out.",) if count else ()
-    )
+    return (f"{count} row(s) of {name} were empty, repeated or impossible, and left out.",) if count else ()

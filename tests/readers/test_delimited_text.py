@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from bcgtui.files.readers.limits import LONGEST_LINE, MOST_COLUMNS
-from bcgtui.files.readers.table import read_table
+from bcgtui.files.readers.lists import read_list
 from bcgtui.files.readers.tabular import survey
 from bcgtui_sdk import FileError
 
@@ -89,7 +89,8 @@ def test_any_numbers_come_back_exactly(tmp_path_factory, rows, dialect, line_end
     lines = [["a", "ä"], *([repr(value).replace(".", dialect[1]) for value in row] for row in rows)]
     path = tmp_path_factory.getbasetemp() / "numbers.csv"
     path.write_bytes("".join(dialect[0].join(line) + line_end for line in lines).encode(encoding))
-    names, values = read_table(path)
+    listed = read_list(path)
+    names, values = [column.name for column in listed.columns], listed.rows
     assert (names, values.tolist()) == (["a", "ä"], rows)
 
 
@@ -171,6 +172,9 @@ def test_a_comma_between_digits_is_settled_by_evidence(read, text, first_row):
     [
         ("12,5\n11,7\n13,1\n12,2\n", "decimal comma, or two columns"),
         ("a\tb\n998\t3\n1,002\t4\n", "thousands separator"),
+        ("a;b\n998;3\n1.002;4\n", "thousands separator"),
+        ("title\n" * 2000 + CLEAN, "first 2,000 lines"),
+        ("# fs: 100\n" + CLEAN + "# fs: 50\n" + CLEAN, "100 Hz at its top"),
         (HEADER, "no rows of numbers"),
         ("Dear diary,\nnothing today.\n", "no rows of numbers"),
         ("time_s\n0.5\n1.4\n2.2\n", "no signal"),
@@ -186,6 +190,20 @@ def test_a_comma_between_digits_is_settled_by_evidence(read, text, first_row):
 def test_what_is_ambiguous_or_past_a_limit_is_refused_with_the_cause(read, text, cause):
     with pytest.raises(FileError, match=cause):
         read(text)
+
+
+def test_labchart_names_its_channels_above_their_ranges(read):
+    got = read("ChannelTitle=\tBCG\tECG\nRange=\t10 V\t2 mV\n" + ROWS.replace(",", "\t"))
+    assert (got.names, got.roles) == (["BCG", "ECG"], ["vibration", "ecg"])
+
+
+def test_a_vague_rate_serves_where_nothing_contradicts_it(read):
+    assert read("# rate: 1000\ntime,bcg\n" + "".join(f"{n},{n % 7}\n" for n in range(99))).rates == [1000]
+
+
+def test_a_unit_keeps_its_own_brackets(read):
+    got = read("time,x,y\ns,m/(s^2),(mV)\n" + ROWS)
+    assert [channel.unit for channel in got.info.channels] == ["m/(s^2)", "mV"]
 
 
 def test_a_packing_bomb_is_refused(read):
@@ -205,6 +223,9 @@ def test_a_packing_bomb_is_refused(read):
         ("# sample interval (ms): 4", 250),
         ("# heart rate: 60", 50),
         ("# baud rate: 9600", 50),
+        ("Data rate: 115200 baud", 50),
+        ("# Frequency: 40 Hz", 50),
+        ("# Frequency: 40 Hz\n# Sample rate: 250", 250),
     ],
 )
 def test_a_rate_in_the_header_wins_over_the_time_stamps(read, line, rate_hz):
@@ -226,5 +247,6 @@ def test_a_rate_in_the_header_wins_over_the_time_stamps(read, line, rate_hz):
 )
 def test_small_lists_are_read_whole(tmp_path, text, names, values):
     (tmp_path / "list.txt").write_bytes(text.encode())
-    got_names, got = read_table(tmp_path / "list.txt")
+    listed = read_list(tmp_path / "list.txt")
+    got_names, got = [column.name for column in listed.columns], listed.rows
     assert (got_names, got.tolist(), got.shape[1]) == (names, values, len(names))

@@ -1,175 +1,26 @@
-"""Each format, from files that its library wrote or that follow its layout; then the same files damaged."""
+"""Each format, and what is special to it."""
 
-import contextlib
 import gzip
 import io
 import json
 import math
-import struct
 import subprocess
 import sys
-from datetime import datetime, timedelta
+import zipfile
 
-import h5py
 import numpy as np
 import openpyxl
 import pytest
 import scipy.io
 import wfdb
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bcgtui.files.opening import OpenFile, open_file
-from bcgtui.files.plugin import bcgtui_readers
-from bcgtui_sdk import Block, FileError, Marker
+from bcgtui_sdk import FileError, Marker
+from readers.layouts import BOOT, FILES, PLUX, STAMPS, START, VALUES, lines, lvm, opensignals, saved, xdf
 from support import SHARED, bcgtui_json, needs_shared
 
 # wfdb's own use of pandas.
 pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")
-
-VALUES = np.random.default_rng(7).integers(100, 900, (60, 2))
-START = datetime(2024, 3, 1, 22, 0, 5)
-
-
-def lines(pattern, values=VALUES):
-    return "".join(
-        pattern.format(n=n, a=a, b=b, s=n / 50, ms=20 * n) + "\n" for n, (a, b) in enumerate(values)
-    )
-
-
-def saved(write):
-    file = io.BytesIO()
-    write(file)
-    return file.getvalue()
-
-
-def lvm(*segments, x_columns="No", step="0,020000", row="\t{a},0\t{b},0"):
-    text = f"LabVIEW Measurement\t\nSeparator\tTab\nX_Columns\t{x_columns}\n***End_of_Header***\t\n"
-    for start_s, values in segments:
-        clock = f"22:00:{5 + start_s:09.6f}".replace(".", ",")
-        text += (
-            f"\t\nChannels\t2\t\t\nSamples\t{len(values)}\t{len(values)}\t\nDate\t2024/03/01\t2024/03/01\t\n"
-            f"Time\t{clock}\t{clock}\t\nY_Unit_Label\tVolts\tVolts\t\nX0\t0,0E+0\t0,0E+0\t\n"
-            f"Delta_X\t{step}\t{step}\t\n***End_of_Header***\t\t\t\nX_Value\tseat\tback\tComment\n"
-        ) + lines(row, values)
-    return text
-
-
-def opensignals(*devices, row="{n}\t0\t{a}\t{b}\t"):
-    common = {"sampling rate": 50, "date": "2024-3-1", "time": "22:0:5.0"}
-    header = {f"00:0{n}": {**common, **device} for n, device in enumerate(devices)}
-    return f"# OpenSignals Text File Format. Version 1\n# {json.dumps(header)}\n# EndOfHeader\n" + lines(row)
-
-
-def xdf(*streams):
-    """Streams as (name, rate, stamps, rows); rows of text make a stream of markers."""
-
-    def chunk(tag, body):
-        return struct.pack("<BIH", 4, len(body) + 2, tag) + body
-
-    data = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    for number, (name, rate_hz, stamps, rows) in enumerate(streams):
-        is_text, key = isinstance(rows[0], str), struct.pack("<I", number)
-        header = (
-            f"<info><name>{name}</name><type>{name}</type><nominal_srate>{rate_hz}</nominal_srate>"
-            f"<channel_count>{1 if is_text else len(rows[0])}</channel_count>"
-            f"<channel_format>{'string' if is_text else 'int16'}</channel_format></info>"
-        )
-        data += chunk(2, key + header.encode())
-        for stamp, row in zip(stamps, rows, strict=True):
-            values = bytes([1, len(row)]) + row.encode() if is_text else row.astype("<i2").tobytes()
-            data += chunk(3, key + struct.pack("<BBBd", 1, 1, 8, stamp) + values)
-    return data
-
-
-def workbook(file):
-    book = openpyxl.Workbook()
-    book.active.append(["Gain", 10])
-    sheet = book.create_sheet("Night")
-    for row in (["Bed study"], [], ["When", "seat", "back"]):
-        sheet.append(row)
-    for n, row in enumerate(VALUES.tolist()):
-        sheet.append([START + timedelta(seconds=n / 50), *row])
-    book.save(file)
-
-
-def matlab_73(file):
-    with h5py.File(file, "w", userblock_size=512) as hdf:
-        hdf["night/seat"], hdf["night/back"] = VALUES.T[:1], VALUES.T[1:]
-        hdf["night/Fs"] = [[50.0]]
-        hdf["night/owner"] = np.array([[ord("x")]] * 60, np.uint16)
-        hdf["night/owner"].attrs["MATLAB_class"] = np.bytes_("char")
-        hdf["night/elsewhere"] = h5py.ExternalLink("other.mat", "/")
-    file.seek(0)
-    file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-PLUX = {"column": ["nSeq", "DI", "CH1", "CH2"], "label": ["seat", "back"], "resolution": [16, 16]}
-BOOT = "\x93\xff\nets Jul 29 2019 12:21:46\nrst:0x1 (POWERON_RESET),boot:0x13\nload:0x3fff0030,len:1184\n"
-BIOPAC = "night.acq\n20 msec/sample\n2 channels\nseat\nVolts\nback\n\n"
-STAMPS = 100 + np.arange(60) / 50
-FIELDS = np.rec.fromarrays([STAMPS, *VALUES.T], names="time,seat,back")
-NAMED = {"seat": VALUES[:, 0], "back": VALUES[:, 1]}
-
-FILES = {
-    "one header.lvm": ("LabVIEW", lvm((0, VALUES))),
-    "segments.lvm": ("LabVIEW", lvm((0, VALUES[:30]), (0.61, VALUES[30:]))),
-    "x from zero.lvm": (
-        "LabVIEW",
-        lvm((0, VALUES[:30]), (0.6, VALUES[30:]), x_columns="One", row="{s}\t{a}\t{b}"),
-    ),
-    "no real delta.lvm": ("LabVIEW", lvm((0, VALUES), x_columns="One", step="1,000000", row="{s}\t{a}\t{b}")),
-    "commas.lvm": ("LabVIEW", lvm((0, VALUES)).replace(",", ".").replace("\t", ",")),
-    "plux.txt": ("OpenSignals", opensignals(PLUX)),
-    "two devices.txt": (
-        "OpenSignals",
-        opensignals(
-            {"column": ["nSeq", "I1", "A1"], "label": ["back"], "position": 1},
-            {"column": ["nSeq", "DI", "CH1"], "label": ["seat"], "position": 0},
-            row="{n}\t0\t{a}\t{n}\t1\t{b}",
-        ),
-    ),
-    "biopac.txt": ("BIOPAC text", BIOPAC + "milliSec\tCH1\tCH2\t\n\t60\t60\t\n" + lines("{ms}\t{a}\t{b}\t")),
-    "biopac without time.txt": ("BIOPAC text", BIOPAC + "CH1,CH2,\n60,60,\n" + lines("{a},{b},")),
-    "labels.log": ("serial log", BOOT + lines("millis:{ms},seat:{a},back:{b}")),
-    "a label a line.log": ("serial log", "Sample rate: 50 Hz\n" + lines("seat = {a}\nback = {b}")),
-    "units.log": ("serial log", lines("t={ms}ms  seat: {a} mV  back: {b} m/s^2")),
-    "arduino.txt": ("serial log", "12:00:00.000 -> seat,back\n" + lines("12:00:{s:06.3f} -> {a},{b}")),
-    "teleplot.log": ("serial log", BOOT + lines(">seat:{ms}:{a}§mV\n>back:{ms}:{b}|g")),
-    "phyphox.csv": (
-        "delimited text",
-        '"Time (s)";"seat";"back"\n' + lines("{s:.9E};{a};{b}").replace(".", ","),
-    ),
-    "packed.csv.gz": (
-        "delimited text",
-        gzip.compress(("t,seat,back\n" + lines("{s},{a},{b}")).encode(), mtime=0),
-    ),
-    "book.xlsx": ("Excel", saved(workbook)),
-    "fields.npy": ("NumPy", saved(lambda file: np.save(file, FIELDS))),
-    "arrays.npz": ("NumPy", saved(lambda file: np.savez_compressed(file, **NAMED, fs=50))),
-    "vectors.mat": (
-        "MATLAB",
-        saved(lambda file: scipy.io.savemat(file, {**NAMED, "fs": 50, "beats": [1, 2]})),
-    ),
-    "version 4.mat": (
-        "MATLAB",
-        saved(lambda file: scipy.io.savemat(file, {**NAMED, "dt": 0.02}, format="4")),
-    ),
-    "struct.mat": (
-        "MATLAB",
-        saved(lambda file: scipy.io.savemat(file, {"night": {"t": STAMPS, **NAMED}}, do_compression=True)),
-    ),
-    "biopac.mat": (
-        "MATLAB",
-        saved(
-            lambda file: scipy.io.savemat(
-                file, {"data": VALUES, "labels": list(NAMED), "isi": 20, "isi_units": "ms"}
-            )
-        ),
-    ),
-    "version 7.3.mat": ("MATLAB", saved(matlab_73)),
-}
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -277,6 +128,13 @@ def test_xdf_streams_share_one_time_line(read):
     assert_array_equal(got.samples(1)[:, 0], [np.nan] * 10 + VALUES[:20, 0].tolist())
 
 
+def test_xdf_streams_that_slide_apart_or_restart_say_so(read):
+    slow = ("ECG", 50, 100 + np.arange(60) / 40, VALUES)
+    assert "'ECG' ends 0.29 s before" in read(xdf(("mat", 50, STAMPS, VALUES), slow)).notes
+    got = read(xdf(("mat", 50, STAMPS - 50 * (STAMPS > 100.59), VALUES), slow))
+    assert np.flatnonzero(np.isnan(got.samples()[:, 0])).tolist() == [30]
+
+
 def test_a_cut_xdf_file_gives_its_whole_chunks(read):
     got = read(xdf(("mat", 50, STAMPS, VALUES))[:-5])
     assert_array_equal(got.samples(), VALUES[:-1])
@@ -357,57 +215,93 @@ def test_info_prints_no_rate_as_null(tmp_path):
     assert bcgtui_json("info", tmp_path / "a.txt")["channels"][0]["rate_hz"] is None
 
 
-SEEDS = {
-    **{
-        name: content.encode() if isinstance(content, str) else content
-        for name, (_, content) in FILES.items()
-    },
-    "one.xdf": xdf(("mat", 50, STAMPS, VALUES), ("notes", 0, [100.5], ["turn"])),
-    "two.xdf": xdf(("mat", 50, STAMPS[:9], VALUES[:9]), ("ECG", 25, STAMPS[:18:2], VALUES[:9])),
-    "openbci.txt": (
-        "%OpenBCI Raw EEG Data\n%Sample Rate = 50 Hz\n" + lines("{n}, {a}, {b}, 12:00:{s:06.3f}")
-    ).encode(),
-    "night.hea": b"night 2 50 60\nnight.dat 16 20(1)/mV 16 0 0 0 0 BCG\nnight.dat 16 100/mV 12 0 0 0 0 II\n",
-}
-SCRAPS = st.binary(max_size=6) | st.sampled_from(
-    [*(bytes([byte]) for byte in b'\n\t ,;:.-"#09\0\xff'), b"1e308", b"1e-320", b"nan", b"inf", b"9" * 30]
-)
-PLACES = st.integers(0, 400) | st.integers(0, 20_000)
+def test_a_wfdb_signal_file_of_any_name_is_read_by_its_header(read, tmp_path):
+    (tmp_path / "a.mat").write_bytes(
+        saved(lambda file: scipy.io.savemat(file, {"val": VALUES.T.astype("<i2")}, format="4"))
+    )
+    (tmp_path / "a.hea").write_text(
+        "a 2 50 60\na.mat 16+24 200 16 0 0 0 0 BCG\na.mat 16+24 200 16 0 0 0 0 II\n"
+    )
+    got = read(tmp_path / "a.mat")
+    assert (got.rates, got.roles) == ([50, 50], ["vibration", "ecg"])
+    assert_array_equal(got.samples(), VALUES)
 
 
-def samples_or_a_clear_error(open_it):
-    with contextlib.suppress(FileError):
-        source = open_it()
-        items = list(source.read())
-        assert len(source.info.samples) == len(source.info.channels) > 0
-        assert all(
-            0 < channel.rate_hz < math.inf or math.isnan(channel.rate_hz) for channel in source.info.channels
-        )
-        assert source.info.duration_s is None or 0 < source.info.duration_s < math.inf
-        assert any(isinstance(item, Block) for item in items)
+@pytest.mark.parametrize(("line", "cause"), [("a 1 50 0", "length of 0"), ("a.1 1 50 60", "as WFDB")])
+def test_a_wfdb_header_that_cannot_be_used_is_not_read_as_a_table(read, tmp_path, line, cause):
+    (tmp_path / "a.hea").write_text(f"{line}\na.dat 16 200 12 0 0 0 0 BCG\n")
+    with pytest.raises(FileError, match=cause):
+        read(tmp_path / "a.hea")
 
 
-@pytest.mark.parametrize("name", SEEDS)
-@settings(max_examples=25)
-@given(
-    edits=st.lists(st.tuples(PLACES, SCRAPS, st.booleans()), min_size=1, max_size=5), cut=st.none() | PLACES
-)
-def test_a_damaged_file_gives_samples_or_a_clear_error(tmp_path_factory, name, edits, cut):
-    data = bytearray(SEEDS[name])
-    for place, scrap, overwrite in edits:
-        data[place % len(data) : place % len(data) + len(scrap) * overwrite] = scrap
-    path = tmp_path_factory.getbasetemp() / name
-    path.write_bytes(data[:cut])
-    path.with_name("night.dat").write_bytes(VALUES.astype("<i2").tobytes())
-    samples_or_a_clear_error(lambda: open_file(path))
+@pytest.mark.parametrize(("x_columns", "x"), [("No", ""), ("One", "{n}")])
+def test_an_lvm_channel_of_times_wins_over_labviews_default_step(read, x_columns, x):
+    got = read(
+        lvm((0, VALUES), x_columns=x_columns, step="1,0", row=x + "\t{s}\t{b}").replace("seat", "Time")
+    )
+    assert (got.names, got.rates) == (["back"], [50])
+
+
+def test_lvm_x_may_start_again_with_each_segment_under_one_header(read):
+    row = "{s}\t{a}\t{b}"
+    got = read(lvm((0, VALUES[:30]), x_columns="One", row=row) + lines(row, VALUES[30:]))
+    assert (got.info.samples, got.gaps) == ((60, 60), [])
+
+
+@pytest.mark.parametrize("count", ["0", "60"])
+def test_an_lvm_channel_with_no_samples_is_left_out(read, count):
+    text = lvm((0, VALUES), row="\t{a}\t").replace("0,020000\t\n", "1,0\t\n")
+    got = read(text.replace("\t60\t\n", f"\t{count}\t\n"))
+    assert (got.names, got.rates, got.left_out["back"]) == (["seat"], [50], "empty")
+
+
+def test_openbci_rows_that_also_hold_the_accelerometer_keep_their_samples(read):
+    rows = lines("{n}, {a}, {b}, {a}, {b}").splitlines()
+    text = "".join(row + ", 0.1, 0.2, 0.9" * (n % 10 == 0) + "\n" for n, row in enumerate(rows))
+    got = read("%OpenBCI Raw EEG Data\n%Sample Rate = 50 Hz\n" + text)
+    assert_array_equal(got.samples(), np.hstack([VALUES, VALUES]))
+
+
+@pytest.mark.parametrize("pattern", ["({a}, {b})", "b'{a},{b}\\r\\n'"])
+def test_a_serial_log_may_be_printed_by_python(read, pattern):
+    assert_array_equal(read(lines(pattern)).samples(), VALUES)
 
 
 @pytest.mark.parametrize(
-    "kind", [kind for kind in bcgtui_readers() if kind.__name__ not in ("EdfReader", "RecordedCsvReader")]
+    "variables",
+    [
+        {"bcg": VALUES[:30, 0], "ecg": VALUES[:, 1], "fs_bcg": 50, "ecgFs": 100},
+        {"bcg": {"data": VALUES[:30, 0], "fs": 50}, "ecg": {"data": VALUES[:, 1], "fs": 100, "r": [1, 2]}},
+    ],
 )
-@given(data=st.lists(SCRAPS, max_size=60).map(b"".join))
-def test_any_bytes_give_samples_or_a_clear_error(tmp_path_factory, kind, data):
-    path = tmp_path_factory.getbasetemp() / f"any{kind.suffixes[0]}"
-    path.write_bytes(data)
-    assert 0 <= kind.claims(path, data) <= 100
-    samples_or_a_clear_error(lambda: OpenFile(kind, path, None))
+def test_arrays_may_each_have_their_own_rate(read, variables):
+    got = read(saved(lambda file: scipy.io.savemat(file, variables)), "a.mat")
+    assert (got.rates, got.roles) == ([50, 100], ["vibration", "ecg"])
+    assert read(saved(lambda file: scipy.io.savemat(file, variables)), "a.mat", 200).rates == [100, 200]
+    assert_array_equal(got.samples(0)[:, 0], VALUES[:30, 0])
+    assert_array_equal(got.samples(1)[:, 0], VALUES[:, 1])
+
+
+def test_a_structs_name_says_that_its_data_is_an_ecg(read):
+    variables = {"seat": VALUES[:, 0], "ecg": {"data": VALUES[:, 1]}, "fs": 50}
+    assert read(saved(lambda file: scipy.io.savemat(file, variables)), "a.mat").roles == ["vibration", "ecg"]
+
+
+@pytest.mark.parametrize("times", [STAMPS, np.datetime64(START) + np.arange(60) * np.timedelta64(20, "ms")])
+def test_an_array_of_times_wins_over_a_number_that_may_be_any_frequency(read, times):
+    got = read(saved(lambda file: np.savez(file, time=times, seat=VALUES[:, 0], freq=1.2)), "a.npz")
+    assert (got.names, got.rates) == (["seat"], [50])
+
+
+def test_of_a_phones_sheets_and_files_the_accelerometer_is_read(read):
+    book, packed = openpyxl.Workbook(), io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, column in (("Gyroscope", 1), ("TotalAcceleration", 0)):
+            archive.writestr(f"{name}.csv", "x\n" + lines("{b}" if column else "{a}"))
+            sheet = book.create_sheet(name)
+            for value in ["x", *VALUES[:, column].tolist()]:
+                sheet.append([value])
+    for content, name in ((saved(book.save), "a.xlsx"), (packed.getvalue(), "a.zip")):
+        got = read(content, name)
+        assert_array_equal(got.samples()[:, 0], VALUES[:, 0])
+        assert any(other.startswith("Gyroscope") for other in got.left_out)

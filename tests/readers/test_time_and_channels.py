@@ -204,7 +204,7 @@ def test_a_column_filled_every_fourth_row_is_a_slower_channel(read):
 @pytest.mark.parametrize(
     ("role", "names"),
     [
-        ("ecg", "ECG|ekg2|ECG II|rawECG|MLII|V5|II|aVR|Lead I|chest_ecg|ECG (.5 - 35 Hz)"),
+        ("ecg", "ECG|ekg2|ECG II|rawECG|MLII|V5|II|aVR|Lead I|LA-RA|chest_ecg|ECG (.5 - 35 Hz)"),
         (
             "other",
             "EEG Fpz-Cz|C3-M2|Fp1|EOG(L)|E1-M2|Chin EMG|SpO2|SaO2|Pulse|HeartRate|HR|ECG heart rate|"
@@ -225,3 +225,38 @@ def test_names_give_roles(role, names):
 def test_units_settle_what_names_leave_open():
     found = [role_by_name(*each)[0] for each in [("C3", "uV"), ("V1", "V"), ("V1", "mV"), ("ch2", "bpm")]]
     assert found == ["other", "vibration", "ecg", "other"]
+
+
+def test_dates_that_a_spreadsheet_cut_to_the_minute_are_not_minutes_and_seconds(read):
+    got = read("time,bcg\n" + "".join(f"01/03/2024 22:{n // 600:02},{n % 37}\n" for n in range(4000)))
+    assert got.rates == [10]
+
+
+def test_a_spreadsheets_dates_a_second_apart_make_no_waveform(read):
+    assert read(table(time=45_352.5 + np.arange(300) / 86_400)).rates == [pytest.approx(1)]
+
+
+def test_a_no_break_space_in_a_name_is_a_space(read):
+    assert list(read("Marker\xa0Channel,bcg\n0,5.5\n0,7.5\n0,6.5\n").left_out) == ["Marker Channel"]
+
+
+def test_labviews_seconds_since_1904_give_a_rate_and_no_start_in_the_future(read):
+    got = read(table(time=3_792_175_205 + np.arange(300) / 50))
+    assert (got.rates, got.info.start_time) == ([50], None)
+
+
+@pytest.mark.parametrize("rest", [",140", ",", ""])
+def test_the_rate_may_have_a_column_to_itself(read, rest):
+    got = read("bcg,fs\n512,140\n" + "".join(f"{n * 7 % 37}{rest}\n" for n in range(200)))
+    assert (got.names, got.rates, got.samples()[0, 0]) == (["bcg"], [140], 512)
+
+
+def test_a_few_figures_beside_the_table_are_no_channel(read):
+    got = read(table(time_s=np.arange(400) / 50, mean=[3.5, 2.5] + [""] * 398))
+    assert (got.names, got.left_out["mean"]) == (["bcg"], "nearly empty")
+
+
+@pytest.mark.parametrize("origin", [{"sensor": ["acc", "gyro"] * 100}, {"sensor_id": [3, 4] * 100}])
+def test_rows_that_take_turns_between_sensors_are_refused(read, origin):
+    with pytest.raises(FileError, match="take turns"):
+        read(table(time_s=np.arange(200) // 2 / 50, **origin))

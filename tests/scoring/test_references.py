@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import bcgtui
-from bcgtui.references import WeakMatchError, read_spans, reference_beats_s, score_result
+from bcgtui.references import Bench, WeakMatchError, read_spans, reference_beats_s, score_result
 from bcgtui.references.loading import _split
-from bcgtui.references.tables import read_reference_table
+from bcgtui.references.ranking import report_of
 from bcgtui_microbend import Microbend
 from bcgtui_sdk import Body, FileError, UsageError
 from support import SHARED, bcgtui_json, needs_shared, simulate
@@ -39,85 +39,6 @@ def recording(tmp_path_factory):
 @pytest.fixture(scope="module")
 def result(recording):
     return bcgtui.analyze(recording, channels=["bcg"])
-
-
-@pytest.mark.parametrize(
-    ("text", "kind", "times_s"),
-    [
-        ("time_s\n0.5\n1.3\n2.2\n", "beats", [0.5, 1.3, 2.2]),
-        ("0.5\n1.3\n2.2\n", "beats", [0.5, 1.3, 2.2]),
-        ("time_ms\n500\n1300\n2200\n", "beats", [0.5, 1.3, 2.2]),
-        ("beat,R peak\n1,0.5\n2,1.3\n3,2.2\n", "beats", [0.5, 1.3, 2.2]),
-        ("time_s,interval_s,confidence\n0.5,,1\n1.3,0.8,1\n2.2,0.9,1\n9.0,,1\n", "beats", [0.5, 1.3, 2.2, 9]),
-        ("800\n900\n850\n", "intervals", [0, 0.8, 1.7, 2.55]),
-        ("0.8\n0.9\n0\n0.85\n", "intervals", [0, 0.8, 1.7, 2.55]),
-        ("rr\r\n0,8\r\n0,9\r\n0,85\r\n", "intervals", [0, 0.8, 1.7, 2.55]),
-        ("0,800\n0,900\n0,850\n", "intervals", [0, 0.8, 1.7, 2.55]),
-        (
-            "[Params]\r\nInterval=238\r\n[HRZones]\r\n190\r\n[HRData]\r\n800\r\n900\r\n",
-            "intervals",
-            [0, 0.8, 1.7],
-        ),
-        ("duration,offline\n800,false\n900,false\n850,false\n", "intervals", [0, 0.8, 1.7, 2.55]),
-        (
-            "Phone timestamp;RR-interval [ms]\n2024-03-01T22:10:01.020;800\n"
-            "2024-03-01T22:10:02.018;900\n2024-03-01T22:10:02.019;850\n",
-            "intervals",
-            [0, 0.8, 1.7, 2.55],
-        ),
-        ("time_s,bpm\n0,60\n1,0\n2,62\n3,61\n", "rates", [0, 2, 3]),
-        ("0,60\n1,62\n2,61\n", "rates", [0, 1, 2]),
-        (
-            "Time,SpO2,Pulse\n23:59:59,97,60\n00:00:00,97,61\n00:00:01,98,60\n",
-            "rates",
-            [86_399, 86_400, 86_401],
-        ),
-    ],
-)
-def test_a_table_is_known_by_its_headings_or_else_its_values(tmp_path, text, kind, times_s):
-    (path := tmp_path / "reference.txt").write_bytes(text.encode())
-    truth = read_reference_table(path)
-    assert (truth.kind, truth.times_s.tolist()) == (kind, pytest.approx(times_s))
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("sample\n77\n370\n662\n946\n", "no beat times in seconds"),
-        ("bpm\n60\n62\n61\n", "not when they were taken"),
-        ("[Params]\nInterval=5\n[HRData]\n70\n", "no R-R"),
-        ("rr_ms\n8\n9\n7\n", "no heartbeat"),
-        ("time,bpm\n0,60\n1000,61\n2000,60\n", "time_ms"),
-        ("time_s\n", "holds no beats"),
-        ("time_s,bpm\n0,\n1,\n2,\n", "holds no beats"),
-        ("time_s,value\n0,61\n1,60\n2,62\n", "holds no beats"),
-    ],
-)
-def test_a_table_that_could_be_misread_is_refused(tmp_path, text, cause):
-    (path := tmp_path / "reference.csv").write_text(text)
-    with pytest.raises(FileError, match=cause):
-        read_reference_table(path)
-
-
-@pytest.mark.parametrize(
-    ("text", "spans"),
-    [
-        ("start_s,end_s\n", []),
-        ("1,2.5\n7,9\n", [(1, 2.5), (7, 9)]),
-        ("why;End;Start\nturn;2,5;1\n", [(1, 2.5)]),
-        ("onset,duration\n1,1.5\n", [(1, 2.5)]),
-    ],
-)
-def test_spans_are_read(tmp_path, text, spans):
-    (path := tmp_path / "exclude.csv").write_text(text)
-    assert read_spans(path) == spans
-
-
-@pytest.mark.parametrize("text", ["start_s,end_s\n5,2\n", "start_s,end_s\n1,2\n5,\n", "time_s\n1\n2\n"])
-def test_spans_that_make_no_sense_are_refused(tmp_path, text):
-    (path := tmp_path / "exclude.csv").write_text(text)
-    with pytest.raises(FileError, match="exclude"):
-        read_spans(path)
 
 
 def test_a_drive_letter_is_no_file_and_a_channel_may_hold_a_colon(monkeypatch):
@@ -175,6 +96,26 @@ def test_rates_that_cannot_be_aligned_say_what_was_assumed(recording, result, tm
     assert found.scores.sensitivity_percent is None
     with pytest.raises(UsageError, match="no beats to count"):
         reference_beats_s(str(path), recording, None, -1.7e9)
+
+
+def test_a_list_of_peaks_is_no_ecg_whatever_it_is_called(recording, tmp_path):
+    path = write(tmp_path / "peaks.csv", "ECG_R_Peaks", TRUE_S)
+    assert reference_beats_s(str(path), recording, None, 0) == pytest.approx(TRUE_S, abs=1e-6)
+
+
+def test_an_oximeters_channel_gives_rates_across_its_gaps(recording, result, tmp_path):
+    time_s = np.delete(np.arange(1500) / 10, range(500, 800))
+    path = write(tmp_path / "sleep.csv", "time_s,Pulse,SpO2", time_s, 70 + time_s // 10, time_s * 0 + 97)
+    truth = score_result(result, f"{path}:Pulse", recording, offset_s=0).reference
+    assert (truth.kind, truth.times_s.tolist()) == ("rates", pytest.approx(time_s[::10]))
+    assert truth.rates_bpm == pytest.approx(70 + time_s[::10] // 10)
+
+
+def test_spans_in_times_of_day_are_not_passed_over_in_silence(recording, tmp_path):
+    (path := tmp_path / "exclude.csv").write_text("start,end\n22:00:05,22:01:00\n")
+    bench = Bench(recording, "aux")
+    report = report_of(bench, bench.reference(), [], read_spans(path), "nearest", ())
+    assert (report["excluded_s"], "outside the recording" in report["notes"][0]) == (0, True)
 
 
 def test_annotations_give_beats_and_no_other_marks(recording, tmp_path):

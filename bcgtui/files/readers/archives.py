@@ -30,8 +30,15 @@ ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _MOST_SHEET_ROWS = 1 << 20
 _CHUNK_BYTES = 1 << 18
-# The one of a phone's sensors that hears the heart best, by the names that the two apps give its file.
-_PREFERRED = ("accelerometer", "linear acceleration", "linear accelerometer", "raw data")
+# The one of a phone's sensors that hears the heart best, by the name of its file or sheet.
+_PREFERRED = (
+    "accelerometer",
+    "linear acceleration",
+    "linear accelerometer",
+    "raw data",
+    "totalacceleration",
+    "accelerometeruncalibrated",
+)
 
 
 def checked_members(path: Path, most_bytes: int) -> list[str]:
@@ -69,7 +76,7 @@ class ZippedTextReader(TableReader):
             raise FileError(
                 f"{path} holds {len(tables)} tables in text. Unpack it, and name the file to read."
             )
-        member = min(chosen)
+        member = min(chosen, key=lambda name: _preference(PurePosixPath(name).stem))
 
         def chunks() -> Iterator[bytes]:
             with damage_explained(path, "a zip file"):
@@ -103,29 +110,37 @@ class XlsxReader(TableReader):
         return 70 * (head.startswith(_OLD_EXCEL) or (head.startswith(ZIP) and is_workbook))
 
     def load(self, path: Path) -> Table:
-        with path.open("rb") as file:
-            if file.read(4) == _OLD_EXCEL:
-                raise FileError(
-                    f"{path} is an old .xls file, or locked by a password. Save it as .xlsx or CSV."
-                )
-            checked_members(path, MOST_LOADED_BYTES)
-            openpyxl = import_extra("openpyxl", "formats", "Reading .xlsx")
-            with damage_explained(path, "an .xlsx workbook"):
-                sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-                # Sheets of settings often come first, and are short.
-                lengths = [sum(1 for _ in itertools.islice(_lines(path, sheet), 200)) for sheet in sheets]
-                sheet = sheets[lengths.index(max(lengths))]
-                saved = "".join(_lines(path, sheet)).encode("utf-8", "replace")
+        return workbook_table(path)
 
-        def chunks() -> Iterator[bytes]:
-            stream = io.BytesIO(saved)
-            return iter(lambda: stream.read(_CHUNK_BYTES), b"")
 
-        text = Text(path, chunks)
-        table = text_table(text, "Excel", find_layout(path, text.head(), "\t"))
-        if len(sheets) > 1:
-            table.notes["sheet"] = f"Read from the sheet '{sheet.title}', the first of the longest."
-        return table
+def workbook_table(path: Path) -> Table:
+    with path.open("rb") as file:
+        if file.read(4) == _OLD_EXCEL:
+            raise FileError(f"{path} is an old .xls file, or locked by a password. Save it as .xlsx or CSV.")
+        checked_members(path, MOST_LOADED_BYTES)
+        openpyxl = import_extra("openpyxl", "formats", "Reading .xlsx")
+        with damage_explained(path, "an .xlsx workbook"):
+            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+            # Sheets of settings often come first, and are short.
+            lengths = [sum(1 for _ in itertools.islice(_lines(path, sheet), 200)) for sheet in sheets]
+            longest = [each for each, count in zip(sheets, lengths, strict=True) if count == max(lengths)]
+            sheet = min(longest, key=lambda each: _preference(each.title))
+            saved = "".join(_lines(path, sheet)).encode("utf-8", "replace")
+
+    def chunks() -> Iterator[bytes]:
+        stream = io.BytesIO(saved)
+        return iter(lambda: stream.read(_CHUNK_BYTES), b"")
+
+    text = Text(path, chunks)
+    table = text_table(text, "Excel", find_layout(path, text.head(), "\t"))
+    if len(sheets) > 1:
+        table.notes["sheet"] = f"Read from the sheet '{sheet.title}'."
+        table.left_out += [(each.title, "another sheet") for each in longest if each is not sheet]
+    return table
+
+
+def _preference(name: str) -> int:
+    return _PREFERRED.index(name.lower()) if name.lower() in _PREFERRED else len(_PREFERRED)
 
 
 def _lines(path: Path, sheet: Any) -> Iterator[str]:

@@ -57,7 +57,7 @@ class BiopacReader(TableReader):
         table = text_table(
             text, "BIOPAC text", Layout(delimiter, first, columns, [cells.NumberStyle()] * len(columns))
         )
-        table.rate_hz = stated_rate(head[:at])
+        table.rate_hz, table.rate_is_nominal = stated_rate(head[:at]), False
         starts = (
             line.partition(":")[2].strip(" \t,") for line in head[:at] if line.startswith("Recording on")
         )

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
+from bcgtui.files.readers.limits import MOST_HEAD_LINES
 from bcgtui.files.readers.table import text_table
+from bcgtui.files.readers.tabular.clocks import words_of
 from bcgtui.files.readers.tabular.model import Table
 from bcgtui.files.readers.tabular.source import TableReader
-from bcgtui.files.readers.text.layout import find_layout
+from bcgtui.files.readers.text import cells
+from bcgtui.files.readers.text.layout import Layout, find_layout
 from bcgtui.files.readers.text.lines import Text, head_text
 from bcgtui_sdk import FileError
 
+_ORIGIN = re.compile(r"(?:sensor|device|channel) (?:id|name|type)|device|axis")
+_MOST_ORIGINS = 12
 _PHYPHOX_AXIS = re.compile(r".+ [xyz] \(.+\)")
 
 
@@ -30,10 +36,7 @@ class DelimitedReader(TableReader):
 
 
 def delimited_table(text: Text) -> Table:
-    head = text.head()
-    layout = find_layout(text.path, head)
-    if layout.first_line >= len(head):
-        raise FileError(f"{text.path} holds no rows of numbers. Save the samples as CSV, a row for each.")
+    layout = rows_layout(text)
     names = [column.name for column in layout.columns]
     if names[:2] == ["time", "seconds_elapsed"]:
         format_name = "Sensor Logger"
@@ -42,3 +45,31 @@ def delimited_table(text: Text) -> Table:
     else:
         format_name = "delimited text"
     return text_table(text, format_name, layout)
+
+
+def rows_layout(text: Text) -> Layout:
+    """The layout of a table that has a row for each sample."""
+    head = text.head()
+    layout = find_layout(text.path, head)
+    if layout.first_line >= len(head):
+        where = f" in its first {MOST_HEAD_LINES:,} lines" if len(head) == MOST_HEAD_LINES else ""
+        raise FileError(
+            f"{text.path} holds no rows of numbers{where}. Save the samples as CSV, a row for each."
+        )
+    for at, column in enumerate(layout.columns):
+        name = words_of(column.name)
+        # Numbers under "sensor" or "channel" are more likely its readings.
+        if _ORIGIN.fullmatch(name) or (column.kind == "text" and name in ("sensor", "channel", "type")):
+            rows = (cells.split(line, layout.delimiter) for line in head[layout.first_line :])
+            if _take_turns([row[at] for row in rows if at < len(row)]):
+                raise FileError(
+                    f"The rows of {text.path} take turns between sensors, by the column '{column.name}'. "
+                    "Save each sensor in its own file, or in its own columns."
+                )
+    return layout
+
+
+def _take_turns(origins: list[str]) -> bool:
+    changes = sum(one != other for one, other in pairwise(origins))
+    kinds = len(set(origins))
+    return kinds <= _MOST_ORIGINS and changes > 4 * kinds

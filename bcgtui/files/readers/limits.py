@@ -11,6 +11,7 @@ from bcgtui_sdk import BcgtuiError, FileError
 
 MOST_COLUMNS = 1024
 LONGEST_LINE = 1 << 18
+MOST_HEAD_LINES = 2000
 MOST_UNPACKED_BYTES = 16 << 30
 MOST_LOADED_BYTES = 2 << 30
 """For formats whose library cannot read a file in pieces."""

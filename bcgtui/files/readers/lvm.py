@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from bcgtui.files.readers.limits import check_columns, is_rate
+from bcgtui.files.readers.tabular.clocks import is_time_name
 from bcgtui.files.readers.tabular.model import Column, Table, Track, Tracks
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.text import cells
@@ -64,9 +65,13 @@ class LvmReader(TableReader):
             )
         has_x = _field(fields, "X_Columns", 1).lower() != "no"
         columns = [_column(name, at, fields, has_x) for at, name in enumerate(names)]
+        # LabVIEW counts plain numbers in steps of 1 s. Their true times are then a channel of their own.
+        if _number(_field(fields, "Delta_X", 1)) == 1 and any(map(_is_time_channel, columns)):
+            columns = [Column(_X, left_out="a counter") if each.name == _X else each for each in columns]
         parsers = [cells.ignored if column.left_out else _NUMBER for column in columns]
         self._layout = Layout(self._delimiter, at + 1, columns, parsers)
         self._first = _segment(0, fields)
+        self._segment_rows = _number(_field(fields, "Samples", 1))
         signals = [at for at, column in enumerate(columns) if column.kind == "signal"]
         rates = {
             at: 1 / step if (step := _number(_field(fields, "Delta_X", at))) else math.nan for at in signals
@@ -89,6 +94,10 @@ class LvmReader(TableReader):
     def _pieces(self) -> Iterator[Floats]:
         parser = RowParser(self._text.path, self._layout, self._table.notes)
         yield from parser.parse(self._without_headers(parser))
+        if not self._table.holes and 1 < self._segment_rows < parser.rows:
+            # Under a single header, X may start again with each segment, though no time is lost.
+            step = round(self._segment_rows)
+            self._table.holes |= dict.fromkeys(range(step, parser.rows, step), 0.0)
 
     def _without_headers(self, parser: RowParser) -> Iterator[str]:
         """Each later header tells when its segment began, and so whether time was lost before it."""
@@ -127,11 +136,17 @@ class LvmReader(TableReader):
             Track([self._table.columns[at]], rate_hz, rows[~np.isnan(rows[:, at]), at, None])
             for at, rate_hz in rates.items()
         ]
-        if not all(len(track.samples) for track in tracks):
-            raise FileError(
-                f"{self._text.path} has a channel with no samples. Check that the export finished."
-            )
-        return Tracks("LabVIEW", tracks, self._table.start_time, notes=list(self._table.notes.values()))
+        if not any(len(track.samples) for track in tracks):
+            raise FileError(f"{self._text.path} holds no samples. Check that the export finished.")
+        filled = [track for track in tracks if len(track.samples)]
+        empty = [track.columns[0] for track in tracks if not len(track.samples)]
+        return Tracks(
+            "LabVIEW",
+            filled,
+            self._table.start_time,
+            left_out=[(column.name, "empty") for column in empty],
+            notes=list(self._table.notes.values()),
+        )
 
 
 def _column(name: str, at: int, fields: dict[str, list[str]], has_x: bool) -> Column:
@@ -141,7 +156,13 @@ def _column(name: str, at: int, fields: dict[str, list[str]], has_x: bool) -> Co
     is_past_channels = at > _number(_field(fields, "Channels", 1)) and not _field(fields, "Delta_X", at)
     if name in ("Comment", "") or is_past_channels:
         return Column(name, left_out="text" if name else "empty")
-    return Column(name, _field(fields, "Y_Unit_Label", at), "signal")
+    column = Column(name, _field(fields, "Y_Unit_Label", at))
+    is_open = _is_time_channel(column) or _field(fields, "Samples", at) == "0"
+    return column if is_open else replace(column, kind="signal")
+
+
+def _is_time_channel(column: Column) -> bool:
+    return column.name != _X and is_time_name(column)
 
 
 def _segment(row: int, fields: dict[str, list[str]]) -> _Segment:

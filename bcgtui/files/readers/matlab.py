@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from bcgtui.files.readers.limits import MOST_LOADED_BYTES, check_unpacked, damage_explained
-from bcgtui.files.readers.tabular.model import Table
+from bcgtui.files.readers.tabular.model import Table, Tracks
 from bcgtui.files.readers.tabular.source import TableReader
-from bcgtui.files.readers.variables import Variable, in_memory, variables_table
+from bcgtui.files.readers.variables import Variable, Workspace, in_memory
 from bcgtui_sdk import import_extra
 
 _DEEPEST = 6
@@ -37,10 +37,22 @@ class MatlabReader(TableReader):
         # Version 4 has no mark at all.
         return 70 * is_marked or 20 * (path.suffix.lower() == ".mat" and b"\0" in head[:4])
 
-    def load(self, path: Path) -> Table:
+    def load(self, path: Path) -> Table | Tracks:
+        return matlab_variables(path).recording()
+
+
+def matlab_variables(path: Path) -> Workspace:
+    found = _Walk(path)
+    return Workspace(path, "MATLAB", found.variables, found.texts)
+
+
+class _Walk:
+    """Gathers the numbers and texts of a file, wherever they are nested."""
+
+    def __init__(self, path: Path) -> None:
         self._path = path
-        self._variables: list[Variable] = []
-        self._texts: dict[str, list[str]] = {}
+        self.variables: list[Variable] = []
+        self.texts: dict[str, list[str]] = {}
         with path.open("rb") as file:
             header = file.read(_HEADER_BYTES)
         with damage_explained(path, "a MATLAB file"):
@@ -48,11 +60,10 @@ class MatlabReader(TableReader):
                 self._h5py = import_extra("h5py", "formats", "Reading MATLAB 7.3 files")
                 with self._h5py.File(path, "r") as file:
                     self._walk_hdf5(file, "", 0)
-                sizes = sum(8 * each.length * each.width for each in self._variables)
+                sizes = sum(8 * each.length * each.width for each in self.variables)
                 check_unpacked(path, sizes, 8 * path.stat().st_size)
             else:
                 self._load_whole(header)
-        return variables_table(path, "MATLAB", self._variables, self._texts)
 
     def _load_whole(self, header: bytes) -> None:
         from scipy.io import loadmat
@@ -67,12 +78,12 @@ class MatlabReader(TableReader):
                     self._walk(value, name, 0)
 
     def _walk(self, value: Any, name: str, depth: int) -> None:
-        if not isinstance(value, np.ndarray) or depth > _DEEPEST or len(self._variables) > _MOST_VARIABLES:
+        if not isinstance(value, np.ndarray) or depth > _DEEPEST or len(self.variables) > _MOST_VARIABLES:
             return
         if value.dtype.kind in "iuf":
-            self._variables.append(in_memory(name, value))
+            self.variables.append(in_memory(name, value))
         elif value.dtype.kind == "U":
-            self._texts.setdefault(name, []).extend(text.strip() for text in value.ravel().tolist())
+            self.texts.setdefault(name, []).extend(text.strip() for text in value.ravel().tolist())
         elif value.dtype.names or value.dtype.kind == "O":
             for number, item in enumerate(value.ravel()[:_MOST_VARIABLES], 1):
                 is_text = isinstance(item, np.ndarray) and item.dtype.kind == "U"
@@ -81,7 +92,7 @@ class MatlabReader(TableReader):
                     self._walk(item[field] if field else item, f"{own}.{field}" if field else own, depth + 1)
 
     def _walk_hdf5(self, node: Any, name: str, depth: int) -> None:
-        if depth > _DEEPEST or len(self._variables) > _MOST_VARIABLES:
+        if depth > _DEEPEST or len(self.variables) > _MOST_VARIABLES:
             return
         if isinstance(node, self._h5py.Group):
             for key in node:
@@ -100,7 +111,7 @@ class MatlabReader(TableReader):
         if kind in (b"char", "char"):
             if node.size < _MOST_TEXT:
                 rows = np.atleast_2d(node[()].T).tolist()
-                self._texts.setdefault(name, []).extend("".join(map(chr, row)).strip() for row in rows)
+                self.texts.setdefault(name, []).extend("".join(map(chr, row)).strip() for row in rows)
         elif self._h5py.check_ref_dtype(node.dtype) and node.size < _MOST_VARIABLES:
             for number, reference in enumerate(node[()].ravel(), 1):
                 item = node.file[reference]
@@ -113,7 +124,7 @@ class MatlabReader(TableReader):
                 with damage_explained(self._path, "a MATLAB file"), self._h5py.File(self._path, "r") as file:
                     return file[place][where]
 
-            self._variables.append(Variable(name, node.shape, fetch))
+            self.variables.append(Variable(name, node.shape, fetch))
 
 
 class _Checker:

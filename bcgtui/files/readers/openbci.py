@@ -9,14 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from bcgtui.files.readers.delimited import delimited_table
+from bcgtui.files.readers.delimited import rows_layout
+from bcgtui.files.readers.table import text_table
 from bcgtui.files.readers.tabular.model import Column, Table
 from bcgtui.files.readers.tabular.source import TableReader
+from bcgtui.files.readers.text import cells
 from bcgtui.files.readers.text.lines import Text, head_text
 from bcgtui_sdk import Floats
 
 _COUNT = re.compile(r"Number of channels\s*=\s*(\d{1,4})")
 _INDEX = "Sample Index"
+_AUXILIARIES = 3
 _BOARD_SIZES = (16, 8, 4)
 
 
@@ -32,10 +35,16 @@ class OpenBciReader(TableReader):
 
     def load(self, path: Path) -> Table:
         text = Text(path)
-        table = delimited_table(text)
+        layout, head = rows_layout(text), text.head()
+        # Early versions write the accelerometer only on the rows where it is new.
+        widest = max(len(cells.split(line, layout.delimiter)) for line in head[layout.first_line :][:100])
+        extra = min(widest - len(layout.columns), _AUXILIARIES)
+        layout.columns += [Column()] * extra
+        layout.parsers = [*layout.parsers, *[cells.NumberStyle()] * extra]
+        table = text_table(text, "OpenBCI", layout)
         columns, rows = table.columns, table.pieces
         if not any("exg" in column.name.lower() for column in columns):
-            stated = _COUNT.search("\n".join(text.head()[:20]))
+            stated = _COUNT.search("\n".join(head[:20]))
             columns = _named(columns, int(stated[1]) if stated else 0)
 
         def pieces() -> Iterator[Floats]:
@@ -44,9 +53,7 @@ class OpenBciReader(TableReader):
                 piece[:, 0] = np.where(piece[:, 0] < 0, piece[:, 0] + 256, piece[:, 0])
                 yield piece
 
-        return replace(
-            table, format="OpenBCI", columns=[_judged(column) for column in columns], pieces=pieces
-        )
+        return replace(table, columns=[_judged(column) for column in columns], pieces=pieces)
 
 
 def _named(columns: list[Column], count: int) -> list[Column]:

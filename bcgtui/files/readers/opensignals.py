@@ -45,7 +45,7 @@ class OpenSignalsReader(TableReader):
         check_columns(path, len(columns))
         parsers = [cells.ignored if column.left_out else cells.NumberStyle() for column in columns]
         table = text_table(text, "OpenSignals", Layout(find_delimiter(path, head), at + 1, columns, parsers))
-        table.rate_hz, table.start_time = rate_hz, start
+        table.rate_hz, table.rate_is_nominal, table.start_time = rate_hz, False, start
         return table
 
 

@@ -1,11 +1,11 @@
-"""Our own CSV recordings, notes and all. One that a spreadsheet has saved again is read as plain text."""
+"""Our own CSV recordings, notes and all."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.files.recording import notes
 from bcgtui.files.recording.csv_writer import FIRST_LINE
-from bcgtui_sdk import Block, FileError, Gap, Item, Reader, SourceInfo, channel_groups
+from bcgtui_sdk import Block, FileError, Floats, Gap, Item, Reader, SourceInfo, channel_groups
 
 _BYTES_A_PIECE = 1 << 20
 _LONGEST_GAP_S = 366 * 86_400
@@ -35,7 +35,9 @@ class RecordedCsvReader(Reader):
             is_cut_short = whole_lines.count(b"\n") < 2 and first_lines.startswith(head[: len(first_lines)])
             return 95 * is_cut_short
         row = rb"\d+(\.\d+)?(e-\d+)?(%b){%d}\r?\n" % (_CELL, opening[0].count(b"# bcgtui:channel"))
-        return 95 * bool(re.fullmatch(rb"(time_s,.*\n(# .*\n|%b)*+)?" % row, whole_lines[opening.end() :]))
+        return 95 * bool(
+            re.fullmatch(rb"(time_s,.*\n(# .*\n|\r?\n|%b)*+)?" % row, whole_lines[opening.end() :])
+        )
 
     def __init__(self, path: Path, rate_hz: float | None = None) -> None:
         self._path = path
@@ -74,6 +76,7 @@ class RecordedCsvReader(Reader):
     def read(self) -> Iterator[Item]:
         if not self._data_at:
             return
+        self._next_s: float | None = 0.0
         with self._path.open("rb") as file:
             file.seek(self._data_at)
             while data := file.read(_BYTES_A_PIECE):
@@ -103,17 +106,31 @@ class RecordedCsvReader(Reader):
                     ) from error
         return 0
 
-    def _rows(self, lines: list[str]) -> Iterator[Block]:
+    def _rows(self, lines: list[str]) -> Iterator[Item]:
         if len(self._groups) == 1:
             table = np.loadtxt(lines, delimiter=",", ndmin=2)
             if table.shape[1] != len(self._groups[0]) + 1:
                 raise ValueError(f"rows have {table.shape[1]} cells")
-            yield Block(table[:, 1:])
+            yield from self._around_holes(table)
             return
         rows = [line.split(",")[1:] for line in lines]
         for number, group in enumerate(self._groups):
             if own := [[row[index] for index in group] for row in rows if row[group[0]]]:
                 yield Block(np.array(own, float), number)
+
+    def _around_holes(self, table: Floats) -> Iterator[Item]:
+        """Rows that someone has deleted are a gap, so that beats and markers keep their times."""
+        step_s = 1 / self._opening.channels[0].rate_hz
+        times_s = table[:, 0]
+        first_s = times_s[0] if self._next_s is None else self._next_s
+        lost = np.rint(np.diff(times_s, prepend=first_s - step_s) / step_s) - 1
+        if not ((lost >= 0) & (lost * step_s < _LONGEST_GAP_S)).all():
+            raise ValueError("its times are out of order")
+        self._next_s = times_s[-1] + step_s
+        for start, end in pairwise([0, *np.flatnonzero(lost[1:]) + 1, len(table)]):
+            if lost[start]:
+                yield Gap(float(lost[start]) * step_s * self._stretch, "rows missing from the file")
+            yield Block(table[start:end, 1:])
 
     def _notes(self, lines: list[str]) -> Iterator[Item]:
         for line in lines:
@@ -122,6 +139,7 @@ class RecordedCsvReader(Reader):
             if kind == notes.GAP:
                 if not 0 <= (duration_s := float(fields["duration_s"])) < _LONGEST_GAP_S:
                     raise ValueError(f"a gap of {duration_s} s")
+                self._next_s = None
                 yield Gap(duration_s * self._stretch, fields["cause"])
             elif "time_s" in fields and (
                 remark := notes.parse_remark(float(fields.pop("time_s")), kind, fields)

@@ -14,10 +14,12 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 _RATE = _words("hr|heart ?rate|pulse ?rate|bpm|ihr")
-_DERIVED = _words("rr|rri|ibi|hrv|rmssd|sdnn|quality|confidence|sqi|rate")
+_DERIVED = _words("rr|rri|ibi|hrv|rmssd|sdnn|quality|confidence|sqi|rate|peaks?")
 _BCG = _words("bcg|scg|gcg|ballisto[a-z]*|seismo[a-z]*")
 _ECG = re.compile(r"(?<![a-z])(?:ecg|ekg|electrocardio)|(?:ecg|ekg)(?![a-z])")
-_LEAD = re.compile(r"(?:lead |ml ?)?(?:i{1,3}|av[rlf])|v[1-9]r?|mcl ?[1-6]?|cm[2-5]|lead (?:[1-3]|v[1-6])")
+_LEAD = re.compile(
+    r"(?:lead |ml ?)?(?:i{1,3}|av[rlf])|v[1-9]r?|mcl ?[1-6]?|cm[2-5]|lead (?:[1-3]|v[1-6])|l[al]-[rl]a"
+)
 _VIBRATION = _words(
     "acc[xyz]?|accel[a-z]*|gyr[a-z]*|piezo[a-z]*|emfi|emfit|pvdf|geophone|load ?cell|force|vibration|"
     "microbend|mat|mattress|bed|seat|scsb"

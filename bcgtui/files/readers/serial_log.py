@@ -17,7 +17,7 @@ from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.text import cells
 from bcgtui.files.readers.text.layout import unit_in_name
 from bcgtui.files.readers.text.lines import Text, head_text
-from bcgtui.files.readers.text.stated import stated_rate
+from bcgtui.files.readers.text.stated import is_rate_vague, stated_rate
 from bcgtui_sdk import FileError, Floats
 from bcgtui_sdk.wire.decoder import LONGEST_LINE_BYTES
 from bcgtui_sdk.wire.text import NUMBER, to_number
@@ -35,6 +35,8 @@ _FIELD = re.compile(
     rf"(?<![^,;|\s])(?:([^\W\d][^:=,;\t]{{0,63}})[:=] *)?((?ai:{NUMBER}))"
     rf"(?(1)(?: ?(?:{cells.UNIT}))?)(?:[,;|\s]+|$)"
 )
+# A tuple, as CircuitPython boards print for plotters, and a line of bytes that a script printed undecoded.
+_PRINTED = re.compile(r"\(([^()]*,[^()]*)\)|b'(.+?)(?:\\r)?\\n'")
 _MESSAGE = re.compile(r"[A-Za-z]{2}|^\D*$")
 _DEVICE_TIME = "time (ms)"
 _ROWS_A_PIECE = 8192
@@ -60,6 +62,7 @@ class SerialLogReader(TableReader):
         lines = [_parse(line) for line in text.split("\n")[-101:] if line.strip()]
         data = [line for line in lines if line.values]
         marked = sum(any(line.labels) or not math.isnan(line.clock_s) for line in data)
+        marked += sum(bool(_PRINTED.fullmatch(line.strip())) for line in text.split("\n")[-101:])
         has_boot_text = bool(_BOOT.search(text)) and 2 * len(data) > len(lines)
         return 40 * (
             has_boot_text or marked > max(2, len(lines) / 2) or (marked > 4 and marked > 0.9 * len(data))
@@ -102,7 +105,7 @@ class SerialLogReader(TableReader):
             if not np.isnan(stamps).all():
                 columns.append(column)
                 self._kept.append(at)
-        self._table = Table("serial log", columns, self._pieces, stated_rate(above))
+        self._table = Table("serial log", columns, self._pieces, stated_rate(above), is_rate_vague(above))
         rare = {label for labels, count in counts.items() if count > 2 for label in labels} - {*names, ""}
         self._table.left_out += [(label, "sent only now and then") for label in sorted(rare)]
         return self._table
@@ -164,6 +167,8 @@ def _parse(text: str) -> _Line:
     text = text.strip()
     if len(text) > LONGEST_LINE_BYTES:
         return _Line(text[:100], clock_s, (), [])
+    if printed := _PRINTED.fullmatch(text):
+        text = (printed[1] or printed[2]).strip()
     if text.startswith(">") and (plot := _TELEPLOT.fullmatch(text)):
         return _Line(text, clock_s, (plot[1],), [to_number(plot[3])], to_number(plot[2] or "nan"))
     *fields, rest = _FIELD.split(text.removeprefix(">"))

@@ -41,7 +41,7 @@ _MOST_FRAMES = 1 << 33
 
 
 class WfdbReader(Reader):
-    """WFDB, by the record's .hea or .dat file."""
+    """WFDB, by the record's header or its signal file."""
 
     name = "wfdb"
     suffixes = (".hea",)
@@ -49,8 +49,11 @@ class WfdbReader(Reader):
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         if path.suffix == ".hea":
-            return 80 * bool(_RECORD_LINE.search(head))
-        return 80 * (path.suffix == ".dat" and path.with_suffix(".hea").is_file())
+            return 80
+        # PhysioNet's challenges keep the samples in a .mat file, and their rate and scale in the header.
+        header = path.with_suffix(".hea")
+        is_listed = header.is_file() and f"\n{path.name} ".encode() in header.read_bytes()
+        return 80 * (is_listed or (path.suffix == ".dat" and header.is_file()))
 
     def __init__(self, path: Path, rate_hz: float | None = None) -> None:
         self._path = path
@@ -81,6 +84,11 @@ class WfdbReader(Reader):
             raise FileError(
                 f"{self._path} lists no signals, or no rate. Open the record that has the samples."
             )
+        if header.sig_len == 0:
+            raise FileError(
+                f"{self._path.with_suffix('.hea')} gives a length of 0 samples. If it is no layout of "
+                "segments, end its first line after the rate."
+            )
         self._segmented = isinstance(header, self._wfdb.MultiRecord)
         self._frames = header.sig_len if self._segmented else self._stored_frames(header)
         if not 0 < self._frames < _MOST_FRAMES:
@@ -91,11 +99,11 @@ class WfdbReader(Reader):
         self._whole = not header.sig_len or (not self._segmented and "8" in header.fmt)
         self._frames_a_piece = self._frames if self._whole else max(1, 4 * VALUES_A_PIECE // header.n_sig)
         start = self._physical(0, min(self._frames, 4096))
-        frame_hz = given_hz / start.samps_per_frame[0] if given_hz else float(header.fs)
+        frame_hz = given_hz / max(start.samps_per_frame) if given_hz else float(header.fs)
         names = unique_names(name or "" for name in start.sig_name)
         channels = [self._channel(start, at, name, frame_hz) for at, name in enumerate(names)]
         notes = [
-            f"Rate: {channels[0].rate_hz:.7g} Hz, "
+            f"Rate: {frame_hz * max(start.samps_per_frame):.7g} Hz, "
             + ("as given with --rate." if given_hz else "as the file states.")
         ]
         if (lost_s := ((header.sig_len or 0) - self._frames) / frame_hz) > 0:

@@ -24,6 +24,8 @@ from bcgtui.files.readers.text.lines import unpacked_head
 from bcgtui.files.readers.xdf_chunks import MAGIC, SoundPart, Spool
 from bcgtui_sdk import FileError, Floats, Marker, import_extra
 
+_DRIFT_TOLD_S = 0.1
+
 
 class XdfReader(TableReader):
     """XDF: all streams of samples on one time line, and streams of events as markers."""
@@ -65,7 +67,8 @@ class XdfReader(TableReader):
             tracks.append(
                 replace(track, columns=columns, holes={0: stream["time_stamps"][0] - start_s} | track.holes)
             )
-        return Tracks("XDF", tracks, markers=markers, left_out=left_out, notes=list(notes.values()))
+        told = [*notes.values(), *filter(None, (_drift_note(*each) for each in signals))]
+        return Tracks("XDF", tracks, markers=markers, left_out=left_out, notes=told)
 
 
 def _load(pyxdf: Any, path: Path) -> tuple[list[dict[str, Any]], bool]:
@@ -120,7 +123,21 @@ def _track(stream: dict[str, Any]) -> Track | None:
             if role == "vibration" and (by_type := role_by_name(kind))[1]:
                 role, note = by_type[0], by_type[1].replace("its name", "its type")
         columns.append(Column(name, unit, "signal", role=(role, note)))
-    return Track(columns, rate_hz, samples, timing.holes if timing.steady else {})
+    # A clock that went back leaves one missing sample, so that no interval spans the restart.
+    holes = {row: lost_s if lost_s > 0 else 1 / rate_hz for row, lost_s in timing.holes.items()}
+    return Track(columns, rate_hz, samples, holes if timing.steady else {})
+
+
+def _drift_note(stream: dict[str, Any], track: Track) -> str:
+    """Each stream runs at its nominal rate, so those of two devices may slide apart."""
+    stamps = stream["time_stamps"]
+    counted_s = (len(track.samples) - 1) / track.rate_hz + sum(track.holes.values())
+    if abs(drift_s := float(stamps[-1] - stamps[0]) - counted_s) < _DRIFT_TOLD_S + 1 / track.rate_hz:
+        return ""
+    return (
+        f"At its nominal rate, the stream '{_text(stream['info'], 'name')}' ends {abs(drift_s):.2f} s "
+        f"{'before' if drift_s > 0 else 'after'} its time stamps do, so the streams may be out of step."
+    )
 
 
 def _table(stream: dict[str, Any], track: Track) -> Table:

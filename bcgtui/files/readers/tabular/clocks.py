@@ -82,14 +82,14 @@ class Counter:
 
 
 def is_time_name(column: Column) -> bool:
-    words = _words(column.name)
+    words = words_of(column.name)
     return column.kind in ("clock", "date") or bool(
         _TIME_NAME.search(words) or re.fullmatch(_ANY_UNIT, words)
     )
 
 
 def is_counter_name(name: str) -> bool:
-    return bool(name and _COUNTER_NAME.fullmatch(_words(name)))
+    return bool(name and _COUNTER_NAME.fullmatch(words_of(name)))
 
 
 def counts_samples(values: Floats) -> bool:
@@ -138,7 +138,8 @@ def read_clock(index: int, column: Column, values: Floats) -> Clock | None:
         if 9e8 < first * unit_s < 4.2e9 and (
             stated == unit or (not stated and step * unit_s <= longest_step_s)
         ):
-            start = datetime.fromtimestamp(first * unit_s, UTC)
+            # Later than 2064 it is LabVIEW's count from 1904, or the like.
+            start = datetime.fromtimestamp(first * unit_s, UTC) if first * unit_s < 3e9 else None
             return Clock(index, f"Unix {unit}", unit_s, step * unit_s, unevenness, start_time=start)
     unit = stated or _unit_by_step(first, step)
     # Without a unit, holes are still found, as if the rate were an ordinary one.
@@ -148,8 +149,13 @@ def read_clock(index: int, column: Column, values: Floats) -> Clock | None:
     return Clock(index, unit, unit_s, step * unit_s, unevenness, guessed=not stated, wraps=wraps)
 
 
+def stated_unit_s(column: Column) -> float | None:
+    """The seconds in the unit of time that a column's heading or cells name."""
+    return _UNITS[unit][0] if (unit := _stated_unit(column)) else None
+
+
 def _stated_unit(column: Column) -> str:
-    for text in (_words(column.unit), _words(column.name)):
+    for text in (words_of(column.unit), words_of(column.name)):
         for unit, (_, pattern) in _UNITS.items():
             if re.search(rf"(?:\b|(?<=time)|^t)(?:{pattern})\b", text) and not re.search(
                 r"times\b|^ts$", text
@@ -160,8 +166,8 @@ def _stated_unit(column: Column) -> str:
 
 def _unit_by_step(first: float, step: float) -> str:
     """The one unit that makes a waveform's rate. A step of 1 or 1,000 fits two, and settles nothing."""
-    if step < 2e-6 and (3e4 < first < 7e4 or 7e5 < first < 8e5):
-        return "days"  # as spreadsheets and MATLAB count them
+    if step < 1.8e-4 and (3e4 < first < 7e4 or 7e5 < first < 8e5):
+        return "days"  # as spreadsheets and MATLAB count them, for rows up to 15 s apart
     if step < 0.9:
         return "seconds"
     fitting = (
@@ -172,5 +178,6 @@ def _unit_by_step(first: float, step: float) -> str:
     return next(fitting, "")
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
+    """`timeMs` and `Time (ms)` both give `time ms`."""
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))

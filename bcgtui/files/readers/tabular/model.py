@@ -39,7 +39,7 @@ class Table:
     pieces: Callable[[], Iterator[Floats]]
     rate_hz: float | None = None
     rate_is_nominal: bool = False
-    """The format writes a rate even when it has none, so time stamps that disagree overrule it."""
+    """The rate may be a default, or that of something else, so time stamps that disagree overrule it."""
     start_time: datetime | None = None
     holes: dict[int, float] = field(default_factory=dict)
     """Seconds lost before a row: 0 where it is known that none were, NaN where nobody knows how many."""

@@ -31,9 +31,9 @@ def settle_pace(table: Table, survey: Survey, given_hz: float | None) -> Pace:
     measured_hz = timing.rate_hz if timing and clock and clock.unit else math.nan
     if timing and is_rate(measured_hz) and (unseen := _unseen(survey, lost)):
         measured_hz = float(f"{(timing.steps + unseen) / timing.span_s:.8g}")
-    stated_hz = table.rate_hz if table.rate_hz and is_rate(table.rate_hz) else None
+    stated_hz = next((hz for hz in (table.rate_hz, survey.listed_hz) if hz and is_rate(hz)), None)
     agree = bool(stated_hz and abs(measured_hz / stated_hz - 1) < _AGREE_WITHIN)
-    if table.rate_is_nominal and timing and not agree:
+    if table.rate_is_nominal and clock and clock.unit and not agree:
         stated_hz = None
     column = f"column '{table.columns[clock.index].name or clock.index + 1}'" if clock else ""
 

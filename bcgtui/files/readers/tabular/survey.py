@@ -18,9 +18,11 @@ _MOST_KEPT_VALUES = 1 << 23
 _FLAG_NAME = re.compile(
     r"(?:marker|event|trigger|trig|label|annotation|flag|status|class|comment|note|sync|ttl|crc|checksum|"
     r"subject|patient|participant|trial|session|(?:subject|patient|device|sensor|user)?[ _]?id|"
-    r"year|month|day|hour|minute|dt|delta[ _]?t|fs|sampl(?:e|ing)[ _]?rate)s?(?:[ _]?(?:channel|\d+))?",
+    r"year|month|day|hour|minute|dt|delta[ _]?t)s?(?:[ _]?(?:channel|\d+))?",
     re.IGNORECASE,
 )
+_RATE_NAME = re.compile(r"(?:fs|sampl(?:e|ing) ?(?:rate|freq(?:uency)?))(?: hz)?")
+_FEWEST_FILLED = 100
 
 
 class Survey:
@@ -37,6 +39,8 @@ class Survey:
         self.head = np.concatenate([piece[:_HEAD_ROWS] for piece in first])[:_HEAD_ROWS]
         self.left_out = {index: each.left_out for index, each in enumerate(table.columns) if each.left_out}
         self.left_out |= {index: "text" for index, each in enumerate(table.columns) if each.kind == "text"}
+        self.listed_hz = self._find_rate()
+        """A rate that has a column to itself."""
         self.clocks = self._find_clocks(path)
         self.counter = self._find_counter()
         self._refuse_two_paces(path)
@@ -52,15 +56,16 @@ class Survey:
         """The rows, if they are few enough to be spared a second parsing."""
         self.strides = {index: found for index in self._signals() if (found := _stride(self.head[:, index]))}
         """For a column that is filled only every so many rows: its first row, and that many."""
-        empty = set(self._signals())
-        binary = {index for index in empty if self._columns[index].kind == "number"}
+        binary = {index for index in self._signals() if self._columns[index].kind == "number"}
+        scarce = dict.fromkeys(binary, 0)
         levels = {index: set[float]() for index in binary}
         for piece in itertools.chain(first, pieces):
             if self.clock and stamps:
                 stamps.add(piece[:, self.clock.index])
             if self.counter:
                 self.counter.add(piece[:, self.counter.index])
-            empty = {index for index in empty if np.isnan(piece[:, index]).all()}
+            filled = {at: count + int(np.isfinite(piece[:, at]).sum()) for at, count in scarce.items()}
+            scarce = {at: count for at, count in filled.items() if count < _FEWEST_FILLED}
             binary = {index for index in binary if _only_zeros_and_ones(piece[:, index], levels[index])}
             self._check_strides(piece)
             self.rows += len(piece)
@@ -69,8 +74,17 @@ class Survey:
             else:
                 self.kept = None
         self.timing = stamps.finish() if stamps else None
-        self.left_out |= {index: "empty" for index in empty if self._columns[index].kind == "number"}
-        digital = {index: "a digital line" for index in binary if len(levels[index]) == 2}
+        # Such as a mean or a remark beside the table.
+        self.left_out |= {
+            index: "nearly empty" if count else "empty"
+            for index, count in scarce.items()
+            if count <= 0.01 * self.rows and index not in self.strides
+        }
+        digital = {
+            index: "a digital line"
+            for index in binary
+            if len(levels[index]) == 2 and index not in self.left_out
+        }
         if len(digital) < len(self._signals()):
             self.left_out |= digital
         self.signals = self._signals()
@@ -98,6 +112,14 @@ class Survey:
             if column.kind != "signal" and index not in self.left_out
         ]
 
+    def _find_rate(self) -> float | None:
+        rates = set[float]()
+        for index, column, values in self._open_to_judgement():
+            if _RATE_NAME.fullmatch(clocks.words_of(column.name)):
+                self.left_out[index] = "the sample rate"
+                rates.update(values[np.isfinite(values)].tolist())
+        return rates.pop() if len(rates) == 1 else None
+
     def _find_clocks(self, path: Path) -> list[clocks.Clock]:
         found = []
         for index, column, values in self._open_to_judgement():
@@ -121,7 +143,7 @@ class Survey:
             if plausible and clocks.looks_like_time(values):
                 clock = clocks.read_clock(index, column, values)
                 # Steps of one or two are as likely a counter as milliseconds.
-                if clock and (clock.start_time or not clocks.counts_samples(values)):
+                if clock and (clock.unit.startswith("Unix") or not clocks.counts_samples(values)):
                     found.append(clock)
                     self.left_out[index] = "time stamps"
         return [clock for clock in found if clock]

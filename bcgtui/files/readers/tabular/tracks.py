@@ -40,18 +40,19 @@ class _Placed:
 
 
 class TrackSource:
-    """`--rate` is the rate of the first track, and the others keep their ratio to it."""
+    """`--rate` is the rate of the fastest track, and the others keep their ratio to it."""
 
     def __init__(self, path: Path, found: Tracks, rate_hz: float | None) -> None:
         tracks = found.tracks
         check_columns(path, sum(len(track.columns) for track in tracks))
-        speed = rate_hz / tracks[0].rate_hz if rate_hz else 1.0
+        fastest_hz = max(track.rate_hz for track in tracks)
+        speed = rate_hz / fastest_hz if rate_hz else 1.0
         self._markers = [Marker(marker.time_s / speed, marker.text) for marker in found.markers]
         self._groups: dict[float, list[_Placed]] = {}
         names = iter(unique_names(column.name for track in tracks for column in track.columns))
         channels = []
         for track in tracks:
-            own_hz = rate_hz * (track.rate_hz / tracks[0].rate_hz) if rate_hz else track.rate_hz
+            own_hz = rate_hz * (track.rate_hz / fastest_hz) if rate_hz else track.rate_hz
             self._groups.setdefault(own_hz, []).append(_Placed(track))
             for column in track.columns:
                 role, note = column.role or role_by_name(column.name, column.unit)

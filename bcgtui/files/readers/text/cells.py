@@ -133,7 +133,8 @@ def clock_seconds(cell: str) -> float:
     if not (match := _CLOCK.fullmatch(cell.strip())):
         raise ValueError(cell)
     hours, minutes, seconds, fraction, after_colon, half = match.groups()
-    if half and hours is None:
+    # A spreadsheet saves "2024-03-01 22:00" for a whole minute of rows. Minutes and seconds have no date.
+    if hours is None and (half or re.search(_DAY, cell)):
         hours, minutes, seconds = minutes, seconds, "0"
     hour = int(hours or 0) % 12 + 12 * (half[0] in "Pp") if half else int(hours or 0)
     return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or after_colon or 0}")

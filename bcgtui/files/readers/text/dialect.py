@@ -31,6 +31,10 @@ def find_delimiter(path: Path, lines: Sequence[str]) -> str:
     delimiter = min([*present, ""], key=lambda each: _stray_digits(tried, each))
     if delimiter == "," and _commas_are_decimal(path, lines):
         return ""
+    # One column of samples, where only the first row fills the others, such as a start time and the rate.
+    commas = [line.count(",") for line in lines]
+    if not delimiter and len(commas) > _LINES_TRIED and commas[0] == commas[1] > 0 and not any(commas[2:]):
+        return "," if all(cells.kind_of(name) == "text" for name in cells.split(lines[0], ",")) else ""
     return delimiter
 
 
@@ -53,9 +57,21 @@ def number_styles(
                     "Save it with decimal points and no separators."
                 )
             note = f"The comma in numbers such as {with_comma[0]} was read as a decimal comma."
+        if not decimal and (grouped := _may_be_grouped([digits for digits, _ in found])):
+            raise FileError(
+                f"In {path}, '{grouped}' could have a decimal mark or a thousands separator. "
+                "Save it with decimal points and no separators."
+            )
         units = Counter(unit for _, unit in found)
         styles.append(cells.NumberStyle(decimal, units.most_common(1)[0][0] if units else ""))
     return styles, note
+
+
+def _may_be_grouped(numbers: Sequence[str]) -> str:
+    """A number such as 1.002 beside 998, in a column where no mark is proved to be a decimal one."""
+    unsigned = [number.lstrip("+-") for number in numbers]
+    has_hundreds = any(number.isdigit() and len(number) == 3 for number in unsigned)
+    return next((each for each in unsigned if has_hundreds and re.fullmatch(r"\d[.,]\d{3}", each)), "")
 
 
 def _stray_digits(lines: Sequence[str], delimiter: str) -> int:

@@ -67,7 +67,7 @@ def find_layout(path: Path, lines: Sequence[str], delimiter: str | None = None) 
     for at, style in enumerate(styles):
         # The first rows may fill a column that the last ones leave empty.
         kind = kinds[at] or _column_kind(by_column[at]) or "number"
-        name = names[at] if at < len(names) else ""
+        name = names[at].replace("\xa0", " ") if at < len(names) else ""
         unit = (units[at] if at < len(units) else "") or style.unit or unit_in_name(name)
         layout.columns.append(Column(name, unit, kind))
         parsers: dict[Kind, cells.Parser] = {
@@ -158,8 +158,9 @@ def _headings(
 ) -> tuple[list[str], list[str]]:
     """The names and the units, from the last lines above the data that are as wide as it is."""
     width = max((at + 1 for at, kind in enumerate(kinds) if kind), default=1)
-    if len(labels := stated_labels(above)) == width:
-        return labels, []
+    if (labels := stated_labels(above)) and width - len(labels) in (0, 1):
+        # The time column that comes first may go unnamed.
+        return [""] * (width - len(labels)) + labels, []
     rows = []
     for line in [line for line in above if re.search(r"\w", line)][-4:]:
         commented = cells.is_comment(line)
@@ -188,7 +189,7 @@ def _headings(
         if fits and not is_remark:
             rows.append(row)
     if len(rows) > 1 and _are_units(rows[-1]):
-        return rows[-2], [cell.strip("()[]-") for cell in rows[-1]]
+        return rows[-2], [re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell).strip("-") for cell in rows[-1]]
     return (rows[-1] if rows else []), []
 
 

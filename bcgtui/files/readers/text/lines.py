@@ -12,12 +12,11 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from bcgtui.files.readers.limits import FREELY_PACKED_BYTES, LONGEST_LINE, check_unpacked
+from bcgtui.files.readers.limits import FREELY_PACKED_BYTES, LONGEST_LINE, MOST_HEAD_LINES, check_unpacked
 from bcgtui_sdk import FileError
 
 _GZIP = b"\x1f\x8b"
 _PIECE_BYTES = 1 << 18
-_MOST_HEAD_LINES = 2000
 _COLOUR = re.compile(r"\x1b\[[\d;]{0,20}m")
 _NOT_UTF8 = "bcgtui-windows-1252"
 
@@ -70,10 +69,10 @@ class Text:
     def head(self) -> list[str]:
         lines: list[str] = []
         for count, piece in enumerate(self._all_pieces()):
-            lines += piece.removesuffix("\n").split("\n", _MOST_HEAD_LINES)[:_MOST_HEAD_LINES]
-            if len(lines) >= _MOST_HEAD_LINES or count >= 4:
+            lines += piece.removesuffix("\n").split("\n", MOST_HEAD_LINES)[:MOST_HEAD_LINES]
+            if len(lines) >= MOST_HEAD_LINES or count >= 4:
                 break
-        return lines[:_MOST_HEAD_LINES]
+        return lines[:MOST_HEAD_LINES]
 
     def _all_pieces(self) -> Iterator[str]:
         decoder, rest = None, ""

@@ -11,6 +11,7 @@ import numpy as np
 
 from bcgtui.files.readers.text import cells
 from bcgtui.files.readers.text.layout import Layout
+from bcgtui.files.readers.text.stated import is_rate_vague, stated_rate
 from bcgtui_sdk import FileError, Floats
 
 _MOST_UNREADABLE_SHARE = 0.1
@@ -36,6 +37,7 @@ class RowParser:
         self._unreadable = [0] * self._width
         self._examples = [""] * self._width
         self._skipped = 0
+        self._stated_hz = stated_rate(layout.preamble)
         self.rows = 0
 
     def parse(self, pieces: Iterable[str]) -> Iterator[Floats]:
@@ -119,6 +121,7 @@ class RowParser:
         row = cells.split(line.partition(" # ")[0], delimiter)
         # In a single column, a pair of quotes is an empty cell and not an empty row.
         if cells.is_comment(line) or not (any(row) or (self._width == 1 and '"' in line)):
+            self._check_rate(line)
             return None
         values, bad = [math.nan] * self._width, []
         for at in self._used:
@@ -131,6 +134,7 @@ class RowParser:
         # A word where the first number should be: a heading again, a message or a total.
         starts_with_word = bad and bad[0] == self._used[0] and re.match(r"[^\W\d]", row[bad[0]])
         if starts_with_word and (not re.search(r"\d", row[bad[0]]) or all(map(math.isnan, values))):
+            self._check_rate(line)
             self._skipped += 1
             return None
         too_long = any(cells.kind_of(cell) not in (None, "text") for cell in row[self._width :])
@@ -141,6 +145,14 @@ class RowParser:
             self._unreadable[at] += 1
             self._examples[at] = self._examples[at] or row[at][:40]
         return values
+
+    def _check_rate(self, line: str) -> None:
+        """Files that were joined each bring their own header."""
+        if self._stated_hz and not is_rate_vague([line]) and stated_rate([line]) != self._stated_hz:
+            raise FileError(
+                f"{self._path} states {self._stated_hz:g} Hz at its top, and later '{line.strip()[:60]}'. "
+                "Save each part in its own file."
+            )
 
     def _is_cut_off(self, line: str, before: Sequence[str]) -> bool:
         """A last line without its end may be whole, so it is dropped only if it is unlike those before."""

@@ -11,10 +11,15 @@ _VALUE = r"(?P<value>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _BETWEEN = r"[\s_]*[(\[]?(?P<before>[a-zµ/]{1,9})?[)\]]?[\s:=,;\"']{1,12}"
 _AFTER = r"[\s,;\"]{0,4}(?P<after>[a-zµ]+)?"
 _RATE = re.compile(
-    r"(?<![a-z])(?:(?:sampl(?:e|ing)|scan|data|acquisition)[ _-]?(?:rate|freq(?:uency)?)|sampled at|fs|srate|"
-    rf"sfreq|odr|abtastrate|samples per second|^\W*(?:rate|frequency)){_BETWEEN}{_VALUE}{_AFTER}",
+    r"(?<![a-z])(?:(?:sampl(?:e|ing)|scan|acquisition)[ _-]?(?:rate|freq(?:uency)?)|sampled at|fs|srate|"
+    rf"sfreq|odr|abtastrate|samples per second){_BETWEEN}{_VALUE}{_AFTER}",
     re.IGNORECASE,
 )
+# These may as well be of a filter, the mains or a serial link.
+_VAGUE_RATE = re.compile(
+    rf"(?:(?<![a-z])data[ _-]?rate|^\W*(?:rate|frequency)){_BETWEEN}{_VALUE}{_AFTER}", re.IGNORECASE
+)
+_NO_RATE_UNITS = {"ms", "bpm", "g", "dps", "baud", "bd", "bps", "kbps", "bit", "bits", "bit/s", "kbit", "mhz"}
 _STEP = re.compile(
     r"(?<![a-z])(?:sampl(?:e|ing)[ _-]?(?:interval|period)|^\W*interval|delta[ _]?t|dt)"
     rf"{_BETWEEN}{_VALUE}{_AFTER}",
@@ -27,32 +32,41 @@ _STEP_UNITS = {
     **dict.fromkeys(("ms", "msec", "millisec", "milliseconds"), 1e3),
     **dict.fromkeys(("us", "µs", "usec", "µsec", "microsec", "microseconds"), 1e6),
 }
-_LABELS = re.compile(r"\W*labels?\s*:?=\s*(.+)", re.IGNORECASE)
+_LABELS = re.compile(r"\W*(?:labels?|ChannelTitle)\s*:?=\s*(.+)", re.IGNORECASE)
 
 
 def stated_rate(lines: Sequence[str]) -> float | None:
     """The sample rate in Hz, if the lines state exactly one."""
-    rates = set()
-    for line in lines:
-        match = _RATE.search(line := line[:500]) or _STEP.search(line) or _PER.search(line)
-        if not match:
-            continue
-        digits = match["value"]
-        # "1,000 Hz" is a thousand: nobody samples a waveform once a second to three decimals.
-        grouped = match.re is _RATE and "," in digits and not decimal_mark(digits)
-        value = float(digits.replace(",", "" if grouped else "."))
-        units = [(match.groupdict().get(group) or "").lower() for group in ("after", "before")]
-        if match.re is _RATE or (match.re is _PER and not units[0]):
-            if not set(units) & {"ms", "bpm", "g", "dps"}:
-                rates.add(value * max(_RATE_UNITS.get(unit, 1.0) for unit in units))
-        elif value and (per_s := max(_STEP_UNITS.get(unit, 0.0) for unit in units)):
-            rates.add(per_s / value)
-    rates = {float(f"{rate:.9g}") for rate in rates}
+    rates = _rates(lines, _RATE, _STEP, _PER) or _rates(lines, _VAGUE_RATE)
     return rates.pop() if len(rates) == 1 else None
 
 
+def is_rate_vague(lines: Sequence[str]) -> bool:
+    """Whether no line says in so many words that it is the rate of the samples."""
+    return not _rates(lines, _RATE, _STEP, _PER)
+
+
+def _rates(lines: Sequence[str], *patterns: re.Pattern[str]) -> set[float]:
+    rates = set()
+    for line in lines:
+        if not (match := next(filter(None, (each.search(line[:500]) for each in patterns)), None)):
+            continue
+        is_rate = match.re in (_RATE, _VAGUE_RATE)
+        digits = match["value"]
+        # "1,000 Hz" is a thousand: nobody samples a waveform once a second to three decimals.
+        grouped = is_rate and "," in digits and not decimal_mark(digits)
+        value = float(digits.replace(",", "" if grouped else "."))
+        units = [(match.groupdict().get(group) or "").lower() for group in ("after", "before")]
+        if is_rate or (match.re is _PER and not units[0]):
+            if not set(units) & _NO_RATE_UNITS:
+                rates.add(value * max(_RATE_UNITS.get(unit, 1.0) for unit in units))
+        elif value and (per_s := max(_STEP_UNITS.get(unit, 0.0) for unit in units)):
+            rates.add(per_s / value)
+    return {float(f"{rate:.9g}") for rate in rates}
+
+
 def stated_labels(lines: Sequence[str]) -> list[str]:
-    """Names in a line such as `# Labels:= BCG`."""
+    """Names in a line such as `# Labels:= BCG`, or LabChart's `ChannelTitle=`."""
     found = next(filter(None, map(_LABELS.fullmatch, lines)), None)
     return (
         re.split(r"\s*[\t,;]\s*" if re.search("[\t,;]", found[1]) else r"\s+", found[1].strip())
