@@ -19,6 +19,9 @@ from support import BCGTUI, wait_until
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux ptys")
 
+# A gap sized by the clock is as good as the scheduler of a busy machine.
+CLOCK_SLACK_SAMPLES = 30
+
 
 class Monitor:
     """`bcgtui monitor ... --output jsonl`."""
@@ -141,3 +144,12 @@ def time_line(path):
         elif isinstance(item, Gap):
             pieces.append(np.full((round(item.duration_s * rate_hz), width), np.nan))
     return np.concatenate(pieces) if pieces else np.empty((0, width))
+
+
+def assert_on_time(path, slack_samples):
+    """The device counts its samples, so each must lie at its own number, and none may come twice."""
+    values = time_line(path)[:, 0]
+    at = np.flatnonzero(np.isfinite(values))
+    assert (np.diff(values[at]) > 0).all()
+    assert np.abs(values[at] - values[0] - at).max() <= slack_samples
+    return int(np.isnan(values).sum())

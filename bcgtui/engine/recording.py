@@ -26,11 +26,15 @@ class Recording:
     @property
     def path(self) -> str | None:
         """The file in hand, once there is one."""
-        return str(self._recorder.paths[-1].absolute()) if self._recorder and self._recorder.paths else None
+        return self.paths[-1] if self._recorder and self._recorder.paths else None
 
     @property
     def paths(self) -> tuple[str, ...]:
-        return (*self._earlier, *(str(path) for path in (self._recorder.paths if self._recorder else ())))
+        """Whole, since a run is often stopped from another folder."""
+        return (
+            *self._earlier,
+            *(str(path.absolute()) for path in (self._recorder.paths if self._recorder else ())),
+        )
 
     def start(self, name: str, info: SourceInfo, origin_s: float, overwrite: bool = False) -> None:
         def warn(text: str) -> None:

@@ -10,7 +10,7 @@ from bcgtui.files.opening import open_file
 from bcgtui_sdk import Block, Gap
 from devices.nidaqmx_stand_in import sample_numbers
 from processes import Monitor
-from support import bcgtui
+from support import bcgtui, wait_until
 
 RATE_HZ = 200
 
@@ -81,6 +81,15 @@ def test_time_outs_that_only_delay_samples_are_no_gap(daq, monitor, path):
     time.sleep(0.9)
     daq.plug("Dev1")
     assert gaps_s(monitor, path) == []
+
+
+def test_a_clock_that_runs_fast_is_measured_and_warned_of(daq):
+    daq.plug("Dev1", "fast-clock")
+    with Monitor("ir-array", "--set", "device=Dev1") as monitor:
+        wait_until(lambda: any("too low" in line for line in monitor.messages))
+        assert monitor.stop() == 0
+    assert monitor.events[-1]["measured_rate_hz"] == pytest.approx(1.1 * RATE_HZ, rel=0.02)
+    assert not monitor.of("gap")
 
 
 def test_a_missing_device_ends_the_command_with_one_line(daq):

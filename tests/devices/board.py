@@ -22,7 +22,7 @@ class Board:
         self.port = port
         self.sent = 0
         self.is_silent = False
-        self.garble_next = self.drop_next = 0
+        self.garble_next = self.drop_next = self.repeat_next = 0
         self._wire, self._rate_hz, self._burst_s = wire, rate_hz, burst_s
         self._signal = signal or (lambda numbers: numbers % 30_000)
         self._lock = threading.Lock()
@@ -82,6 +82,9 @@ class Board:
         if self.garble_next:
             self.garble_next -= 1
             return data[:-1] + bytes([data[-1] ^ 1])
+        if self.repeat_next:
+            self.repeat_next -= 1
+            return data + data
         return data
 
 

@@ -21,7 +21,7 @@ typedef struct { char name[64], state[16]; unsigned serial; int change; } Device
 typedef struct {
     unsigned serial;
     int inputs[MOST], count, change, running, failure;
-    double rate;
+    double rate, true_rate;
     long long next, buffer;
 } Task;
 
@@ -68,7 +68,7 @@ static long long waiting(Task *task) {
     if (!find(NULL, task->serial, &device)) task->failure = REMOVED;
     if (task->failure) return fail(task->failure);
     int is_new = device.change != task->change;
-    long long count = (long long)(now() * task->rate) - task->next;
+    long long count = (long long)(now() * task->true_rate) - task->next;
     if (!task->running || is(&device, "late") || (is_new && is(&device, "silent"))) return 0;
     if (count > task->buffer || (is_new && is(&device, "overflow"))) return fail(task->failure = OVERFLOW);
     return count;
@@ -139,7 +139,8 @@ int DAQmxStartTask(Task *task) {
     if (!find(NULL, task->serial, &device)) return fail(REMOVED);
     if (reserved_serial == task->serial) return fail(RESERVED);
     reserved_serial = task->serial;
-    task->change = device.change, task->running = 1, task->failure = 0, task->next = now() * task->rate;
+    task->true_rate = task->rate * (is(&device, "fast-clock") ? 1.1 : 1);
+    task->change = device.change, task->running = 1, task->failure = 0, task->next = now() * task->true_rate;
     return 0;
 }
 

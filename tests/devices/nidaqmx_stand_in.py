@@ -62,7 +62,7 @@ class StandIn:
 
         overflow, silent: the running task fails in this way, and a new one works.
         late: reads time out, and the samples wait. cut-short: reads time out half way.
-        fixed-clock: it has only one rate.
+        fixed-clock: it has only one rate. fast-clock: it runs 10% faster than it says.
         """
         self._change += 1
         self._devices[name] = f"{name} {serial} {state} {self._change}\n"

@@ -3,19 +3,15 @@
 import signal
 import time
 
-import numpy as np
 import pytest
 
 from bcgtui_sdk import DeviceError
 from bcgtui_sdk.transports.serial import SerialTransport
-from processes import Monitor, on_linux, time_line
+from processes import CLOCK_SLACK_SAMPLES, Monitor, assert_on_time, on_linux, time_line
 from support import bcgtui, bcgtui_json, wait_until
 
 pytestmark = on_linux
 devices = pytest.importorskip("devices.board")
-
-# A gap sized by the clock is as good as the scheduler of a busy machine.
-CLOCK_SLACK_SAMPLES = 30
 
 
 @pytest.fixture
@@ -25,15 +21,6 @@ def path(tmp_path):
 
 def watch(board, path, *more, **options):
     return Monitor("microbend", "--set", f"port={board.port}", "--record", path, *more, **options)
-
-
-def assert_on_time(path, slack_samples):
-    """The board counts its samples, so each must lie at its own number, and none may come twice."""
-    values = time_line(path)[:, 0]
-    at = np.flatnonzero(np.isfinite(values))
-    assert (np.diff(values[at]) > 0).all()
-    assert np.abs(values[at] - values[0] - at).max() <= slack_samples
-    return int(np.isnan(values).sum())
 
 
 @pytest.mark.parametrize(("wire", "slack"), [("frames", 0), ("text", CLOCK_SLACK_SAMPLES)])
@@ -93,9 +80,10 @@ def test_a_device_that_falls_silent_is_noticed_and_picked_up_again(tmp_path, pat
     assert assert_on_time(path, 0) >= 125
 
 
-def test_corrupt_frames_are_counted_and_lost_ones_become_gaps(tmp_path, path):
+def test_corrupt_frames_are_counted_lost_ones_become_gaps_and_repeated_ones_are_dropped(tmp_path, path):
     with devices.Board(tmp_path / "tty") as board, watch(board, path) as monitor:
         monitor.run_on(1)
+        board.repeat_next = 3
         board.garble_next = 1
         monitor.wait_for("gap", duration_s=0.02)
         board.drop_next = 10

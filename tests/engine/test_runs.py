@@ -31,12 +31,12 @@ def _end_leftover_runs(_own_folders):
             os.kill(status.pid, signal.SIGKILL)
 
 
-def detach(*more):
-    return bcgtui("monitor", "microbend", "--emulate", "--detach", *more).stdout.strip()
+def detach(*more, **options):
+    return bcgtui("monitor", "microbend", "--emulate", "--detach", *more, **options).stdout.strip()
 
 
 def test_a_detached_run_is_listed_watched_from_two_terminals_and_stopped(tmp_path):
-    assert detach("--name", "bed3", "--record", tmp_path / "night.edf") == "bed3"
+    assert detach("--name", "bed3", "--record", "night.edf", cwd=tmp_path) == "bed3"
     (run,) = bcgtui_json("runs")
     assert (run["name"], run["recording"], run["link"]) == ("bed3", str(tmp_path / "night.edf"), "ok")
     with Terminal("attach") as first, Terminal("attach", "bed3") as second:
@@ -45,7 +45,7 @@ def test_a_detached_run_is_listed_watched_from_two_terminals_and_stopped(tmp_pat
         first.type("q")
         assert first.finish() == 0
         assert "goes on" in first.read()
-        assert "Summary" in bcgtui("stop", "bed3").stdout
+        assert f"Recorded    {tmp_path / 'night.edf'}" in bcgtui("stop", "bed3").stdout
         assert second.finish() == 0
     assert bcgtui_json("runs") == []
     assert not list(directory.folder().iterdir())

@@ -192,6 +192,13 @@ def test_a_traces_scale_is_shown_and_returns_to_the_beats_soon_after_a_movement(
     assert 2 < float(label.split()[1]) < 5
 
 
+def test_what_the_filter_leaves_of_a_flat_line_is_drawn_flat():
+    model, rounding = model_of_channels(["cell"]), 1e-12 * np.sin(np.arange(1300))
+    model.add(Trace(3, 100, (0,), ([512.0] * 1300,), (rounding.tolist(),)))
+    rows = [line for line in lines_of(model, (60, 20)) if any("\u2800" < char <= "\u28ff" for char in line)]
+    assert len(rows) == 1
+
+
 def test_movement_is_shaded_and_named():
     text = text_of(model_of(events_of("microbend", 65, scenario="postures")))
     assert all(each in text for each in (" movement ", "░", "-- bpm"))

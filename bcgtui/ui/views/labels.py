@@ -50,12 +50,13 @@ class Labels:
             percent = f"{min(99, 100 * vitals.quality):2.0f}%"
             fitting = (text for text in (f"Q {percent}", percent) if end + len(text) < grid.width)
             grid.right(1, next(fitting, ""))
-        if self._rows == 3 and not (vitals and vitals.reason in ("flat", "missing")):
+        if self._rows == 3:
             self.draw_span(grid.part(0, 2), column, span)
 
     def draw_span(self, grid: Grid, column: int, span: float) -> None:
         """Each trace fills its lane, so only this tells a strong channel from one that holds mere noise."""
-        if span > 1e-30:
+        vitals = self._model.channel_vitals(column)
+        if span and vitals and vitals.reason not in ("flat", "missing"):
             rounded = float(f"{span:.2g}")
             text = f"{grid.glyphs.height} {rounded:{',.0f' if 10 <= rounded < 1e8 else 'g'}}"
             unit = self._model.lanes[column].channel.unit

@@ -10,7 +10,7 @@ import numpy as np
 
 from bcgtui.ui.grid import SPACE, Grid
 from bcgtui.ui.look import Ink
-from bcgtui.ui.model import Model, Ring
+from bcgtui.ui.model import Lane, Model, Ring
 from bcgtui.ui.plot import draw_columns, draw_curve, draw_points, span_of
 from bcgtui.ui.viewer import Viewer
 from bcgtui.ui.views.labels import Labels
@@ -121,15 +121,11 @@ def _draw_trace(
     grid: Grid, sweep: _Sweep, model: Model, viewer: Viewer, signal: str, column: int, ink: Ink
 ) -> float:
     """Return how much of the channel's unit the height stands for."""
-    ring: Ring = getattr(model.lanes[column], signal)
+    lane = model.lanes[column]
+    ring: Ring = getattr(lane, signal)
     if not (grid.width and ring.end_s):
         return 0.0
-    # For the raw signal, a shorter stretch would make the scale follow each breath.
-    measure = (
-        (lambda: span_of(ring.last(max(viewer.window_s, 6))))
-        if signal == "raw"
-        else partial(_beat_span, ring)
-    )
+    measure = partial(_raw_span, ring, viewer.window_s) if signal == "raw" else partial(_beat_span, lane)
     bottom, top, _ = viewer.steady_scale((signal, column), ring.end_s, measure)
     # Half a dot down, so that a quiet line lies on one row of dots and not across two.
     lift = (top - bottom) / (8 * max(1, grid.height) - 2)
@@ -137,16 +133,22 @@ def _draw_trace(
     return top - bottom
 
 
-def _beat_span(ring: Ring) -> tuple[float, float]:
+def _raw_span(ring: Ring, window_s: int) -> tuple[float, float]:
+    """Over less than a breath, the scale would follow each one."""
+    return span_of(ring.last(max(window_s, 6)))
+
+
+def _beat_span(lane: Lane) -> tuple[float, float]:
     """A movement goes off the scale, rather than flattening the beats beside it."""
-    stretches = ring.last(12)
+    stretches = lane.filtered.last(12)
     stretches = stretches[len(stretches) % 8 :].reshape(8, -1)
     peaks = np.fmax.reduce(np.abs(stretches), axis=1)
     peaks = peaks[np.isfinite(peaks)]
     # The last 3 s hold a beat, so once they are calm, a long movement no longer counts.
     peak = min(np.sort(peaks)[len(peaks) // 2], 1.5 * peaks[-2:].max()) if len(peaks) else 0.0
     # What a filter leaves of a flat line is rounding, and must not be drawn as a signal.
-    return span_of(np.array([-peak, peak]), 1e-6 * peaks.max(initial=0))
+    level = np.fmax.reduce(np.abs(lane.raw.last(1)), initial=0)
+    return span_of(np.array([-peak, peak]), 1e-9 * level)
 
 
 def _draw_marks(grid: Grid, sweep: _Sweep, model: Model) -> None:
