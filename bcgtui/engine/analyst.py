@@ -42,6 +42,7 @@ class Analysis:
         self._hub = hub
         self._report = report
         self._live = live
+        self._detector = plan.detector.name
         self.info = info
         ecg = reference.ecg_channel
         self._ecg = make_plan(ecg_detector_name(), channel_names=[ecg]).pipeline(info) if ecg else None
@@ -55,6 +56,7 @@ class Analysis:
     def take(self, task: Item | Plan | LeaveOut) -> list[Event]:
         if isinstance(task, Plan):
             self.pipeline.use_detector(guarded(task.detector, self._report), task.options)
+            self._detector = task.detector.name
         elif isinstance(task, LeaveOut):
             self.pipeline.leave_out(task.columns)
         elif not isinstance(task, ReferenceBeat):
@@ -117,7 +119,7 @@ class Analysis:
 
     def _on_stage(self, stage: Stage) -> None:
         if self._hub.is_watched:
-            self._hub.publish([stage_trace(stage)])
+            self._hub.publish([stage_trace(self._detector, stage)])
 
 
 Task: TypeAlias = Analysis | Item | Plan | LeaveOut | Event

@@ -105,6 +105,7 @@ class StageTrace(Private):
     """The next samples of one of the detector's inner signals."""
 
     kind = "stage"
+    detector: str
     name: str
     rate_hz: float
     values: Samples
@@ -161,18 +162,18 @@ def status_table(statuses: Sequence[Status]) -> list[str]:
     rows = [
         (
             each.name,
-            f"{each.source} (simulated)" if each.simulated else each.source,
             clock(each.time_s),
             "RATE OFF" if each.rate_error and each.link == "ok" else each.link,
             each.state,
             figure(each.heart_rate_bpm, 0, "bpm"),
             "FAILED" if each.recording_problem else each.recording or "-",
+            f"{each.source} (simulated)" if each.simulated else each.source,
         )
         if each.pid
-        else (each.name, "-", "-", "NO ANSWER", "-", "-", "-")
+        else (each.name, "-", "NO ANSWER", "-", "-", "-", "-")
         for each in statuses
     ]
-    return table([("NAME", "SOURCE", "TIME", "LINK", "STATE", "HEART", "RECORDING"), *rows])
+    return table([("NAME", "TIME", "LINK", "STATE", "HEART", "RECORDING", "SOURCE"), *rows])
 
 
 def encode(message: Event) -> bytes:

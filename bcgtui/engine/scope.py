@@ -75,7 +75,7 @@ class Scope:
         return scope.trace(block, start_s) if scope and len(block.samples) else []
 
 
-def stage_trace(stage: Stage) -> StageTrace:
+def stage_trace(detector: str, stage: Stage) -> StageTrace:
     step = max(1, int(stage.rate_hz // _DRAWN_HZ))
     newest = slice(-round(HISTORY_S * stage.rate_hz), None, step)
     threshold = (
@@ -84,4 +84,4 @@ def stage_trace(stage: Stage) -> StageTrace:
         else np.broadcast_to(stage.threshold, len(stage.values))[newest].tolist()
     )
     values = np.reshape(stage.values, (len(stage.values), -1))[newest, 0]
-    return StageTrace(stage.name, stage.rate_hz / step, values.tolist(), threshold)
+    return StageTrace(detector, stage.name, stage.rate_hz / step, values.tolist(), threshold)

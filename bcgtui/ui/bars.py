@@ -18,7 +18,7 @@ def draw_title(grid: Grid, model: Model) -> None:
     length = f" / {clock(start.duration_s)}" if start and start.duration_s else ""
     end = grid.right(0, f" {clock(status.time_s)}{length} ", Ink.STRONG)
     if status.recording_problem:
-        end = grid.right(0, " NOT RECORDING ", Ink.ALARM, end)
+        end = grid.right(0, " NOT RECORDING ", Ink.ALARM, end) - 1
     elif status.recording:
         name = PurePath(status.recording).name
         end = grid.right(
@@ -65,7 +65,7 @@ def draw_status(grid: Grid, model: Model, viewer: Viewer) -> None:
     elif model.is_silent:
         grid.text(1, 0, " The run does not answer. ", Ink.ALARM)
     elif status.link == "lost":
-        text = f"at {clock(model.lost_at_s)}. Trying again every second. {status.lost_samples:,} lost."
+        text = f"at {clock(model.lost_at_s)}. Retrying. {status.lost_samples:,} lost."
         grid.text(grid.text(1, 0, " LINK LOST ", Ink.ALARM) + 1, 0, text, Ink.WARNING)
     elif status.recording_problem:
         grid.text(1, 0, status.recording_problem, Ink.MARK)

@@ -18,7 +18,6 @@ _LEAST_WIDTH, _LEAST_HEIGHT = 40, 12
 _PANELS = ("beat", "intervals", "log")
 _ROWS_A_LANE = 3
 _HELP_ROWS = 14
-_WIDEST_ALARM = 70
 
 
 def draw_frame(grid: Grid, model: Model, viewed: Model, viewer: Viewer, whole: bool = True) -> None:
@@ -74,10 +73,9 @@ def _draw_waiting(grid: Grid, model: Model) -> None:
 
 def _draw_outage(grid: Grid, model: Model) -> None:
     """In full, since what to try comes last, and the status line would cut it off."""
-    width = min(grid.width - 4, _WIDEST_ALARM)
-    lines = textwrap.wrap(printable(model.status.link_message), width - 4)
+    lines = textwrap.wrap(printable(model.status.link_message), grid.width - 4)
     height = len(lines) + 2
-    frame = grid.part((grid.width - width) // 2, (grid.height - height) // 2, width, height)
+    frame = grid.part(0, (grid.height - height) // 2, None, height)
     inside = frame.box("LINK LOST", Ink.ALARM)
     for y, line in enumerate(lines):
-        inside.text(0, y, line, Ink.STRONG)
+        inside.centre(y, line, Ink.STRONG)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import unicodedata
 from collections.abc import Iterator
 from functools import lru_cache
@@ -50,8 +51,8 @@ class Grid:
         return Grid(self.codes[rows, columns], self.inks[rows, columns], self.glyphs)
 
     def rows(self, count: int) -> list[Grid]:
-        """Windows one above the other, as near to one height as can be."""
-        tops = [at * self.height // max(1, count) for at in range(count + 1)]
+        """Windows one above the other, as near to one height as can be. The first is never the shorter."""
+        tops = [math.ceil(at * self.height / max(1, count)) for at in range(count + 1)]
         return [self.part(0, top, None, bottom - top) for top, bottom in pairwise(tops)]
 
     def text(self, x: int, y: int, text: str, ink: Ink = Ink.PLAIN) -> int:

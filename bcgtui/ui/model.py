@@ -117,7 +117,8 @@ class Model:
                 self._begin(event)
             case Trace() if self.lanes:
                 self._add_trace(event)
-            case StageTrace():
+            # The analysis lags the status, so a detector's last stages may come after its successor is named.
+            case StageTrace() if event.detector == self.status.detector:
                 rings = self.stages.setdefault(event.name, (Ring(event.rate_hz), Ring(event.rate_hz)))
                 rings[0].add(event.values)
                 rings[1].add(event.threshold or [math.nan] * len(event.values))

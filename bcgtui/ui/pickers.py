@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import PurePath
 from typing import ClassVar
 
 from rich.text import Text
@@ -91,8 +90,6 @@ class RunPicker(Picker):
 
 
 def _rows_of(statuses: Sequence[Status]) -> list[tuple[str | None, str]]:
-    # A whole path would be cut off before the part that tells the files apart.
-    lines = status_table(
-        [replace(each, recording=each.recording and PurePath(each.recording).name) for each in statuses]
-    )
+    # A path would push the rest of the row off the screen.
+    lines = status_table([replace(each, recording=each.recording and "yes") for each in statuses])
     return list(zip([None, *(status.name for status in statuses)], lines, strict=True))

@@ -19,8 +19,8 @@ _RESET = "\x1b[0m"
 class Surface(Widget):
     """It fills the screen.
 
-    Textual repaints a row from its first column for each change in it, which for a sweep costs ten times
-    the bytes and half of the processor time. So Textual draws whole frames, and changes go past it.
+    Textual repaints a row from its first column for each change in it, which for a sweep takes more of
+    the processor than drawing does. So Textual draws whole frames, and changes go past it.
     """
 
     ALLOW_SELECT = False

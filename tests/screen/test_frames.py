@@ -1,6 +1,7 @@
 """Every view, drawn from the events of real runs."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from rich.cells import cell_len
 
 from bcgtui.engine.client import LocalClient
-from bcgtui.engine.messages import Notice, Status, Trace, decode, encode, status_table
+from bcgtui.engine.messages import Notice, StageTrace, Status, Trace, decode, encode, status_table
 from bcgtui.engine.run import Run
 from bcgtui.engine.spec import RunSpec
 from bcgtui.ui.frame import draw_frame
@@ -18,9 +19,9 @@ from bcgtui.ui.help import page_count
 from bcgtui.ui.look import ASCII, UNICODE, Ink
 from bcgtui.ui.model import Model
 from bcgtui.ui.surface import Surface
-from bcgtui.ui.viewer import Viewer
+from bcgtui.ui.viewer import Scale, Viewer
 from bcgtui.ui.views import VIEWS, available
-from bcgtui_sdk.events import MarkerEvent
+from bcgtui_sdk.events import Beat, MarkerEvent
 
 
 def events_of(source, duration_s=40, **spec):
@@ -84,6 +85,13 @@ def test_each_view_shows_its_own_subject(model, view, expected):
     assert expected in text_of(model, (100, 34), view=view)
 
 
+def test_the_last_stages_of_a_detector_are_not_shown_as_those_of_the_next(model):
+    model.add(replace(model.status, detector="envelope"))
+    model.add(StageTrace("interval-fusion", "peak share", 10, [0.5], []))
+    model.add(StageTrace("envelope", "band-pass", 100, [0.5], []))
+    assert list(model.stages) == ["band-pass"]
+
+
 def test_a_line_camera_has_its_pixel_line():
     assert "pixel 51" in text_of(model_of(events_of("speckle", 2)), view="pixels")
 
@@ -124,23 +132,10 @@ def test_old_vitals_leave_the_screen_when_the_link_is_lost(model):
     message = "The device that was at /dev/serial/by-id/usb-Arduino_Uno-if00 is gone. Check the cable."
     model.add(replace(model.status, link="lost", link_message=message))
     text = text_of(model)
-    assert text.split("\n")[2].split() == [
-        "│",
-        "--",
-        "bpm",
-        "││",
-        "--",
-        "/min",
-        "││",
-        "--",
-        "ms",
-        "││",
-        str(model.status.kept_beats),
-        "kept",
-        "│",
-    ]
+    assert re.findall(r"\d+", text.split("\n")[2]) == [str(model.status.kept_beats)]
+    assert message in " ".join(text.replace("│", " ").split())
     assert shown not in text
-    assert all(each in text for each in ("-- bpm", "no-signal", "LINK LOST", "Check the cable."))
+    assert all(each in text for each in ("-- bpm", "no-signal", "LINK LOST"))
 
 
 def test_a_rate_that_is_off_is_told_beside_the_heart_rate_and_in_the_list_of_runs(model):
@@ -150,7 +145,7 @@ def test_a_rate_that_is_off_is_told_beside_the_heart_rate_and_in_the_list_of_run
 
 
 def test_a_run_that_does_not_answer_is_not_listed_as_starting():
-    assert status_table([Status(name="bed3")])[1].split() == ["bed3", "-", "-", "NO", "ANSWER", "-", "-", "-"]
+    assert status_table([Status(name="bed3")])[1].split() == ["bed3", "-", "NO", "ANSWER", "-", "-", "-", "-"]
 
 
 @pytest.mark.parametrize("size", [(60, 20), (80, 24), (120, 36), (160, 50)])
@@ -199,9 +194,34 @@ def test_what_the_filter_leaves_of_a_flat_line_is_drawn_flat():
     assert len(rows) == 1
 
 
+def test_a_channel_that_goes_flat_keeps_its_scale(model):
+    viewer, foot = Viewer(), len(model.lanes) - 1
+    assert model.channel_vitals(foot).reason == "flat"
+    viewer.scales["filtered", foot] = held = Scale(-1.0, 1.0)
+    draw_frame(Grid.blank(80, 24, UNICODE), model, model, viewer)
+    assert viewer.scales["filtered", foot] == held
+
+
+def test_the_waves_of_a_broad_beat_are_its_true_troughs():
+    model, time_s = model_of_channels(["cell"]), np.arange(300, 1300) / 100
+    from_beat_s = (time_s + 0.5) % 1 - 0.5
+    wave = np.cos(2 * np.pi * from_beat_s / 0.4) * np.where(np.abs(from_beat_s) < 0.1, 2, 1)
+    model.add(Trace(3, 100, (0,), (wave.tolist(),), (wave.tolist(),)))
+    for second in range(4, 12):
+        model.add(Beat(second, 1.0, 1.0))
+    assert "I-J 200 ms   J-K 200 ms" in text_of(model, view="beat")
+
+
 def test_movement_is_shaded_and_named():
     text = text_of(model_of(events_of("microbend", 65, scenario="postures")))
     assert all(each in text for each in (" movement ", "░", "-- bpm"))
+    assert "⠉⠉⠉" not in text.split("\n")[8], "cut off at the top of its lane"
+
+
+def test_the_noise_of_an_empty_seat_is_drawn_grey(model):
+    model.vitals[-1] = replace(model.current, state="empty")
+    draw_frame(grid := Grid.blank(80, 24, UNICODE), model, model, Viewer())
+    assert set(grid.inks[(grid.codes > 0x2800) & (grid.codes <= 0x28FF)]) == {Ink.FAINT}
 
 
 def test_users_text_stays_text(model):

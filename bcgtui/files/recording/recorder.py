@@ -50,7 +50,8 @@ def check_target(name: str, channels: Sequence[Channel], overwrite: bool, durati
     where = f"The disk of {path} has {free_bytes / 1e6:.2f} MB free"
     if room_s < min(_LEAST_ROOM_S, duration_s or _LEAST_ROOM_S):
         raise UsageError(f"{where}. Make room, or record elsewhere.")
-    return f"{where}: about {room_s / 3600:.1f} h of recording." if room_s < (duration_s or _NIGHT_S) else ""
+    room = f"{room_s / 3600:.1f} h" if room_s >= 3600 else f"{room_s / 60:.1f} min"
+    return f"{where}: about {room} of recording." if room_s < (duration_s or _NIGHT_S) else ""
 
 
 class Recorder:

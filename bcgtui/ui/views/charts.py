@@ -11,6 +11,7 @@ from bcgtui.ui.look import STATE_INKS, Ink
 from bcgtui.ui.model import KEPT_S, Model
 from bcgtui.ui.plot import AXIS_WIDTH, draw_curve, draw_points, span_of, with_axes
 from bcgtui.ui.viewer import Viewer
+from bcgtui_sdk import Floats
 
 _BEFORE_S, _AFTER_S = 0.35, 0.55
 _WAVE_REACH_S = 0.15
@@ -34,11 +35,8 @@ def draw_average_beat(grid: Grid, model: Model, viewer: Viewer) -> None:
     j = reach + int(np.abs(mean[reach:-reach]).argmax())
     flipped = mean[j] < 0
     mean = -mean if flipped else mean
-    waves = {
-        "I": j - reach + int(mean[j - reach : j].argmin()),
-        "J": j,
-        "K": j + int(mean[j : j + reach].argmin()),
-    }
+    troughs = {"I": _trough(mean, j, -reach), "K": _trough(mean, j, reach)}
+    waves = {"J": j} | {name: at for name, at in troughs.items() if at is not None}
     grid.text(1, 0, f"{lane.channel.name}, {len(beats)} beats{', turned over' * bool(flipped)}", Ink.FAINT)
     plot, (bottom, top) = grid.part(1, 2, grid.width - 2, grid.height - 4), span_of(mean)
     draw_curve(plot, mean, bottom, top, Ink.HEART)
@@ -51,9 +49,19 @@ def draw_average_beat(grid: Grid, model: Model, viewer: Viewer) -> None:
             Ink.MARK,
         )
     spans = (
-        f"{pair} {abs(waves[pair[0]] - waves[pair[2]]) / rate_hz * 1000:.0f} ms" for pair in ("I-J", "J-K")
+        f"{pair} {abs(waves[pair[0]] - waves[pair[2]]) / rate_hz * 1000:.0f} ms"
+        for pair in ("I-J", "J-K")
+        if pair[0] in waves and pair[2] in waves
     )
     grid.centre(grid.height - 1, "   ".join(spans), Ink.FAINT)
+
+
+def _trough(wave: Floats, peak: int, reach: int) -> int | None:
+    """The lowest point within `reach` of the peak, or beyond if the wave still falls there."""
+    side = wave[peak:] if reach > 0 else wave[peak::-1]
+    at = int(side[: abs(reach) + 1].argmin())
+    rises = np.flatnonzero(np.diff(side[at:]) > 0)
+    return peak + int(np.sign(reach) * (at + rises[0])) if len(rises) else None
 
 
 def draw_spectrum(grid: Grid, model: Model, viewer: Viewer) -> None:

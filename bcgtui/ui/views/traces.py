@@ -15,6 +15,7 @@ from bcgtui.ui.plot import draw_columns, draw_curve, draw_points, span_of
 from bcgtui.ui.viewer import Viewer
 from bcgtui.ui.views.labels import Labels
 from bcgtui_sdk import Floats
+from bcgtui_sdk.events import State
 
 _WIPED_DOTS = 5
 _ADVICE = {
@@ -28,11 +29,17 @@ _ADVICE = {
 class _Sweep:
     """Which dot column shows which stretch of time."""
 
-    def __init__(self, width: int, window_s: float, now_s: float) -> None:
+    def __init__(self, width: int, window_s: float, model: Model) -> None:
         self.count = 2 * width
         self._dot_s = window_s / max(1, self.count)
-        self._head = int(now_s / self._dot_s)
+        self._head = int(model.now_s / self._dot_s)
         self.start_s = (self._head - self.count + _WIPED_DOTS) * self._dot_s
+        self.moving = np.zeros(width, bool)
+        """For each cell."""
+        self.moving[self.cells_in("movement", model)] = True
+        # The second that is not judged yet most likely goes on like the last.
+        if model.current and model.current.state == "movement":
+            self.moving[self.cells(model.current.time_s, model.now_s)] = True
 
     def columns(self, ring: Ring) -> tuple[Floats, Floats]:
         edges = np.arange(self._head - self.count, self._head + 1) * self._dot_s * ring.rate_hz
@@ -48,10 +55,18 @@ class _Sweep:
 
     def cells(self, start_s: float, end_s: float | None = None) -> list[int]:
         """The cells that show a moment or a span, if it is still on the screen."""
+        if not self.count:
+            return []
         first = int(max(start_s, self.start_s) / self._dot_s)
         last = min(int((start_s if end_s is None else end_s) / self._dot_s), self._head - 1)
         is_gone = (start_s if end_s is None else end_s) < self.start_s
         return [] if is_gone else [dot % self.count // 2 for dot in range(first, last + 1)]
+
+    def cells_in(self, state: State, model: Model) -> list[int]:
+        shown = takewhile(lambda each: each.time_s > self.start_s, reversed(model.vitals))
+        return [
+            cell for each in shown if each.state == state for cell in self.cells(each.time_s - 1, each.time_s)
+        ]
 
 
 def draw_filtered(grid: Grid, model: Model, viewer: Viewer) -> None:
@@ -61,7 +76,7 @@ def draw_filtered(grid: Grid, model: Model, viewer: Viewer) -> None:
         _draw_lanes(grid.part(height=grid.height - raw_height), model, viewer, "filtered")
         below, labels = grid.part(0, grid.height - raw_height), Labels(model, grid.width, raw_height)
         lane = below.part(labels.width)
-        sweep = _Sweep(lane.width, viewer.window_s, model.now_s)
+        sweep = _Sweep(lane.width, viewer.window_s, model)
         span = _draw_trace(lane, sweep, model, viewer, "raw", 0, Ink.BREATH)
         below.text(1, below.height // 2 - 1, "raw", Ink.STRONG)
         labels.draw_span(below.part(0, below.height // 2), 0, span)
@@ -103,18 +118,25 @@ def _draw_lanes(grid: Grid, model: Model, viewer: Viewer, signal: str) -> None:
     # A few lanes taller than the rest would look like stronger channels.
     if (spare := grid.height % shown) <= 2 and 2 * spare < shown:
         grid = grid.part(height=grid.height - spare)
-    sweep = _Sweep(grid.width - labels.width, viewer.window_s, model.now_s)
+    sweep = _Sweep(max(0, grid.width - labels.width), viewer.window_s, model)
     _draw_marks(marks.part(labels.width), sweep, model)
     if shown < len(model.lanes):
         marks.text(1, 0, f"{first + 1}-{first + shown} of {len(model.lanes)}", Ink.FAINT)
+    # Scaled to fill its lane, the noise of an empty seat would look as lively as a body.
+    is_empty = model.current is not None and model.current.state == "empty"
     for column, lane in enumerate(grid.rows(shown), first):
         vitals, trace = model.channel_vitals(column), lane.part(labels.width)
-        ink = (Ink.HEART, Ink.BREATH)[column % 2] if vitals is None or vitals.used else Ink.FAINT
+        is_lit = (vitals is None or vitals.used) and not is_empty
+        ink = (Ink.HEART, Ink.BREATH)[column % 2] if is_lit else Ink.FAINT
         span = _draw_trace(trace, sweep, model, viewer, signal, column, ink)
         labels.draw(lane, column, column == viewer.selected and len(model.lanes) > 1, span)
         if vitals and vitals.reason in _ADVICE and model.status.link != "lost":
             trace.centre((trace.height - 1) // 2, f" {_ADVICE[vitals.reason]} ", Ink.WARNING)
-    _shade_movement(grid.part(labels.width), sweep, model)
+    if sweep.moving.any():
+        lanes = grid.part(labels.width)
+        lanes.inks[:, sweep.moving] = Ink.WARNING
+        is_shaded = sweep.moving & (lanes.codes == SPACE)
+        lanes.paint(np.where(is_shaded, ord(grid.glyphs.shade), SPACE).astype(np.uint32), Ink.FAINT)
 
 
 def _draw_trace(
@@ -126,10 +148,24 @@ def _draw_trace(
     if not (grid.width and ring.end_s):
         return 0.0
     measure = partial(_raw_span, ring, viewer.window_s) if signal == "raw" else partial(_beat_span, lane)
-    bottom, top, _ = viewer.steady_scale((signal, column), ring.end_s, measure)
+    vitals = model.channel_vitals(column)
+    # On a channel that has gone flat, a new scale would blow up the filter's dying ring into waves.
+    held = (
+        viewer.scales.get((signal, column))
+        if vitals and vitals.reason == "flat" and signal != "raw"
+        else None
+    )
+    bottom, top, _ = held or viewer.steady_scale((signal, column), ring.end_s, measure)
     # Half a dot down, so that a quiet line lies on one row of dots and not across two.
     lift = (top - bottom) / (8 * max(1, grid.height) - 2)
-    draw_columns(grid, *sweep.columns(ring), bottom + lift, top + lift, ink)
+    lows, highs = sweep.columns(ring)
+    if signal == "filtered" and sweep.moving.any():
+        # Cut off at the lane's edges, a movement would look like a maze.
+        moving = np.repeat(sweep.moving, 2)
+        peak = np.fmax.reduce(np.fmax(-lows, highs)[moving], initial=top)
+        shrink = np.where(moving, top / peak, 1)
+        lows, highs = lows * shrink, highs * shrink
+    draw_columns(grid, lows, highs, bottom + lift, top + lift, ink)
     return top - bottom
 
 
@@ -139,7 +175,7 @@ def _raw_span(ring: Ring, window_s: int) -> tuple[float, float]:
 
 
 def _beat_span(lane: Lane) -> tuple[float, float]:
-    """A movement goes off the scale, rather than flattening the beats beside it."""
+    """It fits the beats, which a movement beside them must not flatten."""
     stretches = lane.filtered.last(12)
     stretches = stretches[len(stretches) % 8 :].reshape(8, -1)
     peaks = np.fmax.reduce(np.abs(stretches), axis=1)
@@ -156,9 +192,7 @@ def _draw_marks(grid: Grid, sweep: _Sweep, model: Model) -> None:
         for cell in cells:
             grid.text(cell, 0, glyph, ink)
 
-    for vitals in takewhile(lambda each: each.time_s > sweep.start_s, reversed(model.vitals)):
-        if vitals.state == "no-signal":
-            mark(sweep.cells(vitals.time_s - 1, vitals.time_s), grid.glyphs.lost, Ink.FAINT)
+    mark(sweep.cells_in("no-signal", model), grid.glyphs.lost, Ink.FAINT)
     for beat in takewhile(lambda each: each.time_s > sweep.start_s, reversed(model.beats)):
         trusted = beat.interval_s is not None
         mark(
@@ -168,15 +202,3 @@ def _draw_marks(grid: Grid, sweep: _Sweep, model: Model) -> None:
         )
     for time_s in model.markers_s:
         mark(sweep.cells(time_s), grid.glyphs.marker, Ink.HRV_STRONG)
-
-
-def _shade_movement(grid: Grid, sweep: _Sweep, model: Model) -> None:
-    shaded = np.zeros(grid.width, bool)
-    for vitals in takewhile(lambda each: each.time_s > sweep.start_s, reversed(model.vitals)):
-        if vitals.state == "movement":
-            shaded[sweep.cells(vitals.time_s - 1, vitals.time_s)] = True
-    if shaded.any():
-        grid.paint(
-            np.where(shaded & (grid.codes == SPACE), ord(grid.glyphs.shade), SPACE).astype(np.uint32),
-            Ink.FAINT,
-        )
