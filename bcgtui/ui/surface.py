@@ -14,6 +14,8 @@ from bcgtui.ui.grid import Grid
 from bcgtui.ui.look import STYLES
 
 _RESET = "\x1b[0m"
+# On a terminal with no second screen, the summary starts wherever the cursor was left.
+_HOME = "\x1b[H"
 
 
 class Surface(Widget):
@@ -50,7 +52,7 @@ class Surface(Widget):
                     pieces.append(text if ink == last_ink else self._ink_codes[ink] + text)
                     last_ink = ink
         if pieces:
-            self._write("".join(pieces) + _RESET)
+            self._write("".join(pieces) + _RESET + _HOME)
 
     def render_lines(self, crop: Region) -> list[Strip]:
         """Never from Textual's cache, which knows nothing of the changes."""

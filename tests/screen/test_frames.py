@@ -262,3 +262,4 @@ def test_the_changes_that_are_sent_are_few_and_leave_the_terminal_as_the_frame_i
         filled = [[screen.buffer[y][x].reverse for x in range(120)] for y in range(40)]
         np.testing.assert_array_equal(filled, grid.inks >= Ink.ALARM)
     assert len(sent[-1].encode()) < 2000
+    assert (screen.cursor.x, screen.cursor.y) == (0, 0)
