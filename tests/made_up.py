@@ -96,6 +96,10 @@ def _breathing(rng, time_s):
     )
 
 
+def _pump_on_a_drift(rng, time_s):
+    return _pump(rng, time_s) + rng.uniform(0.5, 5) * _tone(rng, time_s, rng.uniform(0.01, 0.04))
+
+
 HEARTLESS = {
     "white": lambda rng, time_s: _coloured(rng, time_s, 0),
     "pink": lambda rng, time_s: _coloured(rng, time_s, 1),
@@ -108,6 +112,7 @@ HEARTLESS = {
     "knocks": _knocks,
     "breathing": _breathing,
     "two-stroke pump": _two_strokes,
+    "pump on a drift": _pump_on_a_drift,
 }
 
 

@@ -53,7 +53,8 @@ class Breathing:
             return []
         if wave.source != self._source:
             self._source, self._from_beats, self._joins = wave.source, wave.from_beats, False
-        if now_s < self._latest_s + 1.2 * self._period_s:
+        # The next top counts only when half a breath has followed it.
+        if now_s < self._latest_s + 1.5 * self._period_s + BREATH_DELAY_S:
             return []
         if wave.rate_hz != self._rough_hz:
             self._rough_hz, self._period_s = wave.rate_hz, _whole_period_s(wave)

@@ -110,11 +110,14 @@ class DetectorRunner:
             found += self._run_on(columns[start], seconds, first + start, presences[start:end])
         return found
 
-    def finish(self, rest: Seconds, real_s: float) -> list[FoundBeat]:
-        """Feed the last part of a second, and take the beats that were waiting for more."""
+    def finish(self, rest: Seconds, real_s: float, last: Presence | None) -> list[FoundBeat]:
+        """Feed the last part of a second, and take the beats that were waiting for more.
+
+        `last` is a better estimate for the last whole second.
+        """
         if self._origin_s is None:
             return []
-        self._presences = {}
+        self._presences = {rest.start_s - self._origin_s: last} if last else {}
         samples = self._signal(rest, 0, rest.count)[: math.floor(real_s * self._rate_hz)]
         findings = [*self._undecided, *self.detector.process(samples), *self.detector.flush()]
         beats = [self._place(each) for each in findings if isinstance(each, Detection)]

@@ -89,7 +89,8 @@ class Pipeline:
     def finish(self) -> list[Event]:
         """The source has ended: return the last events, all but the summary."""
         rest, real_s = self._cutter.take_rest()
-        events = [*self._reporter.finish(self._runner.finish(rest, real_s)), *self._close_gap()]
+        beats = self._runner.finish(rest, real_s, self._presence.flush())
+        events = [*self._reporter.finish(beats), *self._close_gap()]
         self._totals.add(events)
         return events
 

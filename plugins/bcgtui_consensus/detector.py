@@ -26,7 +26,7 @@ _DOUBTFUL_CONFIDENCE = 0.45
 
 _USED_SHARE = 0.3
 _STILL_USED_SHARE = 0.15
-_TRACE_DELAY = RATE_HZ
+_TRACE_DELAY = 2 * RATE_HZ
 
 
 class Consensus(Detector):
@@ -58,6 +58,8 @@ class Consensus(Detector):
         return findings
 
     def flush(self) -> list[Detection]:
+        if last := self._own_estimator.flush() if self._own_estimator else self.setup.presence(self._second):
+            self._track = last.track
         return self._decide(self._second - _LAST_WAIT_S, self._second * RATE_HZ + len(self._unjudged))
 
     def _presences(self, samples: Floats) -> list[Presence]:
@@ -103,7 +105,7 @@ class Consensus(Detector):
         return beats
 
     def _show(self, track: Track | None) -> None:
-        """A second late, since the match of the newest samples lacks the end of the beat."""
+        """Late, since a track may be a second old, and its newest match lacks the end of the beat."""
         part = slice(-RATE_HZ - _TRACE_DELAY, -_TRACE_DELAY)
         blank = np.zeros(RATE_HZ)
         self.trace("whitened", blank if track is None else track.wave[part])

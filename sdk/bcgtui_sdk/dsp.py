@@ -132,7 +132,7 @@ def peak_offset(before: Floats | float, peak: Floats | float, after: Floats | fl
     """How far the top of a parabola through three samples lies from the middle one, from -0.5 to 0.5."""
     bend = np.asarray(before - 2 * peak + after, float)
     offset = np.divide(before - after, 2 * bend, out=np.zeros(bend.shape), where=bend < 0)
-    return np.asarray(np.clip(offset, -0.5, 0.5))
+    return np.asarray(np.minimum(np.maximum(offset, -0.5), 0.5))
 
 
 def kurtosis(samples: Floats, axis: int = 0) -> Floats:

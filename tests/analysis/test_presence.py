@@ -5,7 +5,19 @@ import pytest
 
 from bcgtui_sdk import Body, Detection, Detector
 from bcgtui_sdk.events import Vitals
-from made_up import HEARTLESS, body_signal, channels_at, events_of, heartless, plain_heart, shown, states
+from bcgtui_sdk.presence.window import WINDOW_S
+from made_up import (
+    HEARTLESS,
+    body_signal,
+    channels_at,
+    events_of,
+    heartless,
+    plain_heart,
+    rings,
+    shown,
+    states,
+    times_s,
+)
 from support import only, run_pipeline
 
 
@@ -50,6 +62,27 @@ def test_a_rate_that_contradicts_the_signal_is_withheld_and_its_beats_are_kept(h
 
 def test_a_paced_heart_is_shown_while_its_body_breathes():
     assert states(events_of(body_signal(Body("paced", 0), 40), 50), 20) == {"ok"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pump_that_drowns_out_a_heart_is_not_taken_for_a_paced_one(seed):
+    pump = 3 * rings(times_s(40, 50), np.arange(0, 40, 0.55), pitch_hz=8)
+    rates_bpm = shown(events_of(body_signal(Body("rest", seed), 40)[:, 0] + pump, 50))
+    # In the first seconds, too little of the heart is there to be found under the pump.
+    assert not [time_s for time_s, rate_bpm in rates_bpm.items() if rate_bpm > 100 and time_s > 10]
+
+
+def test_a_pump_that_takes_the_place_of_a_heart_does_not_inherit_its_breathing():
+    samples = body_signal(Body("rest", 0), 90)[:, 0]
+    pump = rings(times_s(50, 50), np.arange(0, 50, 0.55), pitch_hz=8)
+    samples[2000:] = samples[1999] + pump + np.random.default_rng(0).normal(0, 0.02, len(pump))
+    assert 40 <= max(shown(events_of(samples, 50))) <= 40 + WINDOW_S
+
+
+def test_a_knock_that_rings_as_fast_as_panting_does_not_bring_a_pump_to_life():
+    time_s = times_s(40, 50)
+    samples = rings(time_s, np.arange(0, 40, 0.5)) + 1.5 * rings(time_s, [6], pitch_hz=0.64, decay_s=4)
+    assert not shown(events_of(samples + np.random.default_rng(0).normal(0, 0.1, len(time_s)), 50))
 
 
 def test_a_held_breath_keeps_the_heart_rate_and_drops_the_breathing_rate():

@@ -57,12 +57,30 @@ def test_the_rate_is_neither_halved_nor_doubled_across_the_range(heart_bpm, rate
     assert list(rates_bpm.values()) == pytest.approx([heart_bpm] * len(rates_bpm), rel=0.01)
 
 
-def test_two_heart_sounds_evenly_spaced_are_one_beat():
-    samples, beats_s = plain_heart(30, 100, 85)
-    samples += 0.8 * rings(times_s(30, 100), beats_s + 30 / 85, pitch_hz=14, decay_s=0.05)
+@pytest.mark.parametrize("heart_bpm", [85, 46])
+def test_two_heart_sounds_evenly_spaced_are_one_beat(heart_bpm):
+    samples, beats_s = plain_heart(30, 100, heart_bpm)
+    samples += 0.8 * rings(times_s(30, 100), beats_s + 30 / heart_bpm, pitch_hz=14, decay_s=0.05)
     rates_bpm = list(shown(events_of(samples, 100)).values())
     assert len(rates_bpm) >= 15
-    assert rates_bpm == pytest.approx([85] * len(rates_bpm), rel=0.01)
+    assert rates_bpm == pytest.approx([heart_bpm] * len(rates_bpm), rel=0.01)
+
+
+@pytest.mark.parametrize(("before_bpm", "after_bpm"), [(80, 160), (60, 180), (120, 60)])
+def test_a_rate_that_jumps_is_withheld_until_the_new_one_is_found(before_bpm, after_bpm):
+    time_s, beats_s = times_s(90, 50), [0.2]
+    while (last_s := beats_s[-1]) < 90:
+        beats_s.append(last_s + 60 / (before_bpm if last_s < 50 else after_bpm) * (1 + np.sin(last_s) / 40))
+    samples = rings(time_s, beats_s) + 2 * np.sin(time_s) + np.random.default_rng(0).normal(0, 0.05, 4500)
+    rates_bpm = shown(events_of(samples, 50))
+    assert max(at for at, rate_bpm in rates_bpm.items() if abs(rate_bpm / before_bpm - 1) < 0.1) <= 56
+    assert rates_bpm[90] == pytest.approx(after_bpm, rel=0.02)
+
+
+@pytest.mark.parametrize("duration_s", [40, 41])
+def test_the_last_beats_are_found_whichever_second_the_signal_ends_on(duration_s):
+    samples, beats_s = plain_heart(duration_s, 100, 120)
+    assert only(Beat, events_of(samples, 100))[-1].time_s > beats_s[-2] - 0.1
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -10,7 +10,7 @@ from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.presence.estimate import BreathWave, Verdict
 from bcgtui_sdk.presence.fit import LIKELY_EVIDENCE, PEAKED_CLARITY, Fit
 from bcgtui_sdk.presence.life import AVERAGE_S, FADING_PERSISTENCE, HINTED_BREATHING, Life, echoes_breathing
-from bcgtui_sdk.presence.rhythm import order, persistence
+from bcgtui_sdk.presence.rhythm import is_out_of_step, order, persistence
 from bcgtui_sdk.presence.window import RATE_HZ
 
 
@@ -33,6 +33,8 @@ _HOLD_ORDER = -4.0
 # A sine wave reaches the square root of 2.
 _LEAST_CLARITY = 1.55
 _UNSURE_S = 15
+_OTHER_TRAIN = 0.1
+_DOUBT_S = 4
 _QUIETER = 0.5
 
 
@@ -50,8 +52,8 @@ class Jury:
         self._life = Life(self._source_rate_hz)
         self._was_occupied = self._occupied_loudness is not None
         self._unsure = True
-        self._order = self._mean_evidence = 0.0
-        self._sign_s = -math.inf
+        self._order = self._mean_evidence = self._period = 0.0
+        self._sign_s = self._doubted_until_s = -math.inf
 
     def judge(self, second: int, fit: Fit | None, breath: BreathWave | None, loudness: Floats) -> Verdict:
         self._life.note(second, fit, breath, float(loudness.max()))
@@ -59,14 +61,22 @@ class Jury:
             fit = None
         steady = min(fit.evidence, _ANYWHERE.evidence_at_once) if fit and fit.spread < IRREGULAR_SPREAD else 0
         self._mean_evidence += (steady - self._mean_evidence) / AVERAGE_S
-        decide = self._holds if self.locked else self._locks
+        was_locked, decide = self.locked, self._holds if self.locked else self._locks
         self.locked = fit is not None and decide(fit, self._bar(second))
-        if not self.locked:
-            self._life.lose_beats()
-        elif fit and self._life.drives(second, fit):
+        period, self._period = self._period, fit.period if fit else 0.0
+        if was_locked and (not self.locked or abs(self._period / period - 1) > _OTHER_TRAIN):
+            self._life.lose_beats(second)
+        if self.locked and fit and self._life.drives(second, fit):
             self._occupied_loudness, self._sign_s = loudness, second
-            return "heart"
+            if is_out_of_step(fit):
+                self._doubted_until_s = second + _DOUBT_S
+                self._life.lose_beats(second)
+            return "body" if self.doubts(second) else "heart"
         return self._without_a_heart(second, fit, breath, loudness)
+
+    def doubts(self, second: int) -> bool:
+        """A heart is there, but lately the train has not fitted it."""
+        return second < self._doubted_until_s
 
     def _bar(self, second: int) -> _Bar:
         """Lower where something other than the beats says that somebody is there."""

@@ -7,8 +7,16 @@ import math
 from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.presence.estimate import BreathWave
 from bcgtui_sdk.presence.fit import LIKELY_EVIDENCE, Fit
-from bcgtui_sdk.presence.rhythm import glide, persistence, unevenness
-from bcgtui_sdk.presence.window import RATE_HZ
+from bcgtui_sdk.presence.rhythm import (
+    LEAST_STRAY,
+    MACHINE_PERSISTENCE,
+    UNEVEN,
+    glide,
+    is_mechanical,
+    persistence,
+    unevenness,
+)
+from bcgtui_sdk.presence.window import RATE_HZ, WINDOW_S
 
 AVERAGE_S = 12
 FADING_PERSISTENCE = 0.75
@@ -21,22 +29,21 @@ _EARLY_BREATHING = 8.5
 HINTED_BREATHING = 6.0
 _FAINT_BREATHING = 3.0
 _PLAINLY_UNEVEN = 3.0
-_LASTINGLY_UNEVEN = 1.0
 _STEADY_EVIDENCE = 6.0
 
 _EARLY_S = 12
 _PROBATION_S = 15
+_EARNED_S = 8
+_STEADY_S = 6
 _APART_S = 28
 _RECHECK_S = 15
 _LONGEST_HELD_BREATH_S = 90
 _UNLIKE_A_TONE = 2.0
 _PLAIN_CLARITY = 3.3
-_PLAIN_PERSISTENCE = 0.92
-# In samples: a quarter of one is 2.5 ms.
-_LEAST_STRAY = 0.25
 _LEAST_WANDER = 1.05
 _MOST_WANDER = 1.25
 _LEAST_BEATS_A_BREATH = 2.2
+_PANTING_HZ = 0.55
 _GLIDES, _ALTERNATES = 0.5, -0.75
 _DEEP_SWING = 2.0
 
@@ -46,10 +53,11 @@ class Life:
 
     def __init__(self, source_rate_hz: float) -> None:
         # A machine's beats may each be rounded to the nearest sample.
-        self._least_stray = max(_LEAST_STRAY, 0.45 * RATE_HZ / source_rate_hz)
+        self._least_stray = max(LEAST_STRAY, 0.45 * RATE_HZ / source_rate_hz)
         self._mean_breathing = self._mean_unevenness = 0.0
         self._periods = (math.inf, 0.0)
-        self._varied_s = self._swung_s = self.breathed_s = -math.inf
+        self._varied_s = self._swung_s = self._lost_s = -math.inf
+        self.breathed_s = self._breathing_after_s = self._vouched_until_s = -math.inf
 
     @property
     def keeps_swinging(self) -> bool:
@@ -57,7 +65,7 @@ class Life:
         return self._mean_breathing > HINTED_BREATHING
 
     def breathes(self, second: int) -> bool:
-        return second - self.breathed_s < _LONGEST_HELD_BREATH_S
+        return second < self._vouched_until_s
 
     def note(self, second: int, fit: Fit | None, breath: BreathWave | None, loudness: float) -> None:
         self._mean_breathing += ((breath.strict_evidence if breath else 0) - self._mean_breathing) / AVERAGE_S
@@ -65,9 +73,15 @@ class Life:
             second, fit if fit and fit.evidence > LIKELY_EVIDENCE else None, breath
         ):
             self.breathed_s = second
+            # A window still shows breathing long after it has ended, but then its depth is not steady.
+            since_s = second - (_STEADY_S if breath.strict_evidence else _APART_S)
+            self._breathing_after_s = max(self._breathing_after_s, since_s)
+            # Breathing that has lasted outlives a held breath. A glimpse of it soon has to be seen again.
+            earned_s = max(self._vouched_until_s + _EARNED_S, second + _PROBATION_S)
+            self._vouched_until_s = min(earned_s, second + _LONGEST_HELD_BREATH_S)
         elif second <= _EARLY_S and fit and breath and _is_promising(fit, breath, loudness):
             # Good only until a few more breaths have had time to prove it.
-            self.breathed_s = max(self.breathed_s, second - _LONGEST_HELD_BREATH_S + _PROBATION_S)
+            self._vouched_until_s = max(self._vouched_until_s, second + _PROBATION_S)
         shortest, longest = self._periods
         steady = fit if fit and fit.evidence > _STEADY_EVIDENCE and fit.spread < IRREGULAR_SPREAD else None
         if not steady or not longest / _MOST_WANDER < steady.period < shortest * _MOST_WANDER:
@@ -75,18 +89,24 @@ class Life:
         elif second > _RECHECK_S:
             self._periods = min(shortest, steady.period), max(longest, steady.period)
 
-    def lose_beats(self) -> None:
-        self._mean_unevenness = 0.0
+    def lose_beats(self, second: int) -> None:
+        self._mean_unevenness, self._lost_s = 0.0, second
 
     def drives(self, second: int, fit: Fit) -> bool:
         """Whether something alive makes these beats."""
         if second - max(self._varied_s, self.breathed_s) > _RECHECK_S and self._varies(fit):
             self._varied_s, self._periods = second, (fit.period, fit.period)
-        return second - max(self._varied_s, self.breathed_s) < _LONGEST_HELD_BREATH_S
+        # A machine that takes a heart's place must not live on its credit.
+        if max(self._varied_s - WINDOW_S, self._breathing_after_s) < self._lost_s and is_mechanical(fit):
+            return False
+        return second - self._varied_s < _LONGEST_HELD_BREATH_S or self.breathes(second)
 
     def _is_breathing(self, second: int, fit: Fit | None, breath: BreathWave) -> bool:
         # A swing at half the pace of the beats, or more, is part of whatever makes them.
         if fit and fit.rate_hz / breath.rate_hz < _LEAST_BEATS_A_BREATH:
+            return False
+        # A knock makes a bed ring about as fast as panting, but that dies away.
+        if breath.rate_hz > _PANTING_HZ and breath.strict_evidence < _PLAIN_BREATHING:
             return False
         # Noise can hardly make plain beats swell and fade.
         if fit and fit.clarity > _PLAIN_CLARITY and breath.from_beats:
@@ -96,7 +116,7 @@ class Life:
             is_hinted = second <= _EARLY_S and breath.evidence > _EARLY_BREATHING
             if not is_hinted or fit is None:
                 return False
-            return unevenness(fit, _LEAST_STRAY) > _LASTINGLY_UNEVEN and glide(fit) > _ALTERNATES
+            return unevenness(fit) > UNEVEN and glide(fit) > _ALTERNATES
         # Hours of noise do swing now and then, so after the start it must be certain or come twice.
         if second - self._swung_s > _LONGEST_HELD_BREATH_S:
             self._swung_s = second
@@ -107,10 +127,12 @@ class Life:
         uneven = unevenness(fit, self._least_stray)
         self._mean_unevenness += (uneven - self._mean_unevenness) / AVERAGE_S
         wanders = len(fit.pace.periods) > 1 or self._periods[1] > _LEAST_WANDER * self._periods[0]
-        if not (wanders or uneven > _PLAINLY_UNEVEN or self._mean_unevenness > _LASTINGLY_UNEVEN):
+        if not (wanders or uneven > _PLAINLY_UNEVEN or self._mean_unevenness > UNEVEN):
             return False
         # A machine's chain varies too if it slips, hops between two fans, or takes in two strokes.
-        return persistence(fit) < (_PLAIN_PERSISTENCE if fit.clarity > _PLAIN_CLARITY else FADING_PERSISTENCE)
+        return persistence(fit) < (
+            MACHINE_PERSISTENCE if fit.clarity > _PLAIN_CLARITY else FADING_PERSISTENCE
+        )
 
 
 def _is_promising(fit: Fit, breath: BreathWave, loudness: float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from bcgtui_sdk.dsp import local_maxima
 from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.presence.fit import Fit
 from bcgtui_sdk.presence.window import FFT_SIZE, power
+
+# In samples: a quarter of one is 2.5 ms.
+LEAST_STRAY = 0.25
+UNEVEN = 1.0
+MACHINE_PERSISTENCE = 0.92
 
 _LEAST_BEATS = 5
 # The spread of the logarithms of random intervals, even of knocks that keep some distance.
@@ -22,6 +28,13 @@ _GHOST_SHORTFALL = 2.0
 _ORPHAN_STRENGTH = 0.75
 _ORPHAN_MATCH = 3.0
 _ORPHAN_DISTANCE = 20
+_RECENT = 450
+_RECENT_BEATS = 6
+_RECENT_ORPHAN_MATCH = 1.8
+_RECENT_ORPHAN_STRENGTH = 0.8
+_LEAST_ORPHANS = 3
+_MADE_UP_STRENGTH = 0.3
+_PLAIN_SIGMAS = 2.8
 _MACHINE_REPEAT = 0.65
 _SHARP_CLARITY = 3.8
 _LEAST_GLIDING_INTERVALS = 8
@@ -47,7 +60,35 @@ def order(fit: Fit) -> float:
     return len(strays) * (ratio**2 / 2 - 0.5 - math.log(ratio)) - _FLAW_LOG_ODDS * (ghosts + orphans)
 
 
-def unevenness(fit: Fit, least_stray: float) -> float:
+def is_out_of_step(fit: Fit) -> bool:
+    """Whether the newest signal contradicts the train. It clings to its pace when a heart's rate jumps."""
+    times = fit.whole_beats()
+    matches = fit.match_at(times).tolist()
+    if _alternates(matches[-_RECENT_BEATS:]) or _alternates(matches):
+        return True
+    start = len(fit.match) - _RECENT
+    if not (count := int((times > start).sum())):
+        return False
+    least = max(_RECENT_ORPHAN_MATCH, _RECENT_ORPHAN_STRENGTH * fmean(matches[-count:]))
+    peaks = start + local_maxima(np.maximum(fit.match[start:], least))
+    orphans = peaks[np.abs(peaks[:, None] - fit.chain.times).min(axis=1) > _ORPHAN_DISTANCE]
+    return len(orphans) >= _LEAST_ORPHANS and len(set(times.searchsorted(orphans).tolist())) >= _LEAST_ORPHANS
+
+
+def _alternates(matches: list[float]) -> bool:
+    """Whether every other beat is made up, by more than noise with a variance of 1 explains."""
+    if len(matches) < _RECENT_BEATS:
+        return False
+    weak, strong = sorted((fmean(matches[::2]), fmean(matches[1::2])))
+    return weak < _MADE_UP_STRENGTH * strong and (strong - weak) * math.sqrt(len(matches) / 4) > _PLAIN_SIGMAS
+
+
+def is_mechanical(fit: Fit) -> bool:
+    """As even as a machine, or a pacemaker."""
+    return unevenness(fit) < UNEVEN and persistence(fit) > MACHINE_PERSISTENCE
+
+
+def unevenness(fit: Fit, least_stray: float = LEAST_STRAY) -> float:
     """The log odds that a usual beat loses when it is put where a machine would put it.
 
     Noise moves a machine's beats too, but then the even places match nearly as well: it loses under 0.5.

@@ -8,8 +8,8 @@ import numpy as np
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import local_maxima
-from bcgtui_sdk.presence.chain import LONGEST, SHORTEST, Chain, Pace, follow
-from bcgtui_sdk.presence.fit import Fit, Template, refit
+from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD, LONGEST, SHORTEST, Chain, Pace, follow
+from bcgtui_sdk.presence.fit import PEAKED_CLARITY, Fit, Template, refit
 from bcgtui_sdk.presence.window import FFT_SIZE, Window, bands, power
 
 _SNIPPET = 50
@@ -126,8 +126,14 @@ def _merit(window: Window, fit: Fit) -> float:
 def _likeness(window: Window, fit: Fit) -> float:
     """Below 1 where each beat is less like the next than like those after it, as heart sounds are."""
     at = np.rint(fit.whole_beats()).astype(np.intp)
-    if fit.period > _LONGEST_SYSTOLE or len(at) < 6:
+    is_fast = fit.period < _LONGEST_SYSTOLE
+    # Premature beats have another shape too, but they do not come evenly.
+    is_even = fit.period < LONGEST / 2 and fit.spread < IRREGULAR_SPREAD
+    if len(at) < 6 or not (is_fast or is_even):
         return 1.0
     beats = window.white[:, at[:, None] + _CORE]
     first, second, third = (float(np.mean(beats[:, lag:] * beats[:, :-lag])) for lag in (1, 2, 3))
+    if not is_fast and fit.clarity < PEAKED_CLARITY:
+        # Noise and breathing make faint beats unlike, but never opposite.
+        return float(first > 0)
     return min(1.0, max(first, 0) / (_ALIKE * max(second, third, 1e-30)))

@@ -19,6 +19,10 @@ _TOP_HZ = 1.4
 _TILTS = np.arange(5.0)[:, None]
 _USUAL_TILTS = 3
 _SHORT_S = 20
+_FEW_BREATHS = 4
+# A curve that may bend once in this long cannot follow even the slowest breathing.
+_BEND_S = 5
+_LEAST_LEFT = 0.5
 _SINES_HZ = np.arange(0.09, FASTEST_HZ, 0.015)
 
 
@@ -66,7 +70,21 @@ def strongest_swings(
         rates_hz = np.where(sine_evidence > evidence, sines_hz, rates_hz)
         evidence = np.maximum(evidence, sine_evidence)
     strict = by_tilt.max(axis=(1, 2)) - without.max(axis=(1, 2))
-    return Swings(evidence, strict, rates_hz, 2 * np.sqrt(powers.sum(axis=1)) / count)
+    is_real = ~_only_bends(signals, rates_hz)
+    return Swings(evidence * is_real, strict * is_real, rates_hz, 2 * np.sqrt(powers.sum(axis=1)) / count)
+
+
+def _only_bends(signals: Floats, rates_hz: Floats) -> NDArray[np.bool_]:
+    """A drift that bends leaks into the slowest rates. Unlike a breath, a smooth curve takes it off."""
+    count = len(signals)
+    if rates_hz.min() * count > _FEW_BREATHS * BREATH_RATE_HZ:
+        return np.zeros(len(rates_hz), bool)
+    probes = np.exp(np.outer(np.arange(count), rates_hz) * (2j * np.pi / BREATH_RATE_HZ))
+    whole, left = (
+        np.abs((probes * (_tapering(count, degree) @ signals)).sum(axis=0))
+        for degree in (1, 1 + count // (_BEND_S * BREATH_RATE_HZ))
+    )
+    return np.asarray(left < _LEAST_LEFT * whole)
 
 
 def _best_sines(signals: Floats, heart_hz: float | None, top_hz: float) -> tuple[Floats, Floats]:
@@ -92,12 +110,12 @@ def _used(
     return used & (np.abs(frequencies_hz - heart_hz) > near_hz) if heart_hz else used
 
 
-@lru_cache(maxsize=32)
-def _tapering(count: int) -> Floats:
-    """The matrix that takes off a straight line and fades both ends."""
-    line = np.linalg.qr(np.vander(np.arange(count), 2))[0]
+@lru_cache(maxsize=64)
+def _tapering(count: int, degree: int = 1) -> Floats:
+    """The matrix that takes off a polynomial and fades both ends."""
+    curve = np.linalg.qr(np.vander(np.linspace(-1, 1, count), degree + 1))[0]
     fade = np.sin(np.pi * (np.arange(count) + 0.5) / count)
-    return np.asarray(fade[:, None] * (np.eye(count) - line @ line.T))
+    return np.asarray(fade[:, None] * (np.eye(count) - curve @ curve.T))
 
 
 @lru_cache(maxsize=_SHORT_S)
