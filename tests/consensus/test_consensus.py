@@ -112,6 +112,14 @@ def test_a_change_of_posture_is_followed_within_15_s():
     assert score_body(events, body).wrong_percent == 0
 
 
+@pytest.mark.slow
+def test_the_beats_time_stays_on_its_wave_for_hours():
+    body = Body("night", 0)
+    sensor = registry().sensors["microbend"]()
+    events = run_pipeline(sensor.describe(), simulate(sensor, body, 7200), Consensus)
+    assert score_body(events, body).delay_sd_ms < 10
+
+
 def test_channels_are_used_by_their_present_quality():
     body = Body("rest", 0)
     heart = body_signal(body, 70, breathing=0)[:, 0]

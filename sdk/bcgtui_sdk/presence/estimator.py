@@ -121,7 +121,8 @@ class PresenceEstimator:
             return None
         window, start_s = Window(views, self._passed), max(0, second - WINDOW_S)
         if fit:
-            fit = refit(window, fit.chain.times - RATE_HZ * (start_s - self._start_s), fit.chain.masses)
+            shift = fit.template.pull - RATE_HZ * (start_s - self._start_s)
+            fit = refit(window, fit.chain.times + shift, fit.chain.masses)
         if searches:
             held, fit = fit, improve(window, fit, self._known)
             self._upheld = self._upheld + 1 if self._jury.locked and fit is held else 0

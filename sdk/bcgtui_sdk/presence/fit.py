@@ -33,6 +33,10 @@ _USUAL_LOG_RATIO = 8.0
 _MOST_EXCESS = 1.8
 # A strong beat is partly its own burst, so it loses less than the weights say.
 _WEIGHT_POWER = 0.75
+_WAVE = np.arange(-4, 5)
+_WAVE_MOMENTS = np.hanning(len(_WAVE) + 2)[1:-1] * _WAVE ** np.arange(2)[:, None]
+# In samples. One interval takes the whole step, so it is at most a millisecond.
+_PULL = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,8 @@ class Template:
     """How far into the kernel a beat's time lies."""
     centre: int
     """How far after a beat's time its energy peaks."""
+    pull: float
+    """A small step towards the nearest wave. Without it, a beat's time wanders off over the hours."""
     shares: Floats
     """For each channel: its part in the match."""
     quality: Floats
@@ -156,11 +162,17 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
         kernel=irfft(spectrum * (gains @ spread))[:, :length] * taper,
         lead=_REACH - start,
         centre=start + int(energy[start : start + length].argmax()) - _REACH,
+        pull=_pull(energy),
         shares=parts / parts.sum(),
         quality=(found / counted).reshape(2, -1).max(axis=0),
         energy=float(((np.maximum(explained - own_share, 0) * whole) @ widths).sum()),
         flattery=own_share * float(counted.sum()),
     )
+
+
+def _pull(energy: Floats) -> float:
+    total, moment = (_WAVE_MOMENTS @ energy[_REACH + _WAVE[0] : _REACH + _WAVE[-1] + 1]).tolist()
+    return float(_PULL * max(-1, min(1, moment / (total + 1e-60))))
 
 
 def _log_ratios(match: Floats, expected: Floats) -> Floats:
