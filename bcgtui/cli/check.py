@@ -36,7 +36,7 @@ def command(as_json: bool, **asked: Any) -> None:
 
     It exits with 1 for a hardware fault, or when no channel has a heartbeat.
     """
-    listener = Listener(with_profile(RunSpec(**asked)))
+    listener = Listener(with_profile(RunSpec(**asked), shared.typed_options()))
     watching.on_signals(listener.stop, "SIGTERM", "SIGINT")
     streams.say("Listening. Stay still on the sensor.")
     result = listener.listen(_show_progress)

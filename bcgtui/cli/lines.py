@@ -46,9 +46,10 @@ def describe_start(start: Start) -> str:
 
 def summary_lines(summary: Summary) -> list[str]:
     states = ", ".join(f"{state} {clock(seconds)}" for state, seconds in summary.state_s.items())
+    beats = f"{summary.beat_count:,} beat{'s' * (summary.beat_count != 1)}"
     rows = {
         "Summary": f"{clock(summary.duration_s)}, {summary.samples:,} samples, {summary.lost_samples:,} lost",
-        "Heart rate": f"{figure(summary.heart_rate_bpm, 1, 'bpm')}, from {summary.beat_count:,} beats, "
+        "Heart rate": f"{figure(summary.heart_rate_bpm, 1, 'bpm')}, from {beats}, "
         f"coverage {summary.coverage:.0%}",
         "Breathing": figure(summary.breathing_rate_bpm, 1, "/min"),
         "HRV": f"RMSSD {figure(summary.rmssd_ms, 0, 'ms')}, SDNN {figure(summary.sdnn_ms, 0, 'ms')}, "

@@ -73,7 +73,8 @@ def monitor(
     fps: float = shared.FPS,
     **asked: Any,
 ) -> NoReturn:
-    spec = with_profile(RunSpec(**asked, plugin_files=tuple(map(str, registry().files))))
+    spec = RunSpec(**asked, plugin_files=tuple(map(str, registry().files)))
+    spec = with_profile(spec, shared.typed_options())
     if spec.name:
         directory.check_name(spec.name)
     output = output or ("tui" if streams.can_show_screen() else "plain")

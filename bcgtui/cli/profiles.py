@@ -11,6 +11,7 @@ import click
 from bcgtui.cli import shared, streams
 from bcgtui.engine import directory
 from bcgtui.engine.profiles import load_profiles, profiles_path, save_profile, with_profile
+from bcgtui.engine.publishing import make_output
 from bcgtui.engine.sources import make_feed
 from bcgtui.engine.spec import RunSpec
 from bcgtui.plan import make_plan
@@ -46,7 +47,7 @@ def save(name: str, force: bool, **asked: Any) -> None:
         raise UsageError(f"'{name}' is a sensor. Give the profile another name.")
     if name in load_profiles() and not force:
         raise UsageError(f"There is a profile '{name}' already. Add --force to replace it.")
-    spec = with_profile(RunSpec(**asked))
+    spec = with_profile(RunSpec(**asked), shared.typed_options())
     if not make_feed(spec).live:
         spec = replace(spec, source=str(Path(spec.source).absolute()))
     make_plan(spec.detector, spec.settings)
@@ -54,6 +55,8 @@ def save(name: str, force: bool, **asked: Any) -> None:
         raise UsageError(
             "A profile never holds a password. Put it in the environment; see docs/publishing.md."
         )
+    for url in spec.publish:
+        make_output(url, name)
     save_profile(name, spec)
     streams.say(f"Saved in {profiles_path()}. Start it with: bcgtui monitor {name}")
 

@@ -42,6 +42,13 @@ class Number(click.FloatRange):
 POSITIVE = Number(min=0, min_open=True)
 
 
+def typed_options() -> set[str]:
+    """The options that the user typed, whatever their values."""
+    context = click.get_current_context()
+    typed = click.core.ParameterSource.COMMANDLINE
+    return {name for name in context.params if context.get_parameter_source(name) is typed} - {"source"}
+
+
 def _pairs(context: click.Context, _: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
     for pair in given:
         if "=" not in pair:

@@ -6,7 +6,7 @@ import math
 import os
 import sys
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -47,8 +47,11 @@ def load_profiles() -> dict[str, Any]:
         raise FileError(f"{profiles_path()} is not valid TOML: {error}. Mend that line.") from error
 
 
-def with_profile(spec: RunSpec) -> RunSpec:
-    """If the source names a profile, its settings, with what the user gave now laid over them."""
+def with_profile(spec: RunSpec, typed: Container[str] = ()) -> RunSpec:
+    """If the source names a profile, its settings, with what the user gave now laid over them.
+
+    `typed` names the fields that count as given even at their defaults.
+    """
     from bcgtui.registry import registry
 
     if spec.source in registry().sensors or Path(spec.source).is_file():
@@ -58,7 +61,7 @@ def with_profile(spec: RunSpec) -> RunSpec:
         return spec
     saved, unset = _spec_of(spec.source, table), RunSpec(source=spec.source)
     given = {each.name: getattr(spec, each.name) for each in fields(spec)}
-    given = {key: value for key, value in given.items() if value != getattr(unset, key)}
+    given = {key: value for key, value in given.items() if key in typed or value != getattr(unset, key)}
     return replace(saved, **{**given, "settings": {**saved.settings, **spec.settings}})
 
 

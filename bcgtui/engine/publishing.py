@@ -15,20 +15,25 @@ from bcgtui_sdk.events import Event, Start, Summary
 _MOST_WAITING = 2000
 
 
+def make_output(url: str, run_name: str) -> Output:
+    """It checks the URL, and opens nothing."""
+    scheme, separator, _ = url.partition("://")
+    if not separator:
+        raise UsageError("--publish takes a URL, such as mqtt://HOST or lsl://NAME.")
+    with blaming("output", scheme):
+        return registry().outputs[scheme](url, run_name)
+
+
 class Publisher:
     def __init__(self, url: str, run_name: str, warn: Callable[[str], None]) -> None:
-        scheme, separator, _ = url.partition("://")
-        if not separator:
-            raise UsageError("--publish takes a URL, such as mqtt://HOST or lsl://NAME.")
-        with blaming("output", scheme):
-            self._output: Output = registry().outputs[scheme](url, run_name)
+        self._output = make_output(url, run_name)
         self._warn = warn
         self._queue: SimpleQueue[Event | Block | Gap | None] = SimpleQueue()
         self._start: Start | None = None
         self._skipped_s = 0.0
         self._dropped = 0
         self._failed = 0
-        self._thread = threading.Thread(target=self._run, name=f"publish {scheme}", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=f"publish {self._output.name}", daemon=True)
         self._thread.start()
 
     @property

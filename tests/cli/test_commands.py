@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -106,6 +107,20 @@ def test_a_profile_is_enough_and_the_command_line_wins_over_it():
     assert next(api.stream("old", speed=0)).settings["detector.cap"] == "3.0"
     bcgtui("profiles", "remove", "bed3")
     assert "bed3" not in path.read_text()
+
+
+def test_a_default_that_is_typed_wins_over_a_profile_too():
+    bcgtui("profiles", "save", "ann", "microbend", "--emulate", "--seed", 5)
+    bcgtui("profiles", "save", "bob", "ann", "--seed", 0)
+    saved = tomllib.loads(Path(os.environ["BCGTUI_PROFILES"]).read_text())
+    assert saved["ann"] == {**saved["bob"], "seed": 5}
+    assert "seed" not in saved["bob"]
+
+
+@pytest.mark.parametrize("url", ["mqtt://host?password=X", "ann:X@host", "mqtt://ann%3AX@host"])
+def test_a_profile_never_holds_a_password(url):
+    bcgtui("profiles", "save", "bed", "microbend", "--emulate", "--publish", url, expect=2)
+    assert not Path(os.environ["BCGTUI_PROFILES"]).exists()
 
 
 @pytest.mark.parametrize(
