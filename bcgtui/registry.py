@@ -7,6 +7,7 @@ import importlib.util
 import inspect
 import os
 import sys
+from collections import ChainMap
 from collections.abc import Callable, Iterator
 from dataclasses import Field, dataclass, field
 from functools import cache, partial
@@ -127,10 +128,10 @@ class Registry:
         return self.sensors, self.detectors, self.readers, self.outputs, self.references
 
     def load_installed(self) -> None:
-        found = [
-            (each.dist.name if each.dist else "", each)
-            for each in entry_points(group=hooks.ENTRY_POINT_GROUP)
-        ]
+        entries = entry_points(group=hooks.ENTRY_POINT_GROUP)
+        # Asking a distribution for its name parses all its metadata each time.
+        names = {package: package.name for package in {each.dist for each in entries} if package}
+        found = [(names[each.dist] if each.dist else "", each) for each in entries]
         # Ours come first, so that a clash of names breaks the newcomer.
         for package, entry in sorted(found, key=lambda pair: (pair[0] != OWN_PACKAGE, pair[0], pair[1].name)):
             self._load(entry.name, package, entry.load)
@@ -207,8 +208,7 @@ def options_class_of(plugin: type) -> type[Options]:
 def _check_options(kind: type[Options]) -> None:
     """Python takes an option that is declared wrongly for a plain attribute, and says nothing."""
     defaults = {each.name: each.default for each in describe_options(kind)}
-    for name in dir(kind):
-        value = inspect.getattr_static(kind, name, None)
+    for name, value in ChainMap(*map(dict, map(vars, kind.__mro__[:-1]))).items():
         is_overruled = name in defaults and not inspect.isdatadescriptor(value) and value != defaults[name]
         if isinstance(value, Field) or is_overruled:
             raise TypeError(

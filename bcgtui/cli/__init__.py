@@ -68,7 +68,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and results make many objects that live to the end. Looking them over again and again for
     # cycles, and once more on the way out, costs a tenth of a short command.
-    gc.set_threshold(50_000)
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
         cli.main(prog_name="bcgtui")

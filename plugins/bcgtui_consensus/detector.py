@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bcgtui_sdk import ChannelUse, Detection, Detector, Finding, Floats
-from bcgtui_sdk.presence import RATE_HZ, Presence, PresenceEstimator, Track
+from bcgtui_sdk import ChannelUse, Detection, Detector, Finding, Floats, presence
+from bcgtui_sdk.presence import RATE_HZ, Presence, Track
 
 # A beat waits for the next one or two, which say much about it. Tracks come once a second.
 _WAIT_S = 1.8
@@ -38,7 +38,7 @@ class Consensus(Detector):
     latency_s = _WAIT_S + 1 + _OVERLAP_S
 
     def reset(self) -> None:
-        self._own_estimator: PresenceEstimator | None = None
+        self._own_estimator: presence.PresenceEstimator | None = None
         self._unjudged = np.empty((0, self.setup.channel_count))
         self._second = 0
         self._track: Track | None = None
@@ -48,13 +48,13 @@ class Consensus(Detector):
 
     def process(self, samples: Floats) -> list[Finding]:
         findings: list[Finding] = []
-        for presence in self._presences(samples):
+        for estimate in self._presences(samples):
             self._second += 1
-            self._track = presence.track
-            findings += self._channel_use(presence)
+            self._track = estimate.track
+            findings += self._channel_use(estimate)
             findings += self._decide(self._second - _WAIT_S, self._second * RATE_HZ)
             if self.on_stage is not None:
-                self._show(presence.track)
+                self._show(estimate.track)
         return findings
 
     def flush(self) -> list[Detection]:
@@ -73,16 +73,16 @@ class Consensus(Detector):
             if len(given) == count or self._second:
                 return given
             source_rate_hz = self.setup.source_rate_hz or RATE_HZ
-            self._own_estimator = PresenceEstimator(self.setup.channel_count, source_rate_hz)
+            self._own_estimator = presence.PresenceEstimator(self.setup.channel_count, source_rate_hz)
         return self._own_estimator.process(joined[: count * RATE_HZ])
 
-    def _channel_use(self, presence: Presence) -> list[ChannelUse]:
-        if not presence.shares:
+    def _channel_use(self, estimate: Presence) -> list[ChannelUse]:
+        if not estimate.shares:
             return []
-        best = max(presence.shares)
+        best = max(estimate.shares)
         reasons = tuple(
             "weak" if share < best * (_USED_SHARE if was_weak else _STILL_USED_SHARE) else ""
-            for share, was_weak in zip(presence.shares, self._reasons, strict=True)
+            for share, was_weak in zip(estimate.shares, self._reasons, strict=True)
         )
         changed, self._reasons = reasons != self._reasons, reasons
         return [ChannelUse(self._second * RATE_HZ, reasons)] if changed else []

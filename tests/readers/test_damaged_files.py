@@ -65,7 +65,7 @@ def test_a_damaged_file_gives_samples_or_a_clear_error(tmp_path_factory, name, e
 
 
 @pytest.mark.parametrize(
-    "kind", [kind for kind in bcgtui_readers() if kind.__name__ not in ("EdfReader", "RecordedCsvReader")]
+    "kind", [kind for kind in bcgtui_readers() if kind.name not in ("edf", "bcgtui-csv")]
 )
 @given(data=st.lists(SCRAPS, max_size=60).map(b"".join))
 def test_any_bytes_give_samples_or_a_clear_error(tmp_path_factory, kind, data):

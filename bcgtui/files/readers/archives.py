@@ -51,11 +51,6 @@ def checked_members(path: Path, most_bytes: int) -> list[str]:
 
 
 class ZippedTextReader(TableReader):
-    """A zip file with a table in it, as phyphox and Sensor Logger export."""
-
-    name = "zip"
-    suffixes = (".zip",)
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         return 30 * head.startswith(ZIP)
@@ -97,15 +92,10 @@ class ZippedTextReader(TableReader):
 
 
 class XlsxReader(TableReader):
-    """Excel .xlsx: the first sheet that holds a recording."""
-
-    name = "xlsx"
-    suffixes = (".xlsx", ".xlsm")
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         is_workbook = (
-            path.suffix.lower() in cls.suffixes or b"xl/workbook" in head or b"xl/worksheets" in head
+            path.suffix.lower() in (".xlsx", ".xlsm") or b"xl/workbook" in head or b"xl/worksheets" in head
         )
         return 70 * (head.startswith(_OLD_EXCEL) or (head.startswith(ZIP) and is_workbook))
 

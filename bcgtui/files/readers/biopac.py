@@ -22,11 +22,6 @@ _CHANNEL = re.compile(r"CH\d+")
 
 
 class BiopacReader(TableReader):
-    """BIOPAC text exports with their header."""
-
-    name = "biopac"
-    suffixes = (".txt",)
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         lines = head_text(head)[:2000].split("\n")[:12]

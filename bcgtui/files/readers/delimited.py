@@ -22,11 +22,6 @@ _PHYPHOX_AXIS = re.compile(r".+ [xyz] \(.+\)")
 
 
 class DelimitedReader(TableReader):
-    """Delimited text, gzipped or not, such as CSV and the exports of phyphox and Sensor Logger."""
-
-    name = "text"
-    suffixes = (".csv", ".tsv", ".txt", ".gz")
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         return 10 * bool(head_text(head))

@@ -44,14 +44,9 @@ class _Hole:
 
 
 class EdfReader(Reader):
-    """EDF, EDF+ (discontinuous too) and BDF."""
-
-    name = "edf"
-    suffixes = (".edf", ".bdf", ".rec")
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
-        named = path.suffix.lower() in cls.suffixes
+        named = path.suffix.lower() in (".edf", ".bdf", ".rec")
         # A text table may also start with a 0 and some spaces, but it has line ends.
         is_text = b"\n" in head[:256] and not (named and b"\n" not in head[168:256] and len(head) >= 256)
         return 90 * bool((named or len(head) >= 256) and not is_text and flavour_of(head))

@@ -38,11 +38,6 @@ class _Segment:
 
 
 class LvmReader(TableReader):
-    """LabVIEW .lvm, with one header or one for each segment."""
-
-    name = "lvm"
-    suffixes = (".lvm",)
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         return 70 * (_MAGIC in head_text(head)[:200])

@@ -26,11 +26,6 @@ _COMPLEX = 0x800
 
 
 class MatlabReader(TableReader):
-    """MATLAB .mat of any version: vectors and matrices, also inside structs and cells."""
-
-    name = "matlab"
-    suffixes = (".mat",)
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         is_marked = head.startswith(b"MATLAB ") and head[126:128] in (b"IM", b"MI")

@@ -19,11 +19,6 @@ _MAGIC = b"\x93NUMPY"
 
 
 class NumpyReader(TableReader):
-    """NumPy .npy and .npz: vectors, matrices and named fields."""
-
-    name = "numpy"
-    suffixes = (".npy", ".npz")
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         return 70 * (head.startswith(_MAGIC) or (head.startswith(ZIP) and b".npy" in head[:400]))

@@ -24,11 +24,6 @@ _BOARD_SIZES = (16, 8, 4)
 
 
 class OpenBciReader(TableReader):
-    """OpenBCI GUI text, with or without its row of names."""
-
-    name = "openbci"
-    suffixes = (".txt",)
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         return 70 * ("%OpenBCI Raw" in head_text(head)[:200])

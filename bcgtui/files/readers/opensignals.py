@@ -23,11 +23,6 @@ _MAKE = re.compile(r"BIT(?:REV)?")
 
 
 class OpenSignalsReader(TableReader):
-    """OpenSignals text, from one device or several."""
-
-    name = "opensignals"
-    suffixes = (".txt",)
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         return 70 * ("# OpenSignals Text File Format" in head_text(head)[:200])

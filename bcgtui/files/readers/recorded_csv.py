@@ -22,11 +22,6 @@ _CELL = rb",(-?\d+(\.\d+)?(e[-+]\d+)?|-?inf|nan|)"
 
 
 class RecordedCsvReader(Reader):
-    """bcgtui's CSV recordings."""
-
-    name = "bcgtui-csv"
-    suffixes = (".csv",)
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         whole_lines = head[: head.rfind(b"\n") + 1]

@@ -19,11 +19,6 @@ _NOTE = re.compile(rf'^[\s"]*# ({notes.PREFIX}(?:format|run|channel) [^,;\t"\n]*
 
 
 class ResavedCsvReader(TableReader):
-    """bcgtui's CSV recordings, saved again by another program."""
-
-    name = "bcgtui-csv-resaved"
-    suffixes = (".csv",)
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         return 50 * any("channel" in note for note in _NOTE.findall(head_text(head)))

@@ -51,11 +51,6 @@ class _Line(NamedTuple):
 
 
 class SerialLogReader(TableReader):
-    """A saved serial log: label:value, Teleplot, or plain lines with a terminal's times or boot text."""
-
-    name = "serial-log"
-    suffixes = (".log", ".txt")
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         text = head_text(head)

@@ -41,11 +41,6 @@ _MOST_FRAMES = 1 << 33
 
 
 class WfdbReader(Reader):
-    """WFDB, by the record's header or its signal file."""
-
-    name = "wfdb"
-    suffixes = (".hea",)
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         if path.suffix == ".hea":

@@ -28,11 +28,6 @@ _DRIFT_TOLD_S = 0.1
 
 
 class XdfReader(TableReader):
-    """XDF: all streams of samples on one time line, and streams of events as markers."""
-
-    name = "xdf"
-    suffixes = (".xdf", ".xdfz")
-
     @classmethod
     def claims(cls, path: Path, head: bytes) -> int:
         return 70 * unpacked_head(head).startswith(MAGIC)

@@ -1,8 +1,22 @@
 """Whether a heart is there at all. The pipeline runs this once, and detectors can see what it says."""
 
+from typing import TYPE_CHECKING
+
 from bcgtui_sdk.presence.estimate import BREATH_DELAY_S, BREATH_RATE_HZ, BreathWave, Presence, Track, Verdict
-from bcgtui_sdk.presence.estimator import PresenceEstimator
 from bcgtui_sdk.presence.window import RATE_HZ
+
+if TYPE_CHECKING:
+    from bcgtui_sdk.presence.estimator import PresenceEstimator
+else:
+
+    def __getattr__(name: str) -> type:
+        # Listing plugins needs the constants, but not the dozen modules behind the estimator.
+        if name != "PresenceEstimator":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from bcgtui_sdk.presence.estimator import PresenceEstimator
+
+        return PresenceEstimator
+
 
 __all__ = [
     "BREATH_DELAY_S",
