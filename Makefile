@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Many tests wait on a device in real time, so more workers than cores pay off.
-WORKERS ?= 4
+WORKERS ?= 5
 
 # Tests start the command hundreds of times, and must not compile it anew each time.
 unexport PYTHONDONTWRITEBYTECODE

@@ -71,6 +71,7 @@ def test_every_target_holds_on_every_set():
     assert done.stdout.endswith("every target holds\n"), done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_the_mat_nearly_always_gives_its_first_rate_within_10_s_wherever_it_starts():
     values = np.loadtxt(RECORDINGS / "mat/microbend.csv", delimiter=",", skiprows=1)[:, 1]
     starts = range(1000, 53_000, 500)

@@ -136,6 +136,7 @@ def test_a_second_run_does_only_what_failed_or_changed(nights, with_one_job):
     assert results(out) == results(with_one_job)
 
 
+@pytest.mark.slow
 def test_a_recording_that_always_crashes_costs_only_its_own_row(tmp_path):
     (tmp_path / "a.toy").write_text("crash")
     (tmp_path / "b.toy").write_text("flat")
