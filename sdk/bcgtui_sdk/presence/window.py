@@ -23,9 +23,10 @@ _ENVELOPE_HZ = 12.0
 # What lies this far below a channel's loudest band may be leakage from it, and is not raised further.
 _FLOORS = (1e-5, 1e-4)
 _STEP = 10
-_QF = 0.05
 _LOUDNESS_STEPS = 9
 _QUIET_SHARE = 0.25
+# Of the mean loudness. Between clean beats there is next to nothing, and each would count as a burst.
+_LEAST_QUIET = 0.05
 _TURN_DOWN = 0.75
 _FADE = np.sin(np.linspace(0, np.pi / 2, 14)[1:-1]) ** 2
 
@@ -82,7 +83,7 @@ def _turn_down_bursts(white: Floats) -> Floats:
     steps = white.reshape(2, len(white) // 2, -1, _STEP)
     loudness = uniform_filter1d(np.einsum("cst,cst->cs", steps[0], steps[0]), _LOUDNESS_STEPS)
     quiet = np.sort(loudness)[:, int(loudness.shape[1] * _QUIET_SHARE), None]
-    quiet = np.maximum(quiet, _QF * loudness.mean(axis=1, keepdims=True)) + 1e-30
+    quiet = np.maximum(quiet, _LEAST_QUIET * loudness.mean(axis=1, keepdims=True)) + 1e-30
     weights = np.maximum(loudness / quiet, 1) ** -_TURN_DOWN
     steps *= weights[:, :, None]
     return np.asarray(weights)
