@@ -22,7 +22,7 @@ _ADVICE: dict[Verdict, str] = {
     "weak": "Little or no heartbeat reaches it. Put it under the chest or seat, with less padding between.",
     "flat": "It never changes. Check its cable, its power and its input.",
     "clipping": "It hits its limits. Lower the gain, or the load on the sensor.",
-    "mains hum": "Mains hum drowns it. Check the shield and ground, and run the laptop on its battery.",
+    "mains hum": "If someone is on it, hum drowns them. Check the shield and ground, and run on battery.",
     "noisy": "Something else shakes it. Switch off fans, pumps and massage, and fix loose cables.",
     "moved": "It kept moving. Stay still, don't talk, and check again.",
 }

@@ -89,6 +89,7 @@ def _conclusion(result: CheckResult) -> str:
         return f"PASS: {heard}."
     faults = [f"{each.name}: {each.verdict}" for each in result.channels if each.verdict in HARDWARE_FAULTS]
     faults += [] if result.link.verdict == "good" else [f"link: {result.link.verdict}"]
-    if faults:
+    # With nobody on the sensor, even a faint hum is most of the signal.
+    if faults and (heard or not all(each.endswith(": mains hum") for each in faults)):
         return f"FAIL: {', '.join(faults)}." + (f" There is {heard}." if heard else "")
     return "FAIL: no clear heartbeat on any channel. Is someone on the sensor?"

@@ -76,6 +76,12 @@ def test_only_a_heartbeat_on_sound_hardware_passes(scenario, code):
     assert (result["heart_rate_bpm"] is None) == scenario.startswith("empty")
 
 
+def test_the_faint_hum_of_an_empty_chair_is_not_named_as_the_cause():
+    done = bcgtui("check", "emfi", "--emulate", "--speed", 0, "--scenario", "empty", expect=1)
+    assert "mains hum" in done.stdout
+    assert done.stdout.endswith("Is someone on the sensor?\n")
+
+
 def test_a_missing_device_is_a_verdict_on_the_link(tmp_path):
     done = bcgtui("check", "microbend", "--set", f"port={tmp_path}/none", expect=1)
     assert "There is no port" in done.stdout
