@@ -14,7 +14,7 @@ import pyte
 import pytest
 
 from bcgtui.files.opening import open_file
-from bcgtui_sdk import Block, Gap
+from bcgtui_sdk import Block, FileError, Gap
 from support import BCGTUI, wait_until
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux ptys")
@@ -144,6 +144,14 @@ def time_line(path):
         elif isinstance(item, Gap):
             pieces.append(np.full((round(item.duration_s * rate_hz), width), np.nan))
     return np.concatenate(pieces) if pieces else np.empty((0, width))
+
+
+def samples_so_far(path):
+    """Of a recording in progress, which may not have its header or its first record yet."""
+    try:
+        return len(time_line(path))
+    except FileError:
+        return 0
 
 
 def assert_on_time(path, slack_samples):

@@ -7,7 +7,7 @@ import pytest
 
 from bcgtui_sdk import DeviceError
 from bcgtui_sdk.transports.serial import SerialTransport
-from processes import CLOCK_SLACK_SAMPLES, Monitor, assert_on_time, on_linux, time_line
+from processes import CLOCK_SLACK_SAMPLES, Monitor, assert_on_time, on_linux, samples_so_far, time_line
 from support import bcgtui, bcgtui_json, wait_until
 
 pytestmark = on_linux
@@ -205,7 +205,7 @@ def test_a_detector_that_raises_is_named_and_does_not_stop_the_recording(faulty,
 
 def test_a_stuck_detector_holds_up_neither_the_recording_nor_quitting(faulty, path):
     with Monitor("microbend", "--emulate", *faulty, "--detector", "stuck", "--record", path) as monitor:
-        wait_until(lambda: path.exists() and len(time_line(path)) >= 150)
+        wait_until(lambda: samples_so_far(path) >= 150)
         assert monitor.stop() == 0
     assert monitor.events[-1]["samples"] == len(time_line(path))
     assert "did not finish" in monitor.messages[-1]

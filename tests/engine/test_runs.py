@@ -16,7 +16,7 @@ from bcgtui.engine.messages import Command, Failure, Status
 from bcgtui.engine.run import Run
 from bcgtui.engine.spec import RunSpec
 from bcgtui_sdk import UsageError
-from processes import Monitor, Terminal, on_linux, time_line
+from processes import Monitor, Terminal, on_linux, samples_so_far, time_line
 from support import BCGTUI, bcgtui, bcgtui_json, wait_until
 
 pytestmark = on_linux
@@ -118,7 +118,7 @@ def test_a_monitor_that_records_outlives_a_hang_up_and_attach_brings_it_back(tmp
             terminal.wait_for("REC" if output == "tui" else "Recording to")
             terminal.hang_up()
             hung_up_at = board.sent
-            wait_until(lambda: len(time_line(path)) > hung_up_at + 100)
+            wait_until(lambda: samples_so_far(path) > hung_up_at + 100)
             with Terminal("attach") as again:
                 again.wait_for("REC", "link ok")
                 again.type("Q")
@@ -150,7 +150,7 @@ def test_a_terminal_that_stops_reading_costs_no_sample(tmp_path, output, stall_s
             with Path(f"/proc/{terminal.process.pid}/fd/0").open("rb", buffering=0) as tty:
                 termios.tcflow(tty, termios.TCOOFF)
             stalled_at = board.sent
-            wait_until(lambda: len(time_line(path)) > stalled_at + 500 * stall_s, stall_s + 60)
+            wait_until(lambda: samples_so_far(path) > stalled_at + 500 * stall_s, stall_s + 60)
             terminal.process.terminate()
             assert terminal.process.wait(30) == 0
             wait_until(lambda: not directory.running())
