@@ -1,7 +1,9 @@
 """Accuracy floors on real people."""
 
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -66,7 +68,9 @@ def test_15_s_of_a_bcg_are_enough_at_any_gain():
 
 
 @pytest.mark.slow
-def test_every_target_holds_on_every_set():
+def test_every_target_holds_on_every_set(monkeypatch):
+    # The scorer runs whichever `bcgtui` is on the PATH.
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     done = subprocess.run([sys.executable, SHARED / "yardstick/accuracy.py"], capture_output=True, text=True)
     assert done.stdout.endswith("every target holds\n"), done.stdout + done.stderr
 
