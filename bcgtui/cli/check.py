@@ -87,9 +87,12 @@ def _conclusion(result: CheckResult) -> str:
     heard = f"a heartbeat at {result.heart_rate_bpm:.0f} bpm" if result.heart_rate_bpm else ""
     if result.ok:
         return f"PASS: {heard}."
-    faults = [f"{each.name}: {each.verdict}" for each in result.channels if each.verdict in HARDWARE_FAULTS]
-    faults += [] if result.link.verdict == "good" else [f"link: {result.link.verdict}"]
+    faults: list[tuple[str, str]] = [
+        (each.name, each.verdict) for each in result.channels if each.verdict in HARDWARE_FAULTS
+    ]
+    faults += [] if result.link.verdict == "good" else [("link", result.link.verdict)]
     # With nobody on the sensor, even a faint hum is most of the signal.
-    if faults and (heard or not all(each.endswith(": mains hum") for each in faults)):
-        return f"FAIL: {', '.join(faults)}." + (f" There is {heard}." if heard else "")
+    if any(heard or verdict != "mains hum" for _, verdict in faults):
+        listed = ", ".join(f"{name}: {verdict}" for name, verdict in faults)
+        return f"FAIL: {listed}." + (f" There is {heard}." if heard else "")
     return "FAIL: no clear heartbeat on any channel. Is someone on the sensor?"

@@ -26,7 +26,7 @@ class Study:
     def __init__(
         self, found: Found, request: Request, out: Path, exports: Mapping[str, str], force: bool
     ) -> None:
-        self._out = out = Path(os.path.abspath(out))  # noqa: PTH100 (a link may be what workers share)
+        out = Path(os.path.abspath(out))  # noqa: PTH100 (a link may be what workers share)
         self.summary_path = out / "summary.csv"
         self._columns = columns(is_scored=request.reference is not None)
         software, outputs = Software.here(), _outputs(found, out, exports)
