@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from bcgtui.analysis.detection import DetectorRunner
+from bcgtui.analysis.detection import DetectorRunner, Findings
 from bcgtui.analysis.seconds import SecondCutter, Seconds
 from bcgtui.analysis.selection import select_channels
 from bcgtui.analysis.signal_state import Condition, SignalState
@@ -16,7 +16,7 @@ from bcgtui.analysis.totals import Totals
 from bcgtui.analysis.vitals import VitalsReporter
 from bcgtui_sdk import Block, Channel, Detector, Floats, Gap, Item, Marker, Options, Stage
 from bcgtui_sdk.events import Event, GapEvent, MarkerEvent, Summary
-from bcgtui_sdk.presence import RATE_HZ, Presence, PresenceEstimator
+from bcgtui_sdk.presence import RATE_HZ, Presence, PresenceEstimator, Verdict
 
 # Long enough to make numpy's overhead small, short enough to keep its arrays in the cache.
 _BATCH_S = 256
@@ -41,13 +41,12 @@ class Pipeline:
         )
         self._is_vibration = detector.accepts != "ecg"
         self._on_stage = on_stage
-        self._cutter = SecondCutter(channels, self.selection.indices)
+        self._cutter = SecondCutter(channels, self.selection.indices, self._is_vibration)
         self._state = SignalState(len(self.channels), watch_movement=self._is_vibration)
         self._presence = PresenceEstimator(len(self.channels), max(each.rate_hz for each in self.channels))
         self._reporter = VitalsReporter([channel.name for channel in self.channels])
         self._totals = Totals()
         self._open_gap: tuple[float, str] | None = None
-        self._interrupted = False
         self.use_detector(detector, options)
 
     @property
@@ -79,7 +78,7 @@ class Pipeline:
             # In pieces, so that a gap of days needs no more memory than one of minutes.
             pieces = math.ceil(item.duration_s / _BATCH_S)
             for _ in range(pieces):
-                self._cutter.add_lost(self.timeline.add_gap(Gap(item.duration_s / pieces)))
+                self._cutter.add_lost(self.timeline.add_gap(Gap(item.duration_s / pieces)), item.exact)
                 events += self._analyse_whole_seconds()
         elif isinstance(item, Marker):
             events.append(MarkerEvent(item.time_s, item.text))
@@ -118,32 +117,37 @@ class Pipeline:
         self, seconds: Seconds, first: int, conditions: Sequence[Condition], signal: Floats
     ) -> list[Event]:
         numbered = list(enumerate(conditions, seconds.start_s + first + 1))
-        if conditions[0].fault or self.selection.too_slow:
-            self._interrupt()
-            report = self._reporter.unusable
-            return [
-                event for time_s, each in numbered for event in report(time_s, each.fault or "noisy", each)
-            ]
+        events: list[Event] = []
+        if conditions[0].fault:
+            self._runner.stop()
+            for time_s, each in numbered:
+                presence = self._presence.skip(each.fault == "movement")
+                events += self._reporter.unusable(time_s, each, presence)
+            return events
         if conditions[0].restart:
             self._interrupt()
-        if self._interrupted:
-            self._presence.reset()
-            self._interrupted = False
         if self._is_vibration:
             usable = np.array([[not reason for reason in each.reasons] for each in conditions])
             samples = signal[first * RATE_HZ : (first + len(conditions)) * RATE_HZ]
             presences = self._presence.process(samples, usable)
         else:
             presences = [Presence("heart", (None,) * len(self.channels))] * len(conditions)
-        findings = self._runner.run(seconds, first, conditions, presences)
-        events: list[Event] = []
+        if self.selection.too_slow:
+            presences = [Presence(*_without_heart(each), breath=each.breath) for each in presences]
+            findings = [Findings(reasons=("too slow",) * len(self.channels))] * len(conditions)
+        else:
+            findings = self._runner.run(seconds, first, conditions, presences)
         for (time_s, condition), presence, found in zip(numbered, presences, findings, strict=True):
             events += self._reporter.usable(time_s, condition, presence, found, self._runner.detector)
         return events
 
     def _interrupt(self) -> None:
         self._runner.stop()
-        self._interrupted = True
+        self._presence.reset()
+
+
+def _without_heart(presence: Presence) -> tuple[Verdict, tuple[None, ...]]:
+    return "body" if presence.verdict == "heart" else presence.verdict, (None,) * len(presence.quality)
 
 
 def _stretches(conditions: Sequence[Condition]) -> Iterator[tuple[int, int]]:

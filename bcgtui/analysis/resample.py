@@ -14,7 +14,7 @@ DELAY_S = 0.1
 """Every resampled signal is this late, so that a second's analysis needs nothing from the next second."""
 
 _KAISER_BETA = 6.0
-_PHASES_A_SECOND = 20_000
+_PHASES_A_SECOND = 100_000
 _MOST_GATHERED = 1 << 18
 
 
@@ -25,8 +25,10 @@ def past_samples(rate_hz: float) -> int:
 
 def resample(raw: Floats, raw_start: int, raw_rate_hz: float, start: int, count: int, rate_hz: int) -> Floats:
     """Samples `start` to `start + count` at `rate_hz`, from raw rows that begin at sample `raw_start`."""
-    position = np.arange(start, start + count) * (raw_rate_hz / rate_hz) - DELAY_S * raw_rate_hz
-    if raw_rate_hz == rate_hz and (DELAY_S * rate_hz).is_integer():
+    position = np.arange(start, start + count) * (raw_rate_hz / rate_hz)
+    # A very slow source gives no beats, and must be later still so that its last sample is not needed.
+    position -= max(DELAY_S * raw_rate_hz, 2)
+    if raw_rate_hz == rate_hz and float(position[0]).is_integer():
         first = round(position[0]) - raw_start
         return raw[first : first + count]
     kernels = _kernels(raw_rate_hz, rate_hz)

@@ -13,8 +13,12 @@ from bcgtui.analysis.faults import RawFaults
 from bcgtui.analysis.resample import DELAY_S, past_samples, resample
 from bcgtui_sdk import Block, Channel, Floats, channel_groups
 from bcgtui_sdk.dsp import hold_last
+from bcgtui_sdk.tracking.cleaning import PAST_SAMPLES, bridge, replace_spikes
 
-_MISSING_SHARE = 0.1
+LONGEST_BRIDGED_S = 0.15
+"""A longer gap could hide a whole wave of a beat."""
+
+_MISSING_SHARE = 0.2
 # Beyond any converter, yet small enough that a fourth power does not overflow.
 _LARGEST_VALUE = 1e60
 
@@ -68,20 +72,29 @@ class _GroupBuffer:
         self.columns = columns
         self.faults = RawFaults(channels)
         self._picks = picks
-        self._past = past_samples(self.rate_hz)
+        self._past = past_samples(self.rate_hz) + PAST_SAMPLES
         self.start = -self._past
         self.end = 0
         self._pending: list[tuple[Floats, bool]] = []
+        self._bridgeable = 0
         self.samples = np.zeros((self._past, len(picks)))
+        self.clean = self.samples.copy()
+        """The same with repairs. The last sample of a second is repaired with the next second."""
         self.absent = np.zeros((self._past, len(picks)), bool)
         self.lost = np.zeros(self._past, bool)
 
     def add(self, samples: Floats) -> None:
         self._pending.append((samples[:, self._picks].astype(float, copy=False), False))
         self.end += len(samples)
+        self._bridgeable = math.floor(LONGEST_BRIDGED_S * self.rate_hz + 1e-6)
 
-    def add_lost(self, count: int) -> None:
-        self._pending.append((np.broadcast_to(np.nan, (count, len(self._picks))), True))
+    def add_lost(self, count: int, is_exact: bool) -> None:
+        """The start of a gap of known length counts as absent values. Only the rest breaks the signal."""
+        bridged = min(count, self._bridgeable) if is_exact else 0
+        self._bridgeable = self._bridgeable - bridged if is_exact else 0
+        for length, breaks in ((bridged, False), (count - bridged, True)):
+            if length:
+                self._pending.append((np.broadcast_to(np.nan, (length, len(self._picks))), breaks))
         self.end += count
 
     def edges(self, start_s: int, count: int) -> NDArray[np.intp]:
@@ -97,10 +110,11 @@ class _GroupBuffer:
         absent = ~(np.abs(fresh) < _LARGEST_VALUE)
         if self.start + len(self.samples) == 0:
             # Filters settle on the first sample, as if it had always been there.
-            self.samples[:] = np.where(absent[0], 0, fresh[0])
+            self.samples[:] = self.clean[:] = np.where(absent[0], 0, fresh[0])
         if absent.any():
             fresh = hold_last(self.samples[-1], fresh, absent)
         self.samples = np.concatenate([self.samples[drop:], fresh])
+        self.clean = np.concatenate([self.clean[drop:], fresh])
         self.absent = np.concatenate([self.absent[drop:], absent])
         self.lost = np.concatenate([self.lost[drop:], lost])
         self.start += drop
@@ -110,7 +124,10 @@ class _GroupBuffer:
 class SecondCutter:
     """Takes blocks and lost samples of all groups, and gives out the seconds that all have completed."""
 
-    def __init__(self, channels: Sequence[Channel], indices: Sequence[int]) -> None:
+    def __init__(self, channels: Sequence[Channel], indices: Sequence[int], has_spikes: bool) -> None:
+        """`has_spikes` is False for an ECG, whose own R wave may be a single sample."""
+        self._has_spikes = has_spikes
+        self.spike_counts = np.zeros(len(indices), np.intp)
         self._buffers: dict[int, _GroupBuffer] = {}
         for number, group in enumerate(channel_groups(channels)):
             if chosen := [index for index in indices if index in group]:
@@ -126,10 +143,10 @@ class SecondCutter:
         if block.group in self._buffers and len(block.samples):
             self._buffers[block.group].add(block.samples)
 
-    def add_lost(self, counts: Sequence[int]) -> None:
+    def add_lost(self, counts: Sequence[int], is_exact: bool) -> None:
         for number, buffer in self._buffers.items():
             if counts[number]:
-                buffer.add_lost(counts[number])
+                buffer.add_lost(counts[number], is_exact)
 
     def take(self, most_s: int) -> Seconds | None:
         count = min(most_s, math.floor(self._time_s()) - self._done_s)
@@ -142,7 +159,7 @@ class SecondCutter:
             buffer.gather(int(buffer.edges(self._done_s, 0)[0]))
             if any(buffer.lost[buffer.edges(self._done_s, 0)[0] - buffer.start :]):
                 real_s = 0.0
-            buffer.add_lost(math.ceil(2 * buffer.rate_hz) + 1)
+            buffer.add_lost(math.ceil(2 * buffer.rate_hz) + 1, is_exact=False)
         return self._cut(2), real_s
 
     def _time_s(self) -> float:
@@ -156,13 +173,18 @@ class SecondCutter:
             buffer.gather(int(edges[0]))
             edges -= buffer.start
             flat[:, buffer.columns], clipped[:, buffer.columns] = buffer.faults.judge(buffer.samples, edges)
-            if (absent := buffer.absent[edges[0] : edges[-1]]).any():
+            if self._has_spikes:
+                found = replace_spikes(buffer.samples, buffer.clean, edges - 1, buffer.rate_hz)
+                self.spike_counts[buffer.columns] += found
+            if (absent := buffer.absent[edges[0] - 1 : edges[-1]]).any():
+                bridge(buffer.clean, buffer.absent, edges - 1)
+                absent = absent[1:]
                 counts = np.add.reduceat(absent, edges[:-1] - edges[0], dtype=np.intp)
                 missing[:, buffer.columns] = counts > _MISSING_SHARE * buffer.rate_hz
             # The resampler smears a gap into the start of the next second.
             smear = past_samples(buffer.rate_hz)
             lost_so_far = np.concatenate([[0], np.cumsum(buffer.lost[edges[0] - smear : edges[-1]])])
             broken |= lost_so_far[edges[1:] - edges[0] + smear] > lost_so_far[edges[:-1] - edges[0]]
-            raws.append(_Raw(buffer.samples, buffer.start, buffer.rate_hz, buffer.columns))
+            raws.append(_Raw(buffer.clean, buffer.start, buffer.rate_hz, buffer.columns))
         self._done_s += count
         return Seconds(self._done_s - count, count, flat, clipped, missing, broken, raws)

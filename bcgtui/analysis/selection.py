@@ -10,9 +10,10 @@ from bcgtui_sdk import Channel, Role, UsageError
 from bcgtui_sdk.errors import suggest
 
 MOST_CHANNELS = 16
-# The stated limit is 40 Hz. A rate taken from time stamps may fall a little short of its nominal value.
-SLOWEST_RATE_HZ = 39.0
-_SLOWEST_WAVEFORM_HZ = 8.0
+# A rate taken from time stamps may fall a little short of its nominal 40, 20 or 5 Hz.
+_FULL_RATE_HZ = 39.0
+SLOWEST_RATE_HZ = 19.5
+_SLOWEST_WAVEFORM_HZ = 4.9
 _MOST_NAMED = 6
 
 
@@ -21,7 +22,7 @@ class Selection:
     indices: tuple[int, ...]
     notes: tuple[str, ...]
     too_slow: bool
-    """The channels can be drawn and recorded, but no rate may come from them."""
+    """The channels give breathing and presence, but no heart rate."""
 
 
 def select_channels(channels: Sequence[Channel], role: Role, names: Sequence[str] = ()) -> Selection:
@@ -36,10 +37,10 @@ def select_channels(channels: Sequence[Channel], role: Role, names: Sequence[str
     if fastest_hz < _SLOWEST_WAVEFORM_HZ:
         raise UsageError(
             f"At {fastest_hz:g} Hz this is a series of readings, not a waveform. Open the raw signal, "
-            "sampled at 40 Hz or more, or correct the rate with --rate HZ."
+            "sampled at 20 Hz or more, or correct the rate with --rate HZ."
         )
     too_slow = fastest_hz < SLOWEST_RATE_HZ
-    slow = [i for i in indices if channels[i].rate_hz < min(fastest_hz, SLOWEST_RATE_HZ)]
+    slow = [i for i in indices if channels[i].rate_hz < min(fastest_hz, _FULL_RATE_HZ)]
     indices = [index for index in indices if index not in slow]
     if len(indices) > MOST_CHANNELS:
         raise UsageError(
@@ -50,11 +51,12 @@ def select_channels(channels: Sequence[Channel], role: Role, names: Sequence[str
     for index, channel in enumerate(channels):
         if index not in indices:
             reason = "not in --channels" if names else channel.note or f"its role is {channel.role}"
-            left_out.setdefault("slower than 40 Hz" if index in slow else reason, []).append(channel.name)
+            reason = f"slower than {min(fastest_hz, 40):g} Hz" if index in slow else reason
+            left_out.setdefault(reason, []).append(channel.name)
     notes = [f"Not analysed: {list_names(named)} ({reason})." for reason, named in left_out.items()]
     if too_slow:
         notes.append(
-            f"No rate is given: {fastest_hz:g} Hz is too slow to time beats. Sample at 40 Hz or more."
+            f"No heart rate is given: {fastest_hz:g} Hz is too slow for it. Sample at 20 Hz or more."
         )
     return Selection(tuple(indices), tuple(notes), too_slow)
 

@@ -11,12 +11,13 @@ from bcgtui_sdk.presence import RATE_HZ, Presence, Track
 _WAIT_S = 1.8
 _LAST_WAIT_S = 0.3
 _OVERLAP_S = 0.1
+_LOOK_BACK_S = 0.5
 _BACKLOG_S = 14.0
 _SETTLING_S = 0.3
 _REFRACTORY_S = 0.25
 _SAME_BEAT_S = 0.06
 
-_LEAST_CHANCE = 0.75
+_LEAST_CHANCE = 0.7
 _LEAST_STRENGTH = 0.25
 _MOST_BLUR_S = 0.045
 # What a beat needs if an interval is to rest on it.
@@ -24,9 +25,12 @@ _FIRM_STRENGTH = 0.4
 _FIRM_BLUR_SHARE = 0.05
 _DOUBTFUL_CONFIDENCE = 0.45
 
+# What a beat needs to be reported before the tracker has seen the next one.
+_SURE_CHANCE, _SURE_STRENGTH, _IN_TIME = 0.95, 0.55, 0.2
+
 _USED_SHARE = 0.3
 _STILL_USED_SHARE = 0.15
-_TRACE_DELAY = 2 * RATE_HZ
+_TRACE_DELAY_S = 2
 
 
 class Consensus(Detector):
@@ -35,7 +39,8 @@ class Consensus(Detector):
     name = "consensus"
     rates_hz = (RATE_HZ,)
     multichannel = True
-    latency_s = _WAIT_S + 1 + _OVERLAP_S
+    rate_from_spectrum = True
+    latency_s = _WAIT_S + 2 + _OVERLAP_S
 
     def reset(self) -> None:
         self._own_estimator: presence.PresenceEstimator | None = None
@@ -60,7 +65,9 @@ class Consensus(Detector):
     def flush(self) -> list[Detection]:
         if last := self._own_estimator.flush() if self._own_estimator else self.setup.presence(self._second):
             self._track = last.track
-        return self._decide(self._second - _LAST_WAIT_S, self._second * RATE_HZ + len(self._unjudged))
+        return self._decide(
+            self._second - _LAST_WAIT_S, self._second * RATE_HZ + len(self._unjudged), waits=False
+        )
 
     def _presences(self, samples: Floats) -> list[Presence]:
         """The pipeline's estimates for the seconds that are now whole. Outside a pipeline, its own."""
@@ -87,7 +94,7 @@ class Consensus(Detector):
         changed, self._reasons = reasons != self._reasons, reasons
         return [ChannelUse(self._second * RATE_HZ, reasons)] if changed else []
 
-    def _decide(self, until_s: float, decided: int) -> list[Detection]:
+    def _decide(self, until_s: float, decided: int, waits: bool = True) -> list[Detection]:
         if (track := self._track) is None:
             return []
         times_s = (track.times_s + self._second).tolist()
@@ -97,19 +104,30 @@ class Consensus(Detector):
         beats = []
         for at, time_s in enumerate(times_s):
             is_due = since_s < time_s <= until_s and time_s > self._last_s + _REFRACTORY_S
+            if is_due and time_s > self._second + track.end_s - _WAIT_S and waits and not _is_sure(track, at):
+                self._passed_s = time_s - _LOOK_BACK_S
+                break
             if is_due and (confidence := _confidence(track, at)):
                 follows = at > 0 and abs(times_s[at - 1] - self._last_s) < _SAME_BEAT_S
-                follows = follows and time_s - self._last_s < track.period_s * (1.5 + 2 * track.spread)
+                longest_s = min(track.longest_s, track.period_s * (1.5 + 2 * track.spread))
+                follows = follows and time_s - self._last_s < longest_s
                 beats.append(Detection(time_s * RATE_HZ, decided, confidence, follows=follows))
                 self._last_s = time_s
         return beats
 
     def _show(self, track: Track | None) -> None:
         """Late, since a track may be a second old, and its newest match lacks the end of the beat."""
-        part = slice(-RATE_HZ - _TRACE_DELAY, -_TRACE_DELAY)
+        end = -RATE_HZ * (_TRACE_DELAY_S + (track.end_s if track else 0))
+        part = slice(end - RATE_HZ, end)
         blank = np.zeros(RATE_HZ)
         self.trace("whitened", blank if track is None else track.wave[part])
         self.trace("match", blank if track is None else track.match[part], threshold=blank + _FIRM_STRENGTH)
+
+
+def _is_sure(track: Track, at: int) -> bool:
+    """Say whether the next beat could add nothing to what is known of this one."""
+    is_in_time = at > 0 and abs((track.times_s[at] - track.times_s[at - 1]) / track.period_s - 1) < _IN_TIME
+    return bool(is_in_time and track.chances[at] > _SURE_CHANCE and track.strengths[at] > _SURE_STRENGTH)
 
 
 def _confidence(track: Track, at: int) -> float:

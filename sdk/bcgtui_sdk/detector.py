@@ -84,6 +84,8 @@ class Detector(ABC):
     """False gets it one channel: the sensor's preferred one, else the best."""
     streams: ClassVar[bool] = True
     """False for a method that is too slow for a live run."""
+    rate_from_spectrum: ClassVar[bool] = False
+    """True lets the spectrum give the heart rate where this detector's beats give none."""
 
     latency_s: float = 1.0
     """The longest that a beat waits for its decision. On locking on, a backlog may be 15 s old."""

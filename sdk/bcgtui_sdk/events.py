@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 from bcgtui_sdk.data import Channel
 
 State: TypeAlias = Literal["starting", "ok", "movement", "noisy", "empty", "no-signal"]
+RateSource: TypeAlias = Literal["beats", "spectrum"]
 LinkState: TypeAlias = Literal["waiting", "ok", "lost", "ended"]
 
 
@@ -107,6 +108,10 @@ class Vitals(Event):
     sdnn_ms: float | None = None
     pnn50_percent: float | None = None
     channels: tuple[ChannelVitals, ...] = ()
+    in_bed: bool | None = None
+    """Whether somebody is on the sensor. None while that is not known."""
+    heart_rate_from: RateSource | None = None
+    """`spectrum` where the heart's rate shows but its beats cannot be timed."""
 
 
 @dataclass(frozen=True)
@@ -185,3 +190,9 @@ class Summary(Event):
     """Messages that a slow or absent `--publish` receiver did not get."""
     reference: ReferenceTally | None = None
     recordings: tuple[str, ...] = ()
+    shown_percent: Mapping[str, float] = field(default_factory=dict)
+    """For each mean, by its name: how much of the time it rests on."""
+    hrv_left_out_percent: float | None = None
+    """How many of the intervals between reported beats HRV did not use."""
+    spikes: Mapping[str, int] = field(default_factory=dict)
+    """For each channel that had any: how many single-sample spikes the analysis replaced."""

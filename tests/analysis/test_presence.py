@@ -5,7 +5,7 @@ import pytest
 
 from bcgtui_sdk import Body, Detection, Detector
 from bcgtui_sdk.events import Vitals
-from bcgtui_sdk.presence.window import WINDOW_S
+from bcgtui_sdk.tracking.window import WINDOW_S
 from made_up import (
     HEARTLESS,
     body_signal,

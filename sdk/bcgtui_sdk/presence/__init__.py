@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from bcgtui_sdk.presence.estimate import BREATH_DELAY_S, BREATH_RATE_HZ, BreathWave, Presence, Track, Verdict
-from bcgtui_sdk.presence.window import RATE_HZ
+from bcgtui_sdk.breathing.breaths import Breaths
+from bcgtui_sdk.presence.estimate import Presence, Verdict
+from bcgtui_sdk.tracking.track import Track
+from bcgtui_sdk.tracking.window import RATE_HZ
 
 if TYPE_CHECKING:
     from bcgtui_sdk.presence.estimator import PresenceEstimator
@@ -19,10 +21,8 @@ else:
 
 
 __all__ = [
-    "BREATH_DELAY_S",
-    "BREATH_RATE_HZ",
     "RATE_HZ",
-    "BreathWave",
+    "Breaths",
     "Presence",
     "PresenceEstimator",
     "Track",

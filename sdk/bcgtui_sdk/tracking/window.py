@@ -28,6 +28,12 @@ _QUIET_SHARE = 0.25
 # Of the mean loudness. Between clean beats there is next to nothing, and each would count as a burst.
 _LEAST_QUIET = 0.05
 _TURN_DOWN = 0.75
+_HIGHEST_BIN = round(_HIGHEST_HZ * FFT_SIZE / RATE_HZ)
+_TREMOR_BIN = round(2.7 * FFT_SIZE / RATE_HZ)  # A slower line may be the heart's own first harmonic.
+_TREMOR_WIDTH, _TREMOR_REACH_BINS = 0.07, 6  # How far a tremor wanders: as a share, and at least.
+_TREMOR_POWER = 15.0  # A line with this many times the power of any other is not one of a heart's.
+_HUM_LEAK = 3e-3  # Of the power above the highest band.
+_TILT = np.minimum(np.arange(FFT_SIZE // 2 + 1.0), 3 * _TREMOR_BIN) ** 2
 _FADE = np.sin(np.linspace(0, np.pi / 2, 14)[1:-1]) ** 2
 
 
@@ -36,7 +42,7 @@ class Views:
 
     def __init__(self) -> None:
         self._wave = butterworth(_LOWEST_HZ, None, RATE_HZ, order=4)
-        self._fast = butterworth(_ENVELOPE_LOW_HZ, None, RATE_HZ, order=6)
+        self._fast = butterworth(_ENVELOPE_LOW_HZ, _HIGHEST_HZ, RATE_HZ, order=6)
         self._envelope = butterworth(_LOWEST_HZ, _ENVELOPE_HZ, RATE_HZ)
 
     def process(self, samples: Floats) -> Floats:
@@ -58,14 +64,19 @@ class Window:
         padded[:, : len(_FADE)] *= _FADE
         padded[:, length - len(_FADE) : length] *= _FADE[::-1]
         spectrum = rfft(padded)
+        _turn_down_tones(spectrum)
         powers = power(spectrum)
         levels = powers @ average
         loudest = levels[: len(levels) // 2].max(axis=1)
-        gains = passed / ((levels + np.outer(_FLOORS, loudest).reshape(-1, 1) + 1e-200) @ spread)
+        floored = levels + np.outer(_FLOORS, loudest).reshape(-1, 1) + 1e-200
+        gains = passed * np.exp(-np.log(floored) @ spread)
         white = irfft(spectrum * np.sqrt(gains))
         white[:, length:] = 0
-        self.weights = _turn_down_bursts(white[:, :length]).repeat(_STEP, axis=1)
+        is_there = views[_STEP // 2 :: _STEP, : views.shape[1] // 2].T != 0
+        self.weights = _turn_down_bursts(white[:, :length], is_there).repeat(_STEP, axis=1)
         """For each channel and sample: how much of a beat is left there."""
+        self.steadied = padded[: len(padded) // 2, :length] * self.weights
+        """The waves with their bursts turned down. Whitening would put bumps in their spectrum."""
         spectrum = rfft(white)
         # Bursts have a colour of their own, so the bands are levelled again without them.
         wanted = (powers * gains) @ average
@@ -76,15 +87,39 @@ class Window:
         """The power of one sample, for each view and band."""
 
 
-def _turn_down_bursts(white: Floats) -> Floats:
+def _turn_down_tones(spectra: NDArray[np.complex128]) -> None:
+    """Keep tremor and hum from passing for a rhythm, or from hiding one. It changes the spectra."""
+    powers = power(spectra[: len(spectra) // 2])
+    # Most signals fall with frequency, so a line is judged as an acceleration would show it.
+    for spectrum, row in zip(spectra, powers * _TILT, strict=False):
+        top = _TREMOR_BIN + int(row[_TREMOR_BIN:_HIGHEST_BIN].argmax())
+        reach = max(_TREMOR_REACH_BINS, round(_TREMOR_WIDTH * top))
+        line = slice(top - reach, top + reach + 1)
+        rest = max(row[_TREMOR_BIN // 2 : line.start].max(), row[line.stop :].max())
+        if row[top] > _TREMOR_POWER * rest:
+            spectrum[line] *= np.sqrt(
+                np.minimum(1, np.median(row[top - 2 * reach : top + 2 * reach]) / row[line])
+            )
+    # Resampling leaves faint copies of a loud hum all over the spectrum. Noise of their size hides them.
+    hum = powers[:, _HIGHEST_BIN:].sum(axis=1, keepdims=True) / powers.shape[1]
+    spectra += np.sqrt(_HUM_LEAK * np.vstack([hum, hum])) * _noise()
+
+
+@lru_cache(maxsize=1)
+def _noise() -> NDArray[np.complex128]:
+    return np.asarray(np.random.default_rng(0).normal(0, 0.5**0.5, FFT_SIZE + 2).view(complex))
+
+
+def _turn_down_bursts(white: Floats, is_there: NDArray[np.bool_]) -> Floats:
     """Weigh each moment by its channel's quietness, or a twitch or a breath would outvote many beats."""
     from scipy.ndimage import uniform_filter1d
 
     steps = white.reshape(2, len(white) // 2, -1, _STEP)
     loudness = uniform_filter1d(np.einsum("cst,cst->cs", steps[0], steps[0]), _LOUDNESS_STEPS)
-    quiet = np.sort(loudness)[:, int(loudness.shape[1] * _QUIET_SHARE), None]
+    ranks = (is_there.sum(axis=1) * _QUIET_SHARE).astype(np.intp)
+    quiet = np.sort(np.where(is_there, loudness, np.inf))[np.arange(len(ranks)), ranks, None]
     quiet = np.maximum(quiet, _LEAST_QUIET * loudness.mean(axis=1, keepdims=True)) + 1e-30
-    weights = np.maximum(loudness / quiet, 1) ** -_TURN_DOWN
+    weights = np.maximum(loudness / quiet, 1) ** -_TURN_DOWN * is_there
     steps *= weights[:, :, None]
     return np.asarray(weights)
 

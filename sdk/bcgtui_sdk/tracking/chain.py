@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import peak_offset
@@ -27,11 +28,13 @@ _AROUND = np.arange(-_NEAR, _NEAR + 1)
 # Pointed, so that a sharp peak stays in the middle of its neighbourhood.
 _NEIGHBOURHOOD = 1 - (_AROUND / (_NEAR + 3)) ** 2
 _LEAST_MASS = 0.3
+_RIVAL_SHARE, _ONE_BEAT = 0.65, 1.1
 _SHARP_BLUR = 0.7
 _LEAST_SPREAD = 0.04
 _MOST_SPREAD = 0.3
 # Some intervals of any rhythm are far off, as around a premature beat.
 _STRAY_SHARE = 0.04
+_LOOSE_SPREAD, _LOOSE_SHARE = 0.07, 0.1
 _STRAY_SPREAD = 0.35
 _PART_BEATS = 7
 _LEAST_CHANGE_SPREADS = 1.2
@@ -57,7 +60,7 @@ class Pace:
         if (count := min(3, len(steps) // _PART_BEATS)) < 2:
             return steady
         changing = cls._in_parts(beats, steps, count)
-        change = abs(math.log(changing.periods[-1] / changing.periods[0]))
+        change = changing.change
         return (
             changing
             if changing.spread < IRREGULAR_SPREAD and _LEAST_CHANGE_SPREADS * changing.spread < change < 0.5
@@ -77,6 +80,11 @@ class Pace:
         spread = math.hypot(sorted(strays)[len(strays) * 3 // 4] / 1.15, _LEAST_SPREAD)
         return cls(tuple(periods), min(spread, _MOST_SPREAD), tuple(beats[edge] for edge in edges[1:-1]))
 
+    @property
+    def change(self) -> float:
+        """From the first part to the last, as a share."""
+        return abs(math.log(self.periods[-1] / self.periods[0]))
+
     def periods_at(self, times: Floats) -> Floats:
         return np.array(self.periods)[np.searchsorted(self.changes, times)]
 
@@ -93,7 +101,9 @@ class Chain:
     """Of any such train of beats against none."""
 
 
-def follow(match: Floats, log_ratios: Floats, pace: Pace, sharpness: float = 1.0) -> Chain:
+def follow(
+    match: Floats, log_ratios: Floats, pace: Pace, sharpness: float = 1.0, is_loose: bool = False
+) -> Chain:
     """The beats, from the evidence for one at each sample. `match` places them between samples.
 
     `sharpness` scales the evidence for placing the beats, and is taken out of the odds again.
@@ -102,10 +112,11 @@ def follow(match: Floats, log_ratios: Floats, pace: Pace, sharpness: float = 1.0
 
     log_ratios = np.maximum(log_ratios, _LEAST_LOG_RATIO)
     used = np.minimum(np.maximum(log_ratios * sharpness, _LEAST_LOG_RATIO), _MOST_LOG_RATIO)
-    posterior, log_odds = _weigh_all_trains(np.exp(used), pace)
+    posterior, log_odds = _weigh_all_trains(np.exp(used), pace, is_loose)
     log_odds += float(posterior[_NEAR:-_NEAR] @ (log_ratios - used))
     near = np.convolve(posterior, _NEIGHBOURHOOD, "valid")
     peaks = find_peaks(near, height=_LEAST_MASS, distance=SHORTEST)[0]
+    peaks = _without_rivals(peaks, near, min(pace.periods))
     around = posterior[peaks[:, None] + _AROUND + _NEAR]
     masses = around.sum(axis=1)
     shifts = around @ _AROUND / masses
@@ -118,14 +129,24 @@ def follow(match: Floats, log_ratios: Floats, pace: Pace, sharpness: float = 1.0
     return Chain(np.where(sharp, tops + offsets, times), masses, blurs, log_odds)
 
 
-def _weigh_all_trains(ratios: Floats, pace: Pace) -> tuple[Floats, float]:
+def _without_rivals(peaks: NDArray[np.intp], masses: Floats, period: float) -> NDArray[np.intp]:
+    """Keep the likelier of two near places that share one beat's probability."""
+    own = masses[peaks]
+    rivals = np.flatnonzero(
+        (peaks[1:] - peaks[:-1] < _RIVAL_SHARE * period) & (own[1:] + own[:-1] < _ONE_BEAT)
+    )
+    return np.delete(peaks, rivals + (own[rivals] > own[rivals + 1])) if len(rivals) else peaks
+
+
+def _weigh_all_trains(ratios: Floats, pace: Pace, is_loose: bool) -> tuple[Floats, float]:
     """The forward-backward algorithm. Both of its recursions are linear, so each is one banded solve."""
     from scipy.linalg.blas import dtbsv
 
     cells = (ratios[::_CELL] + ratios[1::_CELL]) / _CELL
     reach = min(LONGEST, round(2.2 * max(pace.periods))) // _CELL
     priors = [
-        _prior(round(50 * math.log(period)), round(8 * math.log(pace.spread))) for period in pace.periods
+        _prior(round(50 * math.log(period)), round(8 * math.log(pace.spread)), is_loose)
+        for period in pace.periods
     ]
     band = np.empty((len(cells), reach + 1))
     edges = [0, *(max(0, int(change) // _CELL) for change in pace.changes), len(cells)]
@@ -144,16 +165,17 @@ def _weigh_all_trains(ratios: Floats, pace: Pace) -> tuple[Floats, float]:
 
 
 @lru_cache(maxsize=2048)
-def _prior(period_step: int, spread_step: int) -> tuple[Floats, Floats]:
+def _prior(period_step: int, spread_step: int, is_loose: bool) -> tuple[Floats, Floats]:
     """The probability of each interval in cells, and that of a longer one."""
     period, spread = math.exp(period_step / 50), math.exp(spread_step / 8)
     # One window's spread is a rough figure, and a wide one is better overrated.
     spread += 0.5 * max(0, spread - IRREGULAR_SPREAD)
+    spread, stray_share = (max(spread, _LOOSE_SPREAD), _LOOSE_SHARE) if is_loose else (spread, _STRAY_SHARE)
     lengths = np.arange(1, LONGEST // _CELL + 1) * _CELL
     strays = np.log(lengths / period)
     usual, odd = (
         np.exp(-0.5 * (strays / width) ** 2) * (lengths >= SHORTEST) / lengths
         for width in (spread, _STRAY_SPREAD)
     )
-    steps = np.append(0, (1 - _STRAY_SHARE) * usual / usual.sum() + _STRAY_SHARE * odd / odd.sum())
+    steps = np.append(0, (1 - stray_share) * usual / usual.sum() + stray_share * odd / odd.sum())
     return steps, np.maximum(1 - np.cumsum(steps), 0)

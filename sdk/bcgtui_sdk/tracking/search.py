@@ -8,9 +8,10 @@ import numpy as np
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import local_maxima
-from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD, LONGEST, SHORTEST, Chain, Pace, follow
-from bcgtui_sdk.presence.fit import PEAKED_CLARITY, Fit, Template, refit
-from bcgtui_sdk.presence.window import FFT_SIZE, Window, bands, power
+from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD, LONGEST, SHORTEST, Chain, Pace, follow
+from bcgtui_sdk.tracking.fit import PEAKED_CLARITY, Fit, Template, refit
+from bcgtui_sdk.tracking.rhythm import is_tone
+from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, Window, bands, power
 
 _SNIPPET = 50
 _BETTER = 0.2
@@ -21,18 +22,19 @@ _ALIKE = 0.75
 _SAME_SHAPE = 0.3
 _FURTHEST_WAVE = 45
 _WIDEST_SPREAD = 0.25
+_FREE_SPREAD, _GUIDED_SPREAD = 0.12, 0.06
 _CORE = np.arange(-12, 13)
 
 
-def improve(window: Window, fit: Fit | None, known: Template | None) -> Fit | None:
-    """The fit in hand, unless a fresh start leads to one that is clearly better.
+def search_beat_trains(window: Window, fit: Fit | None, known: Template | None) -> Fit | None:
+    """Give the fit in hand, unless a fresh start leads to one that is clearly better.
 
     `known` is the last beat that was taken for a heart's.
     """
     periods, gains = _likely_periods(window)
     best = _from_bursts(window)
     for period in periods:
-        best = _winner(window, best, _from_period(window, period, gains))
+        best = _winner(window, best, _from_period(window, period, gains, _FREE_SPREAD))
     leader = _winner(window, fit, best)
     if leader and leader.evidence > 0:
         times = leader.chain.times
@@ -41,6 +43,26 @@ def improve(window: Window, fit: Fit | None, known: Template | None) -> Fit | No
         if leader.period > 2 * SHORTEST + 6:
             halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
             best = _winner(window, best, _settle(window, halves, rounds=2))
+    return _keep_or_replace(window, fit, best, known)
+
+
+def start_at_rate(window: Window, fit: Fit | None, known: Template | None, rate_bpm: float) -> Fit | None:
+    """Do as `search_beat_trains` does, with one fresh start at a rate that is known already."""
+    period = round(60 * RATE_HZ / rate_bpm)
+    best = _from_period(window, period, _line_gains(window)[0], _GUIDED_SPREAD)
+    return _keep_or_replace(window, fit, best, known)
+
+
+def start_from_template(window: Window, known: Template, rate_bpm: float) -> Fit | None:
+    """Look for the beat that was there before. A small movement leaves its shape as it was."""
+    from scipy.fft import irfft, rfft
+
+    match = irfft((window.spectrum * rfft(known.kernel, FFT_SIZE).conj()).sum(axis=0))
+    pace = Pace((60 * RATE_HZ / rate_bpm,), _FREE_SPREAD)
+    return _settle(window, _first_chain(np.roll(match, known.lead)[: window.length], pace).times, rounds=2)
+
+
+def _keep_or_replace(window: Window, fit: Fit | None, best: Fit | None, known: Template | None) -> Fit | None:
     if best is None or _winner(window, fit, best, _BETTER) is fit:
         return fit
     return refit(window, best.chain.times + _shift(best.template, known), best.chain.masses)
@@ -68,18 +90,23 @@ def _likely_periods(window: Window) -> tuple[list[int], Floats]:
     """The two best peaks of the autocorrelation, and gains that favour the bands that repeat."""
     from scipy.fft import irfft
 
-    average, spread = bands(FFT_SIZE)
-    powers = power(window.spectrum) / window.length
-    # A rhythm gathers a band's power into lines. For noise this ratio is 2.
-    lines = np.square(powers) @ average / (np.square(window.levels) + 1e-30)
-    gains = np.clip(lines - 1.8, 0.05, 3) @ spread
+    gains, powers = _line_gains(window)
     repeats = np.convolve(irfft((gains * powers).sum(axis=0))[:LONGEST], np.hanning(7), "same")
     peaks = local_maxima(repeats)
     peaks = peaks[(peaks > SHORTEST + 1) & (peaks < 0.9 * LONGEST)]
     return peaks[np.argsort(-repeats[peaks])][:2].tolist(), gains
 
 
-def _from_period(window: Window, period: int, gains: Floats) -> Fit | None:
+def _line_gains(window: Window) -> tuple[Floats, Floats]:
+    """Give gains that favour the bands that repeat, and the power spectrum."""
+    average, spread = bands(FFT_SIZE)
+    powers = power(window.spectrum) / window.length
+    # A rhythm gathers a band's power into lines. For noise this ratio is 2.
+    lines = np.square(powers) @ average / (np.square(window.levels) + 1e-30)
+    return np.clip(lines - 1.8, 0.05, 3) @ spread, powers
+
+
+def _from_period(window: Window, period: int, gains: Floats, spread: float) -> Fit | None:
     """Needs no peak: the stretch that best repeats twice after `period` is taken for a beat."""
     from scipy.fft import irfft, rfft
 
@@ -90,7 +117,7 @@ def _from_period(window: Window, period: int, gains: Floats) -> Fit | None:
     snippet = sum(views[:, start + n * period : start + n * period + length] for n in range(3))
     match = irfft((window.spectrum * rfft(snippet, FFT_SIZE).conj()).sum(axis=0))
     return _settle(
-        window, _first_chain(np.roll(match, length // 2)[: window.length], Pace((period,), 0.12)).times
+        window, _first_chain(np.roll(match, length // 2)[: window.length], Pace((period,), spread)).times
     )
 
 
@@ -104,7 +131,7 @@ def _settle(window: Window, times: Floats, rounds: int = 3) -> Fit | None:
     for _ in range(rounds - 1):
         if fit and fit.evidence > _HOPELESS_EVIDENCE:
             fit = refit(window, fit.chain.times, fit.chain.masses)
-    return fit
+    return None if fit is None or is_tone(fit) else fit
 
 
 def _winner(window: Window, holder: Fit | None, rival: Fit | None, margin: float = 0.0) -> Fit | None:
@@ -125,7 +152,7 @@ def _merit(window: Window, fit: Fit) -> float:
 
 def _likeness(window: Window, fit: Fit) -> float:
     """Below 1 where each beat is less like the next than like those after it, as heart sounds are."""
-    at = np.rint(fit.whole_beats()).astype(np.intp)
+    at = np.rint(fit.whole_beats).astype(np.intp)
     is_fast = fit.period < _LONGEST_SYSTOLE
     # Premature beats have another shape too, but they do not come evenly.
     is_even = fit.period < LONGEST / 2 and fit.spread < IRREGULAR_SPREAD

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.presence.chain import IRREGULAR_SPREAD, SHORTEST, Chain, Pace, follow
-from bcgtui_sdk.presence.window import FFT_SIZE, RATE_HZ, Window, bands, power
+from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD, SHORTEST, Chain, Pace, follow
+from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, Window, bands, power
 
 LIKELY_EVIDENCE = 14.0
 """Gaussian noise of any colour seldom reaches this."""
@@ -30,6 +31,7 @@ _CLEAN = 0.9
 _SMEAR = 0.01
 _STRENGTH_SPREAD = 0.25
 _USUAL_LOG_RATIO = 8.0
+_LOOSE_CLARITY = 1.9
 _MOST_EXCESS = 1.8
 # A strong beat is partly its own burst, so it loses less than the weights say.
 _WEIGHT_POWER = 0.75
@@ -58,7 +60,7 @@ class Template:
     """For each channel: how much of it the beats explain, in the bands that count."""
     energy: float
     """What one beat explains of all views together."""
-    flattery: float
+    self_match_bias: float
     """What a beat adds to its own match by being in the mean. That is no evidence."""
 
 
@@ -70,6 +72,7 @@ class Fit:
     pace: Pace
     match: Floats
     """The matched filter's output, with a variance of 1."""
+    match_spectrum: NDArray[np.complex128]
     clarity: float
     """The match of a usual beat."""
     chain: Chain
@@ -85,15 +88,20 @@ class Fit:
         return self.pace.spread
 
     @property
-    def rate_hz(self) -> float:
+    def rate_bpm(self) -> float:
         """The mean over the window, which differs from the usual period if long and short alternate."""
         times = self.chain.times
-        return RATE_HZ * (len(times) - 1) / float(times[-1] - times[0])
+        return 60 * RATE_HZ * (len(times) - 1) / float(times[-1] - times[0])
 
+    @cached_property
     def whole_beats(self) -> Floats:
         """The times of the beats that lie clear of the window's ends."""
         times = self.chain.times
         return times[(times > _SETTLING) & (times < len(self.match) - _REACH)]
+
+    @cached_property
+    def whole_matches(self) -> list[float]:
+        return list(self.match_at(self.whole_beats).tolist())
 
     def match_at(self, times: Floats) -> Floats:
         return np.asarray(np.interp(times, _SAMPLES[: len(self.match)], self.match))
@@ -110,32 +118,43 @@ def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
     weights = weights / weights.sum()
     pace = Pace.of(times[times > 0])
     template = _learn(window, weights @ window.white[:, at[:, None] + _SPAN], float(weights @ weights), pace)
-    cyclic = irfft(np.einsum("vf,vf->f", window.spectrum, rfft(template.kernel, FFT_SIZE).conj()))
+    spectrum = np.einsum("vf,vf->f", window.spectrum, rfft(template.kernel, FFT_SIZE).conj())
+    cyclic = irfft(spectrum)
     match = np.concatenate([cyclic[-template.lead :], cyclic[: -template.lead]])[: window.length]
     scale = math.sqrt(float(match @ match) / window.length)
     if not scale > 1e-9:
         return None
     match /= scale
-    flattery = template.flattery / scale
+    self_match_bias = template.self_match_bias / scale
     # The median too, or a few knocks would carry a chain of made-up beats.
-    clarity = max(0.5, min(float(weights @ match[at]), float(np.sort(match[at])[len(at) // 2])) - flattery)
+    clarity = max(
+        0.5, min(float(weights @ match[at]), float(np.sort(match[at])[len(at) // 2])) - self_match_bias
+    )
     expected = (template.shares @ window.weights) ** _WEIGHT_POWER
     # A beat that comes early is weak, since the heart has not filled.
-    expected *= (1 - 1.5 * max(0, pace.spread - 0.8 * IRREGULAR_SPREAD)) * clarity / (weights @ expected[at])
+    expected *= (
+        (1 - 1.5 * max(0, pace.spread - 0.8 * IRREGULAR_SPREAD)) * clarity / (weights @ expected[at] + 1e-9)
+    )
     ratios = _log_ratios(match, expected)
     ratios[window.length - max(0, template.kernel.shape[1] - template.lead) * 2 // 3 :] = 0
     # The beats themselves are most of a clean match's variance, so its true noise is far less than 1.
     noise = 1 - _CLEAN * float(template.shares @ template.quality) ** 2 * (clarity > PEAKED_CLARITY)
-    chain = follow(match, ratios, pace, sharpness=min(1 / noise, 2 * _USUAL_LOG_RATIO / clarity**2))
+    chain = follow(
+        match,
+        ratios,
+        pace,
+        sharpness=min(1 / noise, 2 * _USUAL_LOG_RATIO / clarity**2),
+        is_loose=clarity > _LOOSE_CLARITY,
+    )
     if len(chain.times) < 3:
         return None
     # No one beat may count for much more than the others.
     tops = np.minimum(np.maximum(np.rint(chain.times).astype(np.intp), 0), window.length - 1)
     excess = np.maximum(
-        ratios[tops] - _log_ratios(expected[tops] + flattery + _MOST_EXCESS, expected[tops]), 0
+        ratios[tops] - _log_ratios(expected[tops] + self_match_bias + _MOST_EXCESS, expected[tops]), 0
     )
-    evidence = chain.log_odds - float(excess.sum()) - len(at) * clarity * flattery
-    return Fit(template, pace, match, clarity, chain, evidence)
+    evidence = chain.log_odds - float(excess.sum()) - len(at) * clarity * self_match_bias
+    return Fit(template, pace, match, spectrum, clarity, chain, evidence)
 
 
 def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Template:
@@ -166,7 +185,7 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
         shares=parts / parts.sum(),
         quality=(found / counted).reshape(2, -1).max(axis=0),
         energy=float(((np.maximum(explained - own_share, 0) * whole) @ widths).sum()),
-        flattery=own_share * float(counted.sum()),
+        self_match_bias=own_share * float(counted.sum()),
     )
 
 

@@ -1,0 +1,1 @@
+"""Finds breaths. `docs/vitals.md` has the method."""

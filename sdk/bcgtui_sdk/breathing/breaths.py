@@ -1,0 +1,112 @@
+"""Finds the breaths in one slow signal, and measures how alike they are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from bcgtui_sdk.data import Floats
+from bcgtui_sdk.dsp import peak_offset
+
+SLOW_RATE_HZ = 5
+WIDTHS_S = (0.2, 0.4, 0.8)
+"""How much a signal is smoothed to find fast, usual and slow breaths."""
+LEAST_BEATS_A_BREATH = 2.2
+"""With fewer, the beats and the breaths may be one and the same thing."""
+
+# In beats a breath. Faint beats may be one of the first three overtones, or lie this near to the fourth.
+_OVERTONES, _NEAR_OVERTONE = 3.25, 0.1
+_LIVING_DEPTH = 0.12  # As a share of the loudness.
+_MOST_SPREAD = 0.2  # Of the logarithms of the intervals. Knocks are alike too, but come at any time.
+_LEAST_DEPTH = 0.5  # Of the signal's usual swing. A smaller top is a ripple on a breath.
+_POINTS = np.arange(12) / 12  # Where each breath is compared with the others.
+_NOISE_UNLIKENESS = 0.38  # Noise of any colour has about 0.5, and plain breathing under 0.2.
+_UNLIKENESS_LIMITS = (0.008, 0.7)  # No one breath may decide.
+_USUAL_S = 2.8
+_SHORTEST_S, _LONGEST_S = 1.3, 12.5  # 40 and 6 a minute, with room for one breath to stray.
+
+
+@dataclass(frozen=True, eq=False)
+class Breaths:
+    """The breaths of about the last half minute."""
+
+    tops_s: Floats
+    """Counted from the end of this second. Only with hindsight are some positive."""
+    period_s: float
+    likeness: float
+    """How much more alike the breaths are than the swings of noise. Plain breathing soon passes 3."""
+    depth: float
+    """The RMS of the swing. From a tracker, it is a share of the loudness of its channel."""
+    source: int = 0
+    """Changes when another signal takes over, whose tops may lie elsewhere in the breath."""
+    end_s: float = 0.0
+    """Where the signal that they were found in ends, counted like `tops_s`."""
+    is_plain: bool = False
+    """They are sure enough to be reported. Else they are only a hint."""
+
+    @property
+    def shows_life(self) -> bool:
+        """Whether they prove a body. A machine has slow lines too, but faint ones."""
+        goes_on = self.end_s - self.tops_s[-1] < 2 * self.period_s
+        return self.is_plain and self.depth > _LIVING_DEPTH and bool(goes_on)
+
+    def beats_in_one(self, heart_bpm: float) -> float:
+        """Give how many beats at this rate fall in one breath."""
+        return heart_bpm * self.period_s / 60
+
+    def echoes(self, heart_bpm: float, is_faint: bool) -> bool:
+        """Say whether beats at this rate may be only the sharp turns or an overtone of each breath."""
+        beats = self.beats_in_one(heart_bpm)
+        if not is_faint:
+            return beats < 1.2
+        return beats < _OVERTONES or abs(beats - 4) < _NEAR_OVERTONE
+
+    def later(self, by_s: float) -> Breaths:
+        """Give the same breaths, counted from a later time."""
+        return replace(self, tops_s=self.tops_s - by_s, end_s=self.end_s - by_s)
+
+
+def find_breaths(values: Floats, width_s: float) -> Breaths | None:
+    """Give the tops of a signal at `SLOW_RATE_HZ`. None if they are too few, or no breaths."""
+    from scipy.signal import find_peaks
+
+    values = values - values.mean()
+    band, wide = (_band(values, width_s * SLOW_RATE_HZ * low, high) for low, high in ((1, 5), (0.5, 16)))
+    ordered = np.sort(band)
+    swing = ordered[-len(band) // 8] - ordered[len(band) // 8]
+    tops = find_peaks(band, prominence=_LEAST_DEPTH * swing)[0]
+    if len(tops) < 3 or not swing > 0:
+        return None
+    places = tops + peak_offset(band[tops - 1], band[tops], band[tops + 1])
+    steps = places[1:] - places[:-1]
+    period_s = sorted(steps.tolist())[len(steps) // 2] / SLOW_RATE_HZ
+    if not _SHORTEST_S < period_s < _LONGEST_S:
+        return None
+    shapes = np.interp(places[:-1, None] + steps[:, None] * _POINTS, np.arange(len(wide)), wide)
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    # The median, so that a sigh or the end of a movement does not spoil the other breaths.
+    ordered, count = np.sort(shapes, axis=0), len(shapes)
+    usual = (ordered[count // 2] + ordered[(count - 1) // 2]) / 2
+    strays = np.square(shapes - usual).sum(axis=1) * count / (count - 1)
+    unlikeness = np.clip(strays / (strays + usual @ usual + 1e-200), *_UNLIKENESS_LIMITS)
+    lateness = np.minimum(np.square(np.log(steps / (period_s * SLOW_RATE_HZ)) / _MOST_SPREAD) / 4, 1)
+    likeness = float((np.log(_NOISE_UNLIKENESS / unlikeness) - lateness).mean()) * (count - 1)
+    # A bed rings about as fast as panting, and its next swing is always like the last.
+    likeness *= min(1.0, period_s / _USUAL_S) ** 1.5
+    return Breaths((places + 1 - len(band)) / SLOW_RATE_HZ, period_s, likeness, float(usual.std()))
+
+
+def _band(values: Floats, width: float, times_wider: int) -> Floats:
+    from scipy.ndimage import correlate1d
+
+    return np.asarray(correlate1d(values, _kernel(width, times_wider), mode="reflect"))
+
+
+@lru_cache(maxsize=8)
+def _kernel(width: float, times_wider: int) -> Floats:
+    """Give the difference of two bells. It passes swings between their widths, and delays nothing."""
+    places = np.arange(-round(2.5 * width * times_wider), round(2.5 * width * times_wider) + 1)
+    narrow, broad = (np.exp(-0.5 * (places / each) ** 2) for each in (width, width * times_wider))
+    return np.asarray(narrow / narrow.sum() - broad / broad.sum())

@@ -1,0 +1,64 @@
+"""What the trackers say about one second."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from bcgtui_sdk.data import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The train of beats that best explains the signal around one second. The next track replaces it."""
+
+    times_s: Floats
+    """Counted from the end of this second. Only with hindsight are some positive."""
+    chances: Floats
+    """For each beat: the probability that it lies within 80 ms of its time, given that a heart is there."""
+    blurs_s: Floats
+    """For each beat: the standard deviation of its time."""
+    strengths: Floats
+    """For each beat: how well it matches the template. A usual beat gives 1."""
+    period_s: float
+    spread: float
+    """How far intervals stray from `period_s`, as a share of it."""
+    clarity: float
+    """How many standard deviations of the match a usual beat stands out."""
+    match: Floats
+    """How well each sample matches the template, on the scale of `strengths`. It ends at `end_s`."""
+    wave: Floats
+    """The channel with the largest share, whitened, as the template sees it. It ends at `end_s`."""
+    end_s: int = 0
+    """Where the signal that the track was made from ends, counted like `times_s`."""
+    longest_s: float = math.inf
+    """A longer interval may hide a beat that is too weak to see."""
+
+    def later(self, by_s: int) -> Track:
+        """Give the same track, counted from a later second."""
+        return replace(self, times_s=self.times_s - by_s, end_s=self.end_s - by_s) if by_s else self
+
+    def rate_bpm(self, start_s: float, end_s: float) -> float | None:
+        """Give the mean rate of the intervals that end between two of these times."""
+        first, end = self.times_s.searchsorted((start_s, end_s)).tolist()
+        first = max(first - 1, 0)
+        times_s = self.times_s[first:end]
+        return 60 * (len(times_s) - 1) / float(times_s[-1] - times_s[0]) if len(times_s) > 2 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Rhythm:
+    """All that is known of the heart, or of what looks like one."""
+
+    log_odds: float = 0.0
+    """Of a rhythm against noise or knocks, from the beats and the spectrum together."""
+    is_alive: bool = False
+    """The rhythm is not a machine's."""
+    track: Track | None = None
+    """The beats, where they can be timed."""
+    spectrum_bpm: float | None = None
+    """The rate of the last 8 s, where the spectrum shows it and the beats do not contradict it."""
+    quality: tuple[float, ...] = ()
+    """For each channel, from 0 to 1: how clearly a beat repeats in it."""
+    shares: tuple[float, ...] = ()
+    """For each channel, from 0 to 1: its part in the track."""
