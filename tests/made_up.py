@@ -19,7 +19,13 @@ def body_signal(body, duration_s, rate_hz=50, channel_count=1, breathing=5.0):
     time_s = times_s(duration_s, rate_hz)
     motions = [body.motion(time_s, channel) for channel in range(channel_count)]
     levels = [
-        each.recoil + 0.4 * each.pulse + breathing * each.breathing + each.disturbance for each in motions
+        each.recoil
+        + 0.4 * each.pulse
+        + breathing * each.breathing
+        + each.disturbance
+        + body.scenario.static_load * each.weight
+        + body.spikes(time_s, rate_hz, channel)
+        for channel, each in enumerate(motions)
     ]
     return np.column_stack(levels) + body.rng("made up").normal(0, 0.02, (len(time_s), channel_count))
 

@@ -23,6 +23,7 @@ _FILMS = {
 # The paper gives no gains. These put a J wave at a twentieth of the range, so that movements saturate.
 _FILM_PC_A_NEWTON = 25.0
 _AMPLIFIER_V_A_PC = 0.02
+_VOLTS_A_J_WAVE = _FILMS["seat"][0] * _FILM_PC_A_NEWTON * _AMPLIFIER_V_A_PC
 _RAIL_V = 9.0
 _NOISE_PC = 1.5
 # A film is a high-impedance source, and the pass band has no notch.
@@ -56,4 +57,6 @@ class Emfi(DaqSensor):
                 force_n += breath_n * motion.breathing + weight_n * motion.weight
                 charge_pc[:, index] += _FILM_PC_A_NEWTON * force_n
             volts = low_pass.process(_AMPLIFIER_V_A_PC * leak.process(charge_pc))
+            for index in range(len(_FILMS)):
+                volts[:, index] += _VOLTS_A_J_WAVE * body.spikes(time_s, self.rate_hz, index)
             yield self.converter().counts(np.clip(volts, -_RAIL_V, _RAIL_V) * alive)

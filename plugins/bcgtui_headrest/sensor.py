@@ -44,5 +44,6 @@ class Headrest(BleSensor):
             loss = _LOSS_BY_A_HEAD * foam.process(motion.weight) + _LOSS_BY_A_J_WAVE * pressure
             # A mat cannot be pulled, so a head that lifts off it gives no more than the full light.
             light = receiver.process(_FULL_LIGHT * np.exp(-np.maximum(_LOSS_BY_THE_COVER + loss, 0)))
+            light *= 1 - _LOSS_BY_A_J_WAVE * body.spikes(time_s, self.rate_hz)
             light += noise.normal(0, _NOISE, len(time_s))
             yield digitise(high * light * (not body.is_dead(0, 1)), (low, high))[:, None]

@@ -72,4 +72,7 @@ def array_volts(body: Body, positions: Sequence[tuple[float, float]], rate_hz: i
             light[:, index] += heart[index] * (motion.recoil + 0.4 * motion.pulse) + covered[index] * load
             light[:, index] += motion.disturbance
         volts = chain.process(light)[:: ANALOGUE_HZ // rate_hz]
+        sampled_s = time_s[:: ANALOGUE_HZ // rate_hz]
+        for index in range(len(positions)):
+            volts[:, index] += _VOLTS_A_J_WAVE * body.spikes(sampled_s, rate_hz, index)
         yield (volts + noise.normal(0, _CONVERTER_NOISE_V, volts.shape)) * alive

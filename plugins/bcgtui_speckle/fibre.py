@@ -28,9 +28,13 @@ def speckle_lines(body: Body, rate_hz: float) -> Iterator[Floats]:
     patterns = _mode_patterns(fibre)
     strain, warming = fibre.standard_normal((2, _MODE_COUNT))
     gains = _MEAN_COUNTS * np.repeat(fibre.normal(1, 0.05, _GAIN_ZONES), PIXEL_COUNT // _GAIN_ZONES)
+    jumps = np.zeros(1)
     for time_s in sample_times(rate_hz):
         motion = body.motion(time_s)
         pressure = motion.recoil + 0.4 * motion.pulse + 5 * motion.breathing + motion.disturbance
+        # The signal is the change between lines, so a jump that stays gives one spike. A bad line gives two.
+        jumps = jumps[-1] + body.spikes(time_s, rate_hz).cumsum()
+        pressure += jumps
         phases = np.outer(_RADIANS_A_J_WAVE * pressure, strain)
         phases += np.outer(_THERMAL_RADIANS_A_SECOND * time_s, warming)
         # Single precision halves the cost, and holds the phases well enough once they are wrapped.

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import zlib
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.errors import UsageError, suggest
-from bcgtui_sdk.simulation.noise import smooth_noise
+from bcgtui_sdk.simulation.bed import creeping_weight, ringing
+from bcgtui_sdk.simulation.noise import smooth_noise, white_noise
 from bcgtui_sdk.simulation.rhythm import Rhythm
 from bcgtui_sdk.simulation.scenarios import POSTURES, SCENARIOS, Scenario, Span
 from bcgtui_sdk.simulation.waves import BeatShape, beat_shape, ecg_shape, lay_out
@@ -19,6 +21,11 @@ _POSTURE_GAINS = dict(zip(POSTURES, (1.0, 0.9, 0.3, 1.0), strict=True))
 _TREMOR = 0.06
 _FLOOR = 0.015
 _MOVEMENT = 25.0
+_SPEECH = 1.3
+_SPIKE = 60.0
+# This makes a tremor's frequency stray by 2% RMS, over some tens of seconds.
+_TREMOR_WANDER_HZ = 0.05
+_TREMOR_WANDER_S = 0.11
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +41,7 @@ class Motion:
     disturbance: Floats
     """All else, on the scale of `recoil`: tremor, movements, the massage, the room."""
     weight: Floats
-    """1 with the body on the sensor and 0 without."""
+    """1 with the body on the sensor and 0 without. With a static load it also creeps by a few percent."""
 
 
 class Body:
@@ -49,6 +56,8 @@ class Body:
         self._shapes: dict[tuple[str, int], tuple[BeatShape, float, float]] = {}
         self._ecg_mv = ecg_shape(self._rhythm.interval_s)
         self._machine = self.rng("machine").uniform(0, 1, 3)
+        self._mattress_hz = self.rng("mattress").uniform(4.6, 5.4)
+        self._tremor_hz = self.rng("tremor line").uniform(3, 7)
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A fresh random stream for a device's own noise, fixed by the seed and the purpose."""
@@ -64,11 +73,24 @@ class Body:
 
     def breaths_s(self, end_s: float, start_s: float = 0.0) -> Floats:
         """The true times of the tops of the breaths, while the body is on the sensor."""
-        return self._during(self._rhythm.breaths(start_s, end_s), start_s, end_s, ("absent", "held-breath"))
+        unless = ("absent", "held-breath", "talk")
+        return self._during(self._rhythm.breaths(start_s, end_s), start_s, end_s, unless)
 
     def is_dead(self, channel: int, channel_count: int) -> bool:
         """Whether the device should give a flat line on this channel."""
         return self.scenario.dead_channel and channel == channel_count - 1
+
+    def spikes(self, time_s: Floats, rate_hz: float, channel: int = 0) -> Floats:
+        """What a device adds to its samples after all its filters, in J waves. Most values are 0."""
+        if not self.scenario.spike_share:
+            return np.zeros(len(time_s))
+        number = np.rint(time_s * rate_hz).astype(np.intp)
+        first, end, at = number[0], number[-1] + 2, number - number[0]
+        limit = NormalDist().inv_cdf(self.scenario.spike_share)
+        is_hit = white_noise(first, end, self._key("spikes", channel)) < limit
+        size = white_noise(first, end, self._key("spike sizes", channel))[at]
+        # Of two hits in a row only the last counts, so that each spike is a single sample.
+        return np.where(is_hit[at] & ~is_hit[at + 1], _SPIKE * (np.sign(size) + 0.3 * size), 0)
 
     def ecg_mv(self, time_s: Floats) -> Floats:
         """The matching ECG."""
@@ -81,7 +103,7 @@ class Body:
         """The motion at one place, for rising times from 0. Each `channel` is another place."""
         recoil, pulse, breathing, weight = np.zeros((4, len(time_s)))
         disturbance = _FLOOR * smooth_noise(time_s, 20, self._key("floor", channel))
-        disturbance += self._nuisance(time_s)
+        disturbance += self._nuisance(time_s) * (time_s >= self.scenario.nuisance_from_s)
         for span in self._rhythm.spans(time_s[0], time_s[-1]):
             part = slice(*np.searchsorted(time_s, (span.start_s, span.end_s)))
             times_s = time_s[part]
@@ -92,9 +114,14 @@ class Body:
             recoil[part] = gain * lay_out(times_s, beats_s, strengths, shape.recoil)
             recoil[part] += gain * lay_out(times_s, beats_s, quirks, shape.quirk)
             pulse[part] = gain * lay_out(times_s, beats_s, strengths, shape.pulse)
+            if self.scenario.ringing:
+                swing = ringing(times_s, self._rhythm, self._mattress_hz)
+                recoil[part] = 0.05 * recoil[part] + 0.35 * gain * swing
             breathing[part] = chest * self._lung(times_s, span)
             disturbance[part] += self._unrest(times_s, span, channel)
             weight[part] = 1
+        if self.scenario.static_load:
+            weight = creeping_weight(time_s, self._rhythm)
         return Motion(recoil, pulse, breathing, disturbance, weight)
 
     def _key(self, purpose: str, channel: int = 0) -> tuple[int, ...]:
@@ -118,6 +145,9 @@ class Body:
         return self._shapes[posture, channel]
 
     def _lung(self, time_s: Floats, span: Span) -> Floats:
+        if span.activity == "talk":
+            # Speech takes breath when a sentence needs it, at no steady pace.
+            return 0.7 * smooth_noise(time_s, 0.4, self._key("speech breath"))
         tops_s = self._rhythm.breaths(time_s[0], time_s[-1])
         angle = 2 * np.pi * np.interp(time_s, tops_s, np.arange(len(tops_s)))
         depth = 1 + 0.1 * smooth_noise(time_s, 0.05, self._key("depth"))
@@ -127,10 +157,22 @@ class Body:
 
     def _unrest(self, time_s: Floats, span: Span, channel: int) -> Floats:
         unrest = _TREMOR * smooth_noise(time_s, 12, self._key("tremor", channel))
+        if self.scenario.tremor:
+            wander_s = _TREMOR_WANDER_S * smooth_noise(time_s, _TREMOR_WANDER_HZ, self._key("tremor wander"))
+            unrest += self.scenario.tremor * np.sin(2 * np.pi * self._tremor_hz * (time_s + wander_s))
+        if self.scenario.ringing:
+            # A soft mattress also sways and rustles with every small unrest of the body.
+            unrest += 0.15 * smooth_noise(time_s, 2, self._key("sway", channel))
+            unrest += 0.2 * smooth_noise(time_s, 8, self._key("rustle", channel))
         if span.activity in ("turn", "fidget"):
             heave = smooth_noise(time_s, 1.5, self._key("heave", channel))
             shake = smooth_noise(time_s, 8, self._key("shake", channel))
             unrest += _MOVEMENT * _swell(time_s, span, 0.4) * (heave + 0.5 * shake)
+        elif span.activity == "talk":
+            loudness = np.exp(0.3 * smooth_noise(time_s, 0.3, self._key("loudness")))
+            gestures = smooth_noise(time_s, 2, self._key("gestures", channel))
+            syllables = smooth_noise(time_s, 8, self._key("syllables", channel))
+            unrest += _SPEECH * loudness * (gestures + syllables)
         elif span.activity == "massage":
             motor = np.sin(2 * np.pi * (11 + 6 * self._machine[0]) * time_s)
             rollers = smooth_noise(time_s, 1.5, self._key("rollers"))
@@ -139,6 +181,10 @@ class Body:
 
     def _nuisance(self, time_s: Floats) -> Floats | float:
         pace, pitch, size = self._machine
+        if self.scenario.nuisance == "hum":
+            # A board that samples at 50 Hz, but 1% off, folds the mains' overtones down to about here.
+            # The folded tone is made directly, so that it is the same at every device's rate.
+            return np.asarray((0.7 + 1.5 * size) * np.sin(2 * np.pi * (0.9 + 0.9 * pitch) * time_s))
         if self.scenario.nuisance == "fans":
             tone_hz = 8 + 8 * pitch
             return np.asarray(

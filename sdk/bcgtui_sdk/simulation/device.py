@@ -28,7 +28,9 @@ def digitise(counts: Floats, digital_range: tuple[int, int]) -> Floats:
 
 def plain_device(body: Body, channels: Sequence[Channel]) -> Iterator[Floats]:
     """A pressure sensor with no filters: breathing five times the heartbeat, and a little noise."""
-    noise = body.rng("plain device")
+    noise, load = body.rng("plain device"), body.scenario.static_load
+    # A sensor that carries the weight needs a range with room for it, and for its creep.
+    full_scale = 60 + 1.5 * load
     for time_s in sample_times(channels[0].rate_hz):
         columns = []
         for index, channel in enumerate(channels):
@@ -38,7 +40,8 @@ def plain_device(body: Body, channels: Sequence[Channel]) -> Iterator[Floats]:
             else:
                 motion = body.motion(time_s, index)
                 level = motion.recoil + 0.4 * motion.pulse + 5 * motion.breathing + motion.disturbance
+                level += load * (motion.weight - 0.5) + body.spikes(time_s, channels[0].rate_hz, index)
             level += noise.normal(0, 0.02, len(time_s))
             level *= not body.is_dead(index, len(channels))
-            columns.append(digitise((low + high) / 2 + level * (high - low) / 60, (low, high)))
+            columns.append(digitise((low + high) / 2 + level * (high - low) / full_scale, (low, high)))
         yield np.column_stack(columns)

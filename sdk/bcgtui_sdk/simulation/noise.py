@@ -15,9 +15,8 @@ def smooth_noise(time_s: Floats, bandwidth_hz: float, key: tuple[int, ...]) -> F
     """Gaussian noise with an RMS of about 1, that fades above `bandwidth_hz`. Times must rise."""
     position = time_s * 3 * bandwidth_hz
     knot = position.astype(np.intp)
-    pages = range(knot[0] // _KNOTS_A_PAGE, (knot[-1] + 3) // _KNOTS_A_PAGE + 1)
-    knots = np.concatenate([_page(key, page) for page in pages])
-    at, part = knot - pages[0] * _KNOTS_A_PAGE, position - knot
+    knots = white_noise(knot[0], knot[-1] + 4, key)
+    at, part = knot - knot[0], position - knot
     rest = 1 - part
     # A cubic B-spline has no corners, which a sensor that responds to speed would see as clicks.
     spline = (
@@ -27,6 +26,12 @@ def smooth_noise(time_s: Floats, bandwidth_hz: float, key: tuple[int, ...]) -> F
         + knots[at + 3] * part**3
     )
     return np.asarray(spline / (6 * 0.69))
+
+
+def white_noise(first: int, end: int, key: tuple[int, ...]) -> Floats:
+    """A part of an endless row of independent Gaussian values."""
+    pages = range(first // _KNOTS_A_PAGE, (end - 1) // _KNOTS_A_PAGE + 1)
+    return np.concatenate([_page(key, page) for page in pages])[first % _KNOTS_A_PAGE :][: end - first]
 
 
 @lru_cache(maxsize=256)

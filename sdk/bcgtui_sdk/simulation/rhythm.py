@@ -15,6 +15,9 @@ from bcgtui_sdk.simulation.scenarios import POSTURES, Scenario, Span
 # The body was there before the first sample, so a recording starts in the middle of a beat.
 _LEAD_S = 10.0
 _MARGIN_S = 15.0
+# An early beat has this share of its strength, and regains the rest within about this time.
+_WEAKEST = 0.1
+_FILLING_S = 0.08
 
 
 class Rhythm:
@@ -26,7 +29,7 @@ class Rhythm:
         self.interval_s = 60 / person.uniform(*scenario.heart_rate_bpm)
         self._breath_s = 60 / person.uniform(*scenario.breathing_rate_bpm)
         # Sinus arrhythmia all but vanishes in a fast heart.
-        self._swing = person.uniform(0.02, 0.06) * min(1.0, self.interval_s / 0.8) ** 2
+        self._swing = person.uniform(*scenario.sinus_swing) * min(1.0, self.interval_s / 0.8) ** 2
         self._wander_phases = person.uniform(0, 2 * math.pi, 3)
         self._phases = itertools.cycle(scenario.script)
         self._posture = 0
@@ -77,7 +80,9 @@ class Rhythm:
         if self._scenario.rhythm == "paced":
             ratio = 1 + 0.001 * timing
         elif self._scenario.rhythm == "irregular":
-            ratio = min(max(math.exp(0.2 * timing), 0.4 / self.interval_s), 1.7)
+            ratio = min(
+                max(math.exp(0.2 * timing), self._scenario.shortest_interval_s / self.interval_s), 1.7
+            )
         else:
             # Blood pressure waves, a drift over minutes, and the sleep cycle.
             waves = zip((0.012, 0.025, 0.05), (11.0, 130.0, 5400.0), self._wander_phases, strict=True)
@@ -86,8 +91,10 @@ class Rhythm:
         beat_s = now_s + self.interval_s * ratio
         self._beats_s.append(beat_s)
         # A heart that had longer to fill throws harder.
-        self._strengths.append(math.sqrt(ratio) * (1 + 0.18 * self._lung(beat_s) + 0.05 * strength))
-        self._quirks.append(quirk)
+        thrown = math.sqrt(ratio) * (1 + 0.18 * self._lung(beat_s) + 0.05 * strength)
+        filled = min(max(_WEAKEST + (beat_s - now_s - self._scenario.weak_below_s) / _FILLING_S, _WEAKEST), 1)
+        self._strengths.append(filled * thrown)
+        self._quirks.append(filled * quirk)
 
 
 def _around(times_s: array[float], start_s: float, end_s: float) -> slice:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-Activity: TypeAlias = Literal["still", "turn", "fidget", "massage", "held-breath", "absent"]
+Activity: TypeAlias = Literal["still", "turn", "fidget", "massage", "held-breath", "talk", "absent"]
 POSTURES = ("supine", "left", "right", "prone")
 
 
@@ -36,12 +36,29 @@ class Scenario:
     heart_rate_bpm: tuple[float, float] = (56, 84)
     breathing_rate_bpm: tuple[float, float] = (11, 18)
     rhythm: Literal["sinus", "irregular", "paced"] = "sinus"
+    sinus_swing: tuple[float, float] = (0.02, 0.06)
+    """How far breathing moves the interval of a slow sinus rhythm, as a share of it."""
+    shortest_interval_s: float = 0.4
+    """Of an irregular rhythm."""
+    weak_below_s: float = 0.0
+    """A beat that comes sooner than this after the last one barely moves the sensor."""
+    tremor: float = 0.0
+    """The amplitude of one line at 3 to 7 Hz, in J waves."""
+    ringing: bool = False
+    """The mattress rings at about 5 Hz, and passes little of a beat's own shape."""
+    static_load: float = 0.0
+    """The body's weight on a sensor with no filters, in J waves. With it, `Motion.weight` creeps."""
+    spike_share: float = 0.0
+    """The share of a device's samples that are spikes."""
     dead_channel: bool = False
     """The device's last channel gives a flat line."""
-    nuisance: Literal["none", "pump", "fans", "knocks"] = "none"
+    nuisance: Literal["none", "pump", "fans", "knocks", "hum"] = "none"
+    nuisance_from_s: float = 0.0
 
 
 _NOBODY = (Phase("absent", 600),)
+_GETTING_IN = (Phase("absent", 40), Phase("turn", 8))
+_STATIC_LOAD = 400.0
 _NIGHT = (
     *(Phase("absent", 300), Phase("turn", 12)),
     *(Phase("still", 1500), Phase("fidget", 4), Phase("still", 900), Phase("turn", 8)) * 6,
@@ -76,8 +93,34 @@ SCENARIOS: dict[str, Scenario] = {
     ),
     "in-and-out": Scenario(
         description="getting in, lying still, getting out",
-        script=(Phase("absent", 40), Phase("turn", 8), Phase("still", 90), Phase("fidget", 8)),
+        script=(*_GETTING_IN, Phase("still", 90), Phase("fidget", 8)),
     ),
+    "load-cell": Scenario(
+        description="getting in, lying still and getting out, on a sensor that carries the weight",
+        script=(*_GETTING_IN, Phase("still", 180), Phase("fidget", 8)),
+        static_load=_STATIC_LOAD,
+    ),
+    "talking": Scenario(
+        description="getting in, talking and getting out, on a sensor that carries the weight",
+        script=(*_GETTING_IN, Phase("talk", 180), Phase("fidget", 8)),
+        static_load=_STATIC_LOAD,
+    ),
+    "ringing": Scenario(
+        description="still, on a mattress that rings and smears the beats",
+        heart_rate_bpm=(82, 98),
+        sinus_swing=(0.08, 0.11),
+        ringing=True,
+    ),
+    "weak-beats": Scenario(
+        description="still, with a fast irregular heart whose early beats are weak",
+        heart_rate_bpm=(112, 122),
+        rhythm="irregular",
+        shortest_interval_s=0.34,
+        weak_below_s=0.44,
+    ),
+    "tremor": Scenario(description="still, with a tremor that is stronger than the heartbeat", tremor=1.6),
+    "pump": Scenario(description="still, and a pump starts after 60 s", nuisance="pump", nuisance_from_s=60),
+    "spikes": Scenario(description="still, with a spike in 1% of the samples", spike_share=0.01),
     "dead-channel": Scenario(description="still, with the last channel unplugged", dead_channel=True),
     "night": Scenario(description="eight hours in bed", script=_NIGHT, heart_rate_bpm=(52, 66)),
     "empty": Scenario(description="nobody there", script=_NOBODY),
@@ -86,4 +129,9 @@ SCENARIOS: dict[str, Scenario] = {
         description="nobody there, and two fans beating against each other", script=_NOBODY, nuisance="fans"
     ),
     "empty-knocks": Scenario(description="nobody there, and knocks", script=_NOBODY, nuisance="knocks"),
+    "empty-hum": Scenario(
+        description="nobody there, and mains hum that is aliased to a slow tone",
+        script=_NOBODY,
+        nuisance="hum",
+    ),
 }
