@@ -8,6 +8,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from bcgtui.analysis.timeline import Timeline
@@ -120,6 +121,6 @@ class FileFeed(Feed):
 
     def _due_gap(self, gap: Gap, end_s: float) -> Iterator[Gap]:
         part_s = min(gap.duration_s, max(0.0, end_s - self._timeline.time_s()))
-        self._gap = Gap(gap.duration_s - part_s, gap.cause) if part_s < gap.duration_s else None
-        self._timeline.add_gap(part := Gap(part_s, gap.cause))
+        self._gap = replace(gap, duration_s=gap.duration_s - part_s) if part_s < gap.duration_s else None
+        self._timeline.add_gap(part := replace(gap, duration_s=part_s))
         yield part

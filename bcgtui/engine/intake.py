@@ -51,7 +51,8 @@ class Intake:
             )
             self._timeline.add_block(item)
         elif isinstance(item, Gap):
-            item = Gap(min(item.duration_s, self._samples_left(0) / self._timeline.rates_hz[0]), item.cause)
+            left_s = self._samples_left(0) / self._timeline.rates_hz[0]
+            item = replace(item, duration_s=min(item.duration_s, left_s))
             self._timeline.add_gap(item)
         # Ahead of the samples, or a long block's beats would be judged before their references are known.
         for found in self._reference.take(self.time_s) if self.time_s > start_s else ():
@@ -63,7 +64,9 @@ class Intake:
             self._skipped_s += self.time_s - start_s
             return
         if self._skipped_s:
-            self.analyst.put(Gap(self._skipped_s, "the analysis fell behind; the recording is whole"))
+            # What was skipped may have held a gap of unknown length.
+            cause = "the analysis fell behind; the recording is whole"
+            self.analyst.put(Gap(self._skipped_s, cause, exact=False))
             self._skipped_s = 0.0
         self.analyst.put(item)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from bcgtui.engine.offset import Offset
 from bcgtui_sdk import Block, Gap
@@ -61,13 +62,17 @@ class Timekeeper:
     def count(self, items: Sequence[Block | Gap]) -> list[Block | Gap]:
         """Pass items on as they are, with each gap a whole number of samples."""
         counted: list[Block | Gap] = []
-        for item in items:
-            if isinstance(item, Block):
-                self.samples += len(item.samples) * (item.group == 0)
-                counted.append(item)
-            elif lost := round(item.duration_s * self._rate_hz):
-                self.samples += lost
-                counted.append(Gap(lost / self._rate_hz, item.cause))
+        for _, run in groupby(items, lambda item: isinstance(item, Gap)):
+            touching = list(run)
+            # A gap of no samples is dropped, but it still puts the length of those it touches in doubt.
+            exact = all(item.exact for item in touching if isinstance(item, Gap))
+            for item in touching:
+                if isinstance(item, Block):
+                    self.samples += len(item.samples) * (item.group == 0)
+                    counted.append(item)
+                elif lost := round(item.duration_s * self._rate_hz):
+                    self.samples += lost
+                    counted.append(Gap(lost / self._rate_hz, item.cause, exact))
         return counted
 
     def lose(self, cause: str) -> list[Block | Gap]:
@@ -85,7 +90,7 @@ class Timekeeper:
         if count <= 0:
             return []
         self._fed_s += count / self._rate_hz
-        return self.count([Gap(count / self._rate_hz, self._outage)])
+        return self.count([Gap(count / self._rate_hz, self._outage, exact=False)])
 
     def flush(self) -> list[Block | Gap]:
         return [] if self._first_at_s is None else self._resolve()
@@ -148,7 +153,8 @@ class Timekeeper:
         # However short an outage, no interval may span it.
         least_s = 1 / self._rate_hz if self._outage and not self._fed_s else 0
         length_s = max(0, gap.duration_s - self._fed_s) + (extra_s if by_clock else 0)
-        self._held[at : at + bool(gaps)] = [Gap(max(length_s, least_s), gap.cause)]
+        exact = gap.exact and not by_clock and self._outage is None
+        self._held[at : at + bool(gaps)] = [Gap(max(length_s, least_s), gap.cause, exact)]
         if by_clock:
             self._offset.start_anew()
         return self._release()

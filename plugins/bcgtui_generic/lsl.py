@@ -137,7 +137,7 @@ class _Inlet(Link):
         for index, part in enumerate(np.split(samples, breaks)):
             if index and self._rate_hz is None:
                 # The core cannot time a pause among samples that are held back.
-                self._held.append(Gap(float(steps_s[breaks[index - 1]]), "the stream paused"))
+                self._held.append(Gap(float(steps_s[breaks[index - 1]]), "the stream paused", exact=False))
             elif index:
                 self._held.append(Gap(0, "the stream paused", exact=False))
             if len(part):

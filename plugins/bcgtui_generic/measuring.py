@@ -71,7 +71,8 @@ class MeasuringDecoder(Decoder):
             decoded = [item for _, items in _replay(opening, self._decoder) for item in items]
             if before is not None and opening.first_sample_s is not None:
                 decoded = decoded[next((n for n, item in enumerate(decoded) if isinstance(item, Block)), 0) :]
-                items.append(Gap(opening.first_sample_s - before.last_sample_s, "the link was lost"))
+                lost_s = opening.first_sample_s - before.last_sample_s
+                items.append(Gap(lost_s, "the link was lost", exact=False))
             items += decoded
         self._openings = []
         self._take_over()

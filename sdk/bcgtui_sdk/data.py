@@ -58,12 +58,12 @@ class Block:
 
 @dataclass(frozen=True)
 class Gap:
-    """Time for which every channel's samples were lost. Gaps that touch count as one."""
+    """Time for which every channel's samples were lost. Gaps that touch are one, exact only if all are."""
 
     duration_s: float
     cause: str = "lost samples"
     exact: bool = True
-    """False where a device may have lost more than `duration_s`. The core then asks the clock."""
+    """False where a device may have lost more. The core then asks the clock, and the gap stays inexact."""
 
 
 @dataclass(frozen=True)

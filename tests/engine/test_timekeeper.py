@@ -35,6 +35,10 @@ class Bench:
     def lost_s(self):
         return sum(item.duration_s for item in self.out if isinstance(item, Gap))
 
+    @property
+    def exactness(self):
+        return {item.exact for item in self.out if isinstance(item, Gap)}
+
 
 def test_waiting_for_the_first_sample_is_no_gap():
     assert Bench().outage(30).send(20, first=[Gap(5)]).lost_s == 0
@@ -113,3 +117,31 @@ def test_what_a_wrapped_count_leaves_out_is_added_by_the_clock():
 
 def test_a_stream_that_outruns_the_clock_is_believed():
     assert Bench(1000).send(200).send(20, first=[Gap(8)]).lost_s == 8
+
+
+@pytest.mark.parametrize(
+    ("gaps", "exact"),
+    [
+        ([Gap(0.02)], True),
+        ([Gap(0.02), Gap(0.04)], True),
+        ([Gap(0.02, exact=False)], False),
+        ([Gap(0.02), Gap(0.02, exact=False)], False),
+        ([Gap(0, exact=False), Gap(0.02)], False),
+    ],
+)
+def test_a_links_gap_is_exact_if_all_that_touch_it_are(gaps, exact):
+    assert Bench().send(50).send(20, first=gaps).exactness == {exact}
+    assert {gap.exact for gap in Timekeeper(50).count(gaps)} == {exact}
+
+
+def test_a_restart_and_an_outage_are_never_exact():
+    assert Bench().send(50).send(20, first=[Gap(1200)]).exactness == {False}
+    assert Bench().send(50).outage(0).send(20).exactness == {False}
+    assert Bench().send(50).outage(10).send(20, first=[Gap(9.9)]).exactness == {False}
+
+
+@pytest.mark.parametrize("gaps", [[], [Gap(0.02)]])
+def test_a_length_from_the_clock_is_not_exact(gaps):
+    bench = Bench().send(50)
+    bench.now_s += 2.2
+    assert bench.send(20, first=gaps).exactness == {False}
