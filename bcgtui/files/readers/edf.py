@@ -206,10 +206,11 @@ class EdfReader(Reader):
             raise ValueError("its notes no longer match its signals, so another program has changed it")
         self._shifts = opening.shifts
         for fields in gaps:
-            for at, lost in _gap_spans(fields):
+            for number, (at, lost) in enumerate(_gap_spans(fields)):
                 room = [max(0, last - start) for start, last in zip(at, self._ends, strict=True)]
                 if (filler := list(map(min, lost, room)))[0]:
-                    gap = Gap(filler[0] / opening.channels[0].rate_hz, fields["cause"])
+                    duration_s = filler[0] / opening.channels[0].rate_hz
+                    gap = Gap(duration_s, fields["cause"], notes.is_exact(fields, number))
                     self._holes.append(_Hole(gap, at, filler))
         told = (*info.notes, *notes.ending_notes(end))
         return opening.describe(replace(info, channels=tuple(opening.channels), notes=told))

@@ -135,7 +135,7 @@ class RecordedCsvReader(Reader):
                 if not 0 <= (duration_s := float(fields["duration_s"])) < _LONGEST_GAP_S:
                     raise ValueError(f"a gap of {duration_s} s")
                 self._next_s = None
-                yield Gap(duration_s * self._stretch, fields["cause"])
+                yield Gap(duration_s * self._stretch, fields["cause"], notes.is_exact(fields))
             elif "time_s" in fields and (
                 remark := notes.parse_remark(float(fields.pop("time_s")), kind, fields)
             ):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from bcgtui.files.recording import notes
 
-_PACKED_GAP_BYTES = 8
+_PACKED_GAP_BYTES = 9
 
 
 def tal(onset_s: float, text: str, duration_s: float | None = None) -> bytes:
@@ -30,6 +30,8 @@ class Filler:
     channel: int | None = None
     later: Sequence[int] = ()
     """Further gaps, packed: the samples up to each, and its length."""
+    exact: list[bool] = field(default_factory=lambda: [True])
+    """For the gap, and for each of `later`."""
     offset: int | None = None
     """Where its annotation lies in the file, once it is written."""
 
@@ -39,7 +41,8 @@ class Filler:
             text = notes.note(notes.MISSING, {"channel": self.channel, "at": at, "count": count})
         else:
             later = {"then": notes.join_numbers(self.later)} if self.later else {}
-            text = notes.note(notes.GAP, {"cause": self.cause, "at": at, "lost": count, **later})
+            fields = {"cause": self.cause, "at": at, "lost": count, "exact": notes.exact_digits(self.exact)}
+            text = notes.note(notes.GAP, fields | later)
         return tal(self.at[0] / self.rate_hz, text, (self.count[0] + sum(self.later)) / self.rate_hz)
 
 
@@ -99,4 +102,5 @@ class Annotations:
                 (gap.at[0] - before.at[0] - before.count[0], gap.count[0]) for before, gap in pairwise(gaps)
             )
             gaps[0].later = [number for step in steps for number in step]
+            gaps[0].exact = [gap.exact[0] for gap in gaps]
             self._fillers = [each for each in self._fillers if each not in gaps[1:]]

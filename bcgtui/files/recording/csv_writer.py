@@ -42,7 +42,8 @@ class CsvWriter(Writer):
     def write_gap(self, gap: Gap) -> None:
         time_s = self.timeline.time_s()
         self.timeline.add_gap(gap)
-        self._note(time_s, notes.note(notes.GAP, {"cause": gap.cause, "duration_s": gap.duration_s}))
+        fields = {"cause": gap.cause, "duration_s": gap.duration_s, "exact": notes.exact_digits([gap.exact])}
+        self._note(time_s, notes.note(notes.GAP, fields))
 
     def write_remark(self, time_s: float, remark: notes.Remark) -> None:
         self._note(time_s, notes.remark_note(remark))

@@ -21,8 +21,8 @@ from bcgtui_sdk.dsp import hold_last
 from bcgtui_sdk.wire import pack_samples
 
 _TIME_KEEPING_BYTES = 24
-_FILLER_BYTES = 80
-_SPARE_BYTES = 480
+_FILLER_BYTES = 88
+_SPARE_BYTES = 540
 _MOST_FILLED_S = 60
 _MOST_HELD_RECORDS = 600
 
@@ -92,6 +92,7 @@ class EdfWriter(Writer):
                 self._gap = self._gap or self._annotations.add_filler(
                     Filler(self.timeline.rates_hz[0], positions, [0] * len(counts), gap.cause[:60])
                 )
+                self._gap.exact[0] &= gap.exact
                 self._annotations.grow(self._gap, counts)
                 for group, count in enumerate(counts):
                     self._fill(group, count)

@@ -24,6 +24,11 @@ MISSING = f"{PREFIX}missing"
 GAP = "BAD_gap"
 # EDFlib cuts a longer annotation short.
 LONGEST_NOTE_BYTES = 500
+# Release 0.1 did not note whether a gap is exact. It could not be sure of a gap with one of these causes.
+_INEXACT_CAUSES = (
+    *("a damaged line", "damaged frames", "damaged packets", "lost packets", "buffer overflow"),
+    *("the stream paused", "the device paused", "the link was lost"),
+)
 
 Remark: TypeAlias = Marker | ReferenceBeat | ClockPair | Setting
 Fields: TypeAlias = dict[str, str]
@@ -47,6 +52,18 @@ def join_numbers(numbers: Iterable[float], spec: str = "") -> str:
 
 def split_counts(text: str) -> list[int]:
     return [int(part) for part in text.split("/")]
+
+
+def exact_digits(flags: Iterable[bool]) -> str:
+    """One digit for each gap of a note, so that it is short and can change in place."""
+    return "".join("1" if flag else "0" for flag in flags)
+
+
+def is_exact(fields: Fields, number: int = 0) -> bool:
+    """Whether the length of a gap in this note is known. Only a packed note has more than one."""
+    if "exact" in fields:
+        return fields["exact"][number : number + 1] == "1"
+    return "restart" not in fields["cause"].lower() and fields["cause"] not in _INEXACT_CAUSES
 
 
 def end_note(next_name: str, **fields: str) -> str:
