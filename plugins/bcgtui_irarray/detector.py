@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bcgtui_irarray.beats import CLEAR_SHARE, Ballot, Estimate, Vote, find_anchor
 from bcgtui_irarray.estimators import likelihoods, normalise, peaks, reach
 from bcgtui_irarray.options import FusionOptions
+from bcgtui_irarray.prior import IntervalPrior
 from bcgtui_irarray.selection import ChannelTests
 from bcgtui_sdk import ChannelUse, Detection, Detector, Finding, Floats
 from bcgtui_sdk.dsp import History, butterworth
@@ -26,6 +27,8 @@ _PEAK_WIDTH = 5
 _REPORT_MEMORY_S = 3
 _LEAD_MEMORY_S = 15
 _LEAD_MARGIN = 1.2
+# Two beats may be anchored at different waves, up to this share of their interval apart.
+_ANCHOR_SLIP = 0.3
 
 
 class IntervalFusion(Detector):
@@ -40,6 +43,8 @@ class IntervalFusion(Detector):
     def reset(self) -> None:
         options, channel_count = self.options, self.setup.channel_count
         self._band_pass = butterworth(options.low_hz, options.high_hz, _RATE_HZ)
+        # The paper's amplifier has a first-order high-pass. Other sensors bring far more breathing.
+        self._high_pass = butterworth(options.rc_hz, None, _RATE_HZ, order=1) if options.rc_hz else None
         self._shortest, self._longest = _RATE_HZ / options.fastest_hz, _RATE_HZ / options.slowest_hz
         self._lags = np.arange(
             int(self._shortest / _SEARCH_MARGIN), math.ceil(self._longest * _SEARCH_MARGIN)
@@ -50,6 +55,7 @@ class IntervalFusion(Detector):
         self._raw, self._filtered = History(self._span), History(self._span)
         self._step_end = _RATE_HZ * math.ceil(self._span / _RATE_HZ)
         self._tests = ChannelTests(options, channel_count)
+        self._prior = IntervalPrior(self._lags)
         self._ballot = Ballot(_HOP, int(self._shortest))
         self._verdicts = [
             deque[str](maxlen=_REPORT_MEMORY_S * _WINDOWS_A_SECOND) for _ in range(channel_count)
@@ -65,7 +71,8 @@ class IntervalFusion(Detector):
         for first in range(0, len(samples), _BATCH_S * _RATE_HZ):
             batch = samples[first : first + _BATCH_S * _RATE_HZ]
             self._raw.extend(batch)
-            self._filtered.extend(self._band_pass.process(batch))
+            filtered = self._band_pass.process(batch)
+            self._filtered.extend(self._high_pass.process(filtered) if self._high_pass else filtered)
             if steps := max(0, (self._raw.end - self._step_end) // _RATE_HZ + 1):
                 end = self._step_end + (steps - 1) * _RATE_HZ
                 curves = likelihoods(
@@ -84,9 +91,11 @@ class IntervalFusion(Detector):
         start, end = self._step_end - self._span, self._step_end
         filtered = self._filtered.between(start, end)
         reasons = self._tests.judge(self._raw.between(start, end), filtered)
-        own_lags, own_shares = peaks(curves.reshape(-1, len(self._lags)), _PEAK_WIDTH)
-        used = self._is_in_range(own_lags).reshape(curves.shape[:2]) & [not reason for reason in reasons]
-        fused = normalise(np.where(used[:, :, None], curves, 1.0).prod(axis=1))
+        passed = [not reason for reason in reasons]
+        prior = self._prior.update(curves[:, passed])
+        own_lags, own_shares = peaks(normalise(prior * curves).reshape(-1, len(self._lags)), _PEAK_WIDTH)
+        used = self._is_in_range(own_lags).reshape(curves.shape[:2]) & passed
+        fused = normalise(prior * np.where(used[:, :, None], curves, 1.0).prod(axis=1))
         lags, shares = peaks(fused, _PEAK_WIDTH)
         heard = used.any(axis=1) & self._is_in_range(lags)
         intervals = lags + self._lags[0]
@@ -142,7 +151,7 @@ class IntervalFusion(Detector):
                 or beat.anchor - self._previous < self._shortest
             ):
                 continue
-            follows = abs(beat.anchor - self._previous - beat.interval) < self._shortest / 2
+            follows = abs(beat.anchor - self._previous - beat.interval) < _ANCHOR_SLIP * beat.interval
             self._previous = beat.anchor
             detections.append(
                 Detection(

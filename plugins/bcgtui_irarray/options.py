@@ -20,3 +20,6 @@ class FusionOptions(Options):
     kurtosis: float = option(5.0, "Kurtosis of a good channel", minimum=1)
     kurtosis_share: float = option(0.9, "A channel needs this share of that kurtosis", minimum=0, maximum=1)
     least_confidence: float = option(0.5, "Beats below this confidence are dropped", minimum=0, maximum=1)
+    rc_hz: float = option(
+        1.0, "Edge of a first-order high-pass against breathing; 0 is off", unit="Hz", minimum=0, maximum=10
+    )

@@ -1,4 +1,4 @@
-"""`interval-fusion`. All recordings here are simulated."""
+"""`interval-fusion`. The recordings are simulated, unless a test needs the shared ones."""
 
 import functools
 import pickle
@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
+import bcgtui
 from bcgtui.analysis.scoring import score
 from bcgtui_irarray import IntervalFusion, IrArray
 from bcgtui_irarray.estimators import estimators, reach
 from bcgtui_irarray.options import FusionOptions
 from bcgtui_sdk import Body, ChannelUse, Detection, Setup
 from bcgtui_sdk.events import Beat, Vitals
-from support import only, run_pipeline, simulate
+from support import SHARED, needs_shared, only, run_pipeline, simulate
 
 
 @functools.cache
@@ -130,10 +131,49 @@ def test_the_inner_signals_keep_time_and_carry_their_thresholds():
 
 def test_fusing_equally_noisy_channels_beats_each_of_them():
     true_s = np.arange(0, 60, 0.9)
-    samples = beating(0.9, 60)[:, None] + 0.4 * noise((6000, 4))
+    samples = beating(0.9, 60)[:, None] + 0.6 * noise((6000, 4))
     fused, alone = own_score(samples, true_s), [own_score(samples[:, [n]], true_s) for n in range(4)]
     assert fused.coverage_percent > max(each.coverage_percent for each in alone) + 5
     assert fused.interval_error_percent < min(each.interval_error_percent for each in alone)
+
+
+@pytest.mark.parametrize(("interval_s", "least_percent"), [(0.5, 70), (0.9, 85)])
+def test_the_recent_intervals_carry_one_noisy_channel(interval_s, least_percent):
+    samples = beating(interval_s, 60)[:, None] + 0.4 * noise((6000, 1))
+    scores = own_score(samples, np.arange(0, 60, interval_s))
+    assert scores.coverage_percent > least_percent
+    assert scores.interval_error_percent < 2
+
+
+def test_deep_breathing_does_not_hide_the_heart():
+    breathing = 2 * np.sin(2 * np.pi * 0.3 * np.arange(6000) / 100)
+    samples = (beating(0.9, 60) + breathing + 0.03 * noise(6000))[:, None]
+    scores = own_score(samples, np.arange(0, 60, 0.9))
+    assert scores.coverage_percent > 90
+    assert scores.interval_error_percent < 1
+
+
+@pytest.mark.parametrize(("before_s", "after_s"), [(1.2, 0.6), (0.6, 1.2), (0.5, 0.8)])
+def test_the_recent_intervals_do_not_hold_on_to_an_old_rate(before_s, after_s):
+    samples = np.concatenate([beating(before_s), beating(after_s)]) + 0.1 * noise(6000)
+    late = [each for each in only(Detection, detect(samples[:, None])) if each.sample > 4500]
+    assert len(late) > 11 / after_s
+    assert [each.interval_s for each in late] == pytest.approx([after_s] * len(late), abs=0.02)
+
+
+@needs_shared
+def test_it_covers_most_of_the_real_quiet_bed():
+    path = SHARED / "recordings/bed-quiet/s31-a.csv"
+    result = bcgtui.analyze(path, detector="interval-fusion")
+    scores = score([*result.beats, *result.vitals], np.loadtxt(path.with_suffix(".beats.csv"), skiprows=1))
+    assert scores.coverage_percent >= 70
+    assert scores.interval_error_percent < 6
+
+
+@needs_shared
+def test_it_gives_a_rate_for_most_of_the_real_mat():
+    vitals = bcgtui.analyze(SHARED / "recordings/mat/microbend.csv", detector="interval-fusion").vitals
+    assert np.mean([each.heart_rate_bpm is not None for each in vitals]) >= 0.8
 
 
 def test_at_rest_it_reaches_the_papers_coverage_and_error():
@@ -143,14 +183,16 @@ def test_at_rest_it_reaches_the_papers_coverage_and_error():
 
 
 @pytest.mark.slow
-def test_at_rest_the_fusion_covers_more_than_the_best_single_channel():
+def test_at_rest_the_fusion_is_more_exact_than_the_best_single_channel():
     fused, best = [], []
     for seed in range(100, 110):
         samples, true_s = recording(seed, 180), Body("rest", seed).beats_s(180)
         fused.append(own_score(samples, true_s))
-        best.append(max(own_score(samples[:, [n]], true_s).coverage_percent for n in range(4)))
-    assert np.mean([each.coverage_percent for each in fused]) > max(89.16, np.mean(best))
-    assert np.mean([each.interval_error_percent for each in fused]) <= 0.67
+        alone = [own_score(samples[:, [n]], true_s) for n in range(4)]
+        # One good channel already finds every interval, so the fusion can only equal it.
+        assert fused[-1].coverage_percent >= max(97, *(each.coverage_percent for each in alone))
+        best.append(min(each.interval_error_percent for each in alone))
+    assert np.mean([each.interval_error_percent for each in fused]) < min(0.67, np.mean(best))
 
 
 def test_the_pipeline_shows_the_rate_and_the_channels_in_use():
