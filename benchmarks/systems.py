@@ -47,7 +47,7 @@ def mean(scores: Sequence[Scores], name: str, decimals: int = 1) -> str:
     return f"{np.mean(known):.{decimals}f}" if known else ""
 
 
-def through_the_pipeline(name: str) -> Iterator[Sequence[str]]:
+def through_the_pipeline(name: str, **options: object) -> Iterator[Sequence[str]]:
     yield "Scenario", *COLUMNS
     sensor = registry().sensors[name]()
     channels = sensor.describe()
@@ -56,7 +56,7 @@ def through_the_pipeline(name: str) -> Iterator[Sequence[str]]:
         scores = []
         for body in (Body(scenario, seed) for seed in SEEDS):
             samples = simulate(sensor, body, 180)[:, preferred]
-            result = bcgtui.analyze(samples, channels[0].rate_hz, DETECTORS[name])
+            result = bcgtui.analyze(samples, channels[0].rate_hz, DETECTORS[name], options=options)
             scores.append(score([*result.beats, *result.vitals, result.summary], body.beats_s(180)))
         yield f"`{scenario}`", *(mean(scores, field, 1 + ("error" in field)) for field in COLUMNS.values())
 
@@ -92,13 +92,13 @@ def _own_score(samples: Floats, true_s: Floats) -> Scores:
     return score(beats, true_s)
 
 
-def first_in_interval() -> Iterator[Sequence[str]]:
+def first_in_interval(**options: object) -> Iterator[Sequence[str]]:
     """As Podbreznik et al. count."""
     yield "People", "Sensitivity", "Precision", "Delay", "Its spread in one person"
     groups: dict[str, list[Scores]] = {"at 65 bpm and over": [], "below 65 bpm": [], "in all": []}
     for body in (Body("rest", seed) for seed in range(30)):
         # The filter looks 1.5 s ahead, so the signal runs a little past the last beat that counts.
-        result = bcgtui.analyze(simulate(Speckle(), body, 123), 1000, "bandpass-peaks")
+        result = bcgtui.analyze(simulate(Speckle(), body, 123), 1000, "bandpass-peaks", options=options)
         true_s = body.beats_s(120)
         for name in ("in all", "below 65 bpm" if 60 / np.diff(true_s).mean() < 65 else "at 65 bpm and over"):
             groups[name].append(score(result.beats, true_s, counting="first-in-interval"))
@@ -125,3 +125,7 @@ if __name__ == "__main__":
         ):
             show(own_measure())
         show(through_the_pipeline(chosen))
+        if chosen == "speckle":
+            print("speckle with detector.band=auto, simulated:\n")
+            show(first_in_interval(band="auto"))
+            show(through_the_pipeline(chosen, band="auto"))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from bcgtui_sdk import Detection, Detector, Floats, Options, option
 from bcgtui_sdk.dsp import fir_band_pass, local_maxima, peak_offset
+from bcgtui_speckle.pace import FollowingBandPass
 
 _RATE_HZ = 50
 
@@ -19,6 +21,9 @@ class BandpassOptions(Options):
     filter_s: float = option(3.0, "Length of the band-pass", unit="s", minimum=1, maximum=10)
     rate_intervals: int | None = option(
         None, "Show the mean of this many intervals, not of 10 s; the paper takes 3", minimum=1, maximum=20
+    )
+    band: Literal["fixed", "auto"] = option(
+        "fixed", "The paper's band is fixed; auto is ours, and moves the band with the heart rate"
     )
 
 
@@ -32,7 +37,8 @@ class BandpassPeaks(Detector):
 
     def reset(self) -> None:
         options = self.options
-        self._band_pass = fir_band_pass(options.low_hz, options.high_hz, _RATE_HZ, options.filter_s)
+        make_filter = FollowingBandPass if options.band == "auto" else fir_band_pass
+        self._band_pass = make_filter(options.low_hz, options.high_hz, _RATE_HZ, options.filter_s)
         self._level: float | None = None
         self._tail: Floats = np.empty(0)
         self._count = 0
