@@ -15,7 +15,7 @@ from bcgtui.files.opening import open_file
 from bcgtui.plan import make_plan
 from bcgtui.registry import DETECTOR_PREFIX
 from bcgtui.result import Result, analyze_items
-from bcgtui_sdk import UsageError
+from bcgtui_sdk import Detector, UsageError
 from bcgtui_sdk.events import Event, Start
 from bcgtui_sdk.options import format_value
 
@@ -25,12 +25,21 @@ __all__ = ["Result", "analyze", "stream"]
 def analyze(
     path_or_array: str | os.PathLike[str] | ArrayLike,
     rate_hz: float | None = None,
-    detector: str | None = None,
+    detector: str | type[Detector] | None = None,
     *,
     channels: Sequence[str] = (),
     options: Mapping[str, object] | None = None,
+    hindsight: bool = False,
 ) -> Result:
-    """Analyse a file, or an array with a row for each sample. `options` are the detector's."""
+    """Analyse a file, or an array with a row for each sample.
+
+    `detector` is a name or a class, and `options` are its options. `hindsight` looks ahead as well as back.
+    """
+    is_class = isinstance(detector, type) and issubclass(detector, Detector) and hasattr(detector, "name")
+    if not (detector is None or isinstance(detector, str) or is_class):
+        raise UsageError(
+            f"detector cannot be {detector!r}. Give a name, or a Detector class that has a name."
+        )
     if rate_hz is not None and not isinstance(rate_hz, Real):
         raise UsageError(f"rate_hz cannot be {rate_hz!r}. Give a number, and a detector as detector=NAME.")
     source = (
@@ -41,7 +50,9 @@ def analyze(
     settings = {DETECTOR_PREFIX + key: format_value(value) for key, value in (options or {}).items()}
     names = [channels] if isinstance(channels, str) else channels
     return analyze_items(
-        source.info, source.read(), make_plan(detector, settings, names, source.info.settings)
+        source.info,
+        source.read(),
+        make_plan(detector, settings, names, source.info.settings, hindsight=hindsight),
     )
 
 

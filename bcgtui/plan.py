@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from bcgtui import __version__
+from bcgtui.analysis.judging import Searcher
 from bcgtui.analysis.pipeline import Pipeline
 from bcgtui.registry import DEFAULT_DETECTOR, DETECTOR_PREFIX, blaming, registry
 from bcgtui_sdk import Detector, FileError, Options, SourceInfo, Stage, UsageError
@@ -23,6 +24,14 @@ class Plan:
     options: Options
     channel_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    hindsight: bool = False
+    """Look ahead as well as back. Only a finished recording can."""
+    gated: bool = True
+    """False lets the detector's beats give a rate, whatever the pipeline makes of the signal."""
+
+    def for_file(self) -> Plan:
+        """A detector that does not stream needs hindsight."""
+        return replace(self, hindsight=self.hindsight or not self.detector.streams)
 
     def settings(self) -> dict[str, str]:
         """The form in which a recording keeps it."""
@@ -34,11 +43,25 @@ class Plan:
         """A source's description with this plan among its settings, in place of any other."""
         return replace(info, settings={**_without_analysis(info.settings), **self.settings()})
 
-    def pipeline(self, info: SourceInfo, on_stage: Callable[[Stage], None] | None = None) -> Pipeline:
+    def pipeline(
+        self,
+        info: SourceInfo,
+        on_stage: Callable[[Stage], None] | None = None,
+        searcher: Searcher | None = None,
+    ) -> Pipeline:
         if not info.channels:
             raise FileError(f"{info.name} holds no signal. {' '.join(info.notes)}")
         with blaming("detector", self.detector.name):
-            return Pipeline(info.channels, self.detector, self.options, self.channel_names, on_stage)
+            return Pipeline(
+                info.channels,
+                self.detector,
+                self.options,
+                self.channel_names,
+                on_stage,
+                hindsight=self.hindsight,
+                gated=self.gated,
+                searcher=searcher,
+            )
 
     def start_event(self, info: SourceInfo, pipeline: Pipeline, live: bool = False) -> Start:
         left_out = [f"Not a signal: {name} ({reason})." for name, reason in info.left_out]
@@ -58,10 +81,13 @@ class Plan:
 
 
 def make_plan(
-    detector: str | None = None,
+    detector: str | type[Detector] | None = None,
     settings: Mapping[str, str] | None = None,
     channel_names: Sequence[str] = (),
     recorded: Mapping[str, str] | None = None,
+    *,
+    hindsight: bool = False,
+    gated: bool = True,
 ) -> Plan:
     """`recorded` is what a recording says of its run. Left alone, it is analysed as it was live."""
     recorded, notes = recorded or {}, []
@@ -70,14 +96,14 @@ def make_plan(
         detector = was
         if was != DEFAULT_DETECTOR:
             notes.append(f"Analysed with {was}, as it was while recording. --detector chooses another.")
-    kind = registry().detectors[detector or DEFAULT_DETECTOR]
+    kind = detector if isinstance(detector, type) else registry().detectors[detector or DEFAULT_DETECTOR]
     own = detector_settings(settings or {})
     if kind.name == was:
         known = format_options(kind.options_class())
         own = {key: value for key, value in detector_settings(recorded).items() if key in known} | own
         channel_names = channel_names or [name for name in recorded.get(_CHANNELS_KEY, "").split(",") if name]
     options = parse_options(kind.options_class, own, f"The detector '{kind.name}'")
-    return Plan(kind, options, tuple(channel_names), tuple(notes))
+    return Plan(kind, options, tuple(channel_names), tuple(notes), hindsight, gated)
 
 
 def detector_settings(settings: Mapping[str, str]) -> dict[str, str]:

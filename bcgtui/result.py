@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from bcgtui.analysis.pipeline import Pipeline
 from bcgtui.plan import Plan
 from bcgtui.registry import blaming
+from bcgtui.searchers import Searchers, spare_cores
 from bcgtui_sdk import ClockPair, Item, ReferenceBeat, SourceInfo
 from bcgtui_sdk.events import (
     Beat,
@@ -25,6 +28,7 @@ from bcgtui_sdk.events import (
 E = TypeVar("E")
 
 SCHEMA = 1
+_WORTH_SHARING_S = 3000  # Of one channel. Less is done before another process has started.
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Result:
     reference_beats_s: tuple[float, ...]
     """Reference beats that the recording itself holds."""
     clock: tuple[ClockPair, ...]
+    hindsight: bool = False
+    """The evidence came from after each second too. Else it is what a live run would have shown."""
 
     def to_json(self) -> dict[str, Any]:
         return {"schema": SCHEMA, **to_json(self)}
@@ -53,10 +59,31 @@ class Result:
 
 
 def analyze_items(
-    info: SourceInfo, items: Iterable[Item], plan: Plan, progress: Callable[[float], None] | None = None
+    info: SourceInfo,
+    items: Iterable[Item],
+    plan: Plan,
+    progress: Callable[[float], None] | None = None,
+    *,
+    alone: bool = False,
 ) -> Result:
-    """Run a source to its end. `progress` is told how many seconds are done."""
-    pipeline = plan.pipeline(info)
+    """Run a source to its end. `progress` is told how many seconds are done.
+
+    Hindsight on a long recording uses the spare cores, unless it must work `alone`.
+    """
+    plan, values = plan.for_file(), (info.duration_s or 0) * max(1, len(info.channels) // 2)
+    if alone or not plan.hindsight or values < _WORTH_SHARING_S or not spare_cores():
+        return _analyze(info, items, plan, plan.pipeline(info), progress)
+    with closing(Searchers(spare_cores())) as searchers:
+        return _analyze(info, items, plan, plan.pipeline(info, searcher=searchers), progress)
+
+
+def _analyze(
+    info: SourceInfo,
+    items: Iterable[Item],
+    plan: Plan,
+    pipeline: Pipeline,
+    progress: Callable[[float], None] | None,
+) -> Result:
     start = plan.start_event(info, pipeline)
     found: list[Event | ReferenceBeat | ClockPair] = []
     for item in items:
@@ -85,4 +112,5 @@ def analyze_items(
         markers=every(MarkerEvent),
         reference_beats_s=tuple(beat.time_s for beat in every(ReferenceBeat)),
         clock=every(ClockPair),
+        hindsight=plan.hindsight,
     )

@@ -15,7 +15,7 @@ _TURNED = 0.35  # A top counts when this much has followed it. Before that, its 
 _SHORTEST, _LONGEST = 0.55, 1.75  # An interval outside these has a false top, or lacks one.
 _LEAST_INTERVALS = 3
 _MOST_VARIATION = 0.3  # The standard deviation of the intervals, as a share of their mean.
-_LOOK_S = 2  # Breaths are looked for this often.
+_LOOK_S = 4  # Breaths are looked for this often.
 
 
 class Breathing:

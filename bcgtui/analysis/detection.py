@@ -71,7 +71,10 @@ class DetectorRunner:
         channels: Sequence[Channel],
         left_out: frozenset[int] = frozenset(),
         on_stage: Callable[[Stage], None] | None = None,
+        hindsight: bool = False,
     ) -> None:
+        self._holds_back = hindsight and not kind.streams
+        self._held: list[Findings] = []
         source_rate_hz = max(channel.rate_hz for channel in channels)
         fast_enough = [rate_hz for rate_hz in kind.rates_hz if rate_hz >= 0.98 * source_rate_hz]
         self._rate_hz = min(fast_enough, default=max(kind.rates_hz))
@@ -92,14 +95,19 @@ class DetectorRunner:
         self._column: int | None = None
         self._origin_s: int | None = None
 
-    def stop(self) -> None:
-        """A stretch has ended. Beats that were still undecided lie too near its end to be trusted."""
+    def stop(self) -> list[Findings]:
+        """A stretch has ended. Give the findings of the seconds that were held back.
+
+        What a streaming detector has not decided by now lies too near the end to be trusted.
+        """
+        held = self._release(self.detector.flush())[0] if self._held else []
         self._origin_s = None
+        return held
 
     def run(
         self, seconds: Seconds, first: int, conditions: Sequence[Condition], presences: Sequence[Presence]
     ) -> list[Findings]:
-        """Feed usable seconds, from number `first` of `seconds` on. Return the findings of each."""
+        """Feed usable seconds, from number `first` of `seconds` on. Return the findings that are ready."""
         columns = [
             self._chooser.choose(condition.reasons, presence.quality) if self._chooser else None
             for condition, presence in zip(conditions, presences, strict=True)
@@ -110,25 +118,41 @@ class DetectorRunner:
             found += self._run_on(columns[start], seconds, first + start, presences[start:end])
         return found
 
-    def finish(self, rest: Seconds, real_s: float, last: Presence | None) -> list[FoundBeat]:
+    def finish(
+        self, rest: Seconds, real_s: float, last: Presence | None
+    ) -> tuple[list[Findings], list[FoundBeat]]:
         """Feed the last part of a second, and take the beats that were waiting for more.
 
         `last` is a better estimate for the last whole second.
         """
         if self._origin_s is None:
-            return []
+            return [], []
         self._presences = {rest.start_s - self._origin_s: last} if last else {}
         samples = self._signal(rest, 0, rest.count)[: math.floor(real_s * self._rate_hz)]
-        findings = [*self._undecided, *self.detector.process(samples), *self.detector.flush()]
-        beats = [self._place(each) for each in findings if isinstance(each, Detection)]
-        return [beat for beat in beats if beat.time_s <= rest.start_s + real_s - DELAY_S]
+        held, beats = self._release([*self.detector.process(samples), *self.detector.flush()])
+        return held, [beat for beat in beats if beat.time_s <= rest.start_s + real_s - DELAY_S]
+
+    def _release(self, last: Sequence[Finding]) -> tuple[list[Findings], list[FoundBeat]]:
+        """Put each beat into the held second in which it happened. Give those, and the later beats."""
+        held, self._held, later = self._held, [], []
+        for finding in [*self._undecided, *last]:
+            if isinstance(finding, Detection):
+                second = max(0, math.floor(finding.sample / self._rate_hz))
+                (held[second].beats if second < len(held) else later).append(self._place(finding))
+            else:
+                self._use(finding.reasons)
+                for found in held[finding.decided // self._rate_hz :]:
+                    found.reasons = self._reasons
+        self._undecided.clear()
+        return held, later
 
     def _run_on(
         self, column: int | None, seconds: Seconds, first: int, presences: Sequence[Presence]
     ) -> list[Findings]:
         start_s = seconds.start_s + first
         restarted = self._origin_s is None or column != self._column
-        if self._origin_s is None or column != self._column:
+        ready = self.stop() if restarted else []
+        if self._origin_s is None:
             self._origin_s, self._column = start_s, column
             self._undecided.clear()
             self._use(())
@@ -136,9 +160,13 @@ class DetectorRunner:
         fed_s = start_s - self._origin_s
         self._presences = dict(enumerate(presences, fed_s + 1))
         self._undecided += self.detector.process(self._signal(seconds, first, first + len(presences)))
-        found = [self._decided_by(second) for second in self._presences]
+        found = [
+            Findings(reasons=self._reasons) if self._holds_back else self._decided_by(second)
+            for second in self._presences
+        ]
         found[0].restarted = restarted
-        return found
+        (self._held if self._holds_back else ready).extend(found)
+        return ready
 
     def _signal(self, seconds: Seconds, first: int, end: int) -> Floats:
         signal = seconds.signal(self._rate_hz, first, end, self._column)

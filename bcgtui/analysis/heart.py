@@ -6,6 +6,7 @@ import math
 from collections import deque
 from itertools import pairwise
 from statistics import fmean, median
+from typing import NamedTuple
 
 from bcgtui.analysis.detection import FoundBeat
 from bcgtui_sdk.events import Beat
@@ -18,9 +19,15 @@ _LEAST_CONFIDENCE = 0.5
 _RHYTHM_TOLERANCE = 0.25
 _LEAST_INTERVALS = 3
 _LEAST_TRUSTED_S = 4.5
-_MOST_DOUBT = 0.03
-_SWING_INTERVALS = 40
-_FEW_MISSING = 0.25
+_MOST_DOUBT = 0.03  # The standard error of a rate, as a share.
+_SWING_INTERVALS = 40  # How many say how much the rate swings.
+_FEW_MISSING = 0.35  # As a share of the window. So few cannot move the mean far.
+
+
+class Rate(NamedTuple):
+    bpm: float
+    is_sure: bool
+    """False where the missing intervals could have made it another."""
 
 
 class Heart:
@@ -28,7 +35,7 @@ class Heart:
 
     def __init__(self) -> None:
         self.latest_s = -1.0
-        self._minute_s: deque[float] = deque(maxlen=_SWING_INTERVALS)
+        self._history_s: deque[float] = deque(maxlen=_SWING_INTERVALS)
         self.restart()
 
     def restart(self) -> None:
@@ -48,39 +55,42 @@ class Heart:
         self._first_s, self.latest_s = min(self._first_s, time_s), time_s
         if interval_s is not None:
             self._recent.append(self._previous)
-            self._minute_s.append(interval_s)
+            self._history_s.append(interval_s)
         while self._recent and self._recent[0].time_s <= time_s - RATE_WINDOW_S:
             self._recent.popleft()
         return self._previous
 
-    def rate_bpm(self, now_s: int, latency_s: float, last_intervals: int | None = None) -> float | None:
-        """60 over the mean trusted interval of the 10 s that end at the last decided time."""
+    def rate(self, now_s: int, latency_s: float, last_intervals: int | None = None) -> Rate | None:
+        """Give 60 over the mean trusted interval of the 10 s that end at the last decided time."""
         if not self._recent or now_s - self._recent[-1].time_s > latency_s + _LONGEST_INTERVAL_S + 1:
             return None
         intervals_s = [beat.interval_s for beat in self._recent if beat.interval_s]
         if len(intervals_s) < _LEAST_INTERVALS or sum(intervals_s) < _LEAST_TRUSTED_S:
             return None
-        if self._doubt(intervals_s, now_s - latency_s) > _MOST_DOUBT:
-            return None
-        return round(60 / fmean(intervals_s[-(last_intervals or 0) :]), 2)
+        used_s = intervals_s[-(last_intervals or 0) :]
+        return Rate(
+            round(60 * len(used_s) / sum(used_s), 2),
+            self._doubt(intervals_s, now_s - latency_s) < _MOST_DOUBT,
+        )
 
     def _doubt(self, intervals_s: list[float], decided_s: float) -> float:
         """Give the standard error, as a share, that the missing intervals leave in the mean of all."""
-        count, total_s = len(intervals_s), sum(intervals_s)
-        span_s = self._recent[-1].time_s - self._recent[0].time_s + intervals_s[0]
-        span_s = max(span_s, min(RATE_WINDOW_S, self._recent[-1].time_s - self._first_s))
-        variation = count * sum(each * each for each in intervals_s) / total_s**2 - 1
-        missing = 1 - total_s / span_s
-        # Neighbouring intervals are alike. So where the rate swings, all the missing ones are off together.
-        late = min(1.0, max(0.0, missing) + max(0.0, decided_s - self._recent[-1].time_s) / RATE_WINDOW_S)
-        return math.sqrt(
-            max(0.0, variation / (count - 1) * missing) + (late > _FEW_MISSING and self._swing() * late**2)
+        count, total_s, last_s = len(intervals_s), sum(intervals_s), self._recent[-1].time_s
+        span_s = max(
+            last_s - self._recent[0].time_s + intervals_s[0], min(RATE_WINDOW_S, last_s - self._first_s)
         )
+        missing = max(0.0, 1 - total_s / span_s)
+        variance = (count * sum(each * each for each in intervals_s) / total_s**2 - 1) / (count - 1) * missing
+        unknown = missing + max(0.0, decided_s - last_s) / RATE_WINDOW_S
+        if unknown > _FEW_MISSING:
+            # Neighbouring intervals are alike. So where the rate swings, a run of them is off together.
+            variance += self._swing() * unknown**2
+        return math.sqrt(max(0.0, variance))
 
     def _swing(self) -> float:
         """Give the variance that neighbouring intervals share, relative to their mean."""
-        mean_s = fmean(self._minute_s)
-        return max(0.0, fmean((a - mean_s) * (b - mean_s) for a, b in pairwise(self._minute_s))) / mean_s**2
+        mean_s = fmean(self._history_s)
+        return max(0.0, fmean((a - mean_s) * (b - mean_s) for a, b in pairwise(self._history_s))) / mean_s**2
 
     def _trusted_interval_s(self, time_s: float, found: FoundBeat) -> float | None:
         detection, previous = found.detection, self._previous

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-
-import numpy as np
+from collections import deque
+from collections.abc import Callable, Sequence
 
 from bcgtui.analysis.detection import DetectorRunner, Findings
-from bcgtui.analysis.seconds import SecondCutter, Seconds
+from bcgtui.analysis.judging import Batch, EcgJudge, HindsightJudge, Judge, Judged, LiveJudge, Searcher
+from bcgtui.analysis.seconds import SecondCutter
 from bcgtui.analysis.selection import select_channels
 from bcgtui.analysis.signal_state import Condition, SignalState
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.analysis.totals import Totals
 from bcgtui.analysis.vitals import VitalsReporter
-from bcgtui_sdk import Block, Channel, Detector, Floats, Gap, Item, Marker, Options, Stage
+from bcgtui_sdk import Block, Channel, Detector, Gap, Item, Marker, Options, Stage
 from bcgtui_sdk.events import Event, GapEvent, MarkerEvent, Summary
-from bcgtui_sdk.presence import RATE_HZ, Presence, PresenceEstimator, Verdict
+from bcgtui_sdk.presence import RATE_HZ, Presence
 
-# Long enough to make numpy's overhead small, short enough to keep its arrays in the cache.
-_BATCH_S = 256
+_GAP_PIECE_S = 256  # A gap of days then needs no more memory than one of minutes.
 
 
 class Pipeline:
@@ -32,22 +31,35 @@ class Pipeline:
         options: Options | None = None,
         channel_names: Sequence[str] = (),
         on_stage: Callable[[Stage], None] | None = None,
+        *,
+        hindsight: bool = False,
+        gated: bool = True,
+        searcher: Searcher | None = None,
     ) -> None:
+        """With `hindsight`, events come many minutes late, and a `searcher` may use other processes.
+
+        Without `gated`, a detector's beats give a rate whatever the pipeline makes of the signal.
+        """
         self.selection = select_channels(channels, detector.accepts, channel_names)
         self.channels = [channels[index] for index in self.selection.indices]
         self.timeline = Timeline(channels)
         self._group = next(
             n for n, group in enumerate(self.timeline.groups) if self.selection.indices[0] in group
         )
-        self._is_vibration = detector.accepts != "ecg"
+        is_vibration = detector.accepts != "ecg"
         self._on_stage = on_stage
-        self._cutter = SecondCutter(channels, self.selection.indices, self._is_vibration)
-        self._state = SignalState(len(self.channels), watch_movement=self._is_vibration)
-        self._presence = PresenceEstimator(len(self.channels), max(each.rate_hz for each in self.channels))
-        self._reporter = VitalsReporter([channel.name for channel in self.channels])
+        self.hindsight = hindsight
+        self._cutter = SecondCutter(channels, self.selection.indices, is_vibration)
+        self._state = SignalState(len(self.channels), watch_movement=is_vibration)
+        self._judge: Judge = EcgJudge()
+        if is_vibration:
+            self._judge = HindsightJudge(self.channels, searcher) if hindsight else LiveJudge(self.channels)
+        self._waiting: deque[tuple[int, Condition, Presence]] = deque()
+        self._reporter = VitalsReporter([channel.name for channel in self.channels], gated)
         self._totals = Totals()
         self._open_gap: tuple[float, str] | None = None
-        self.use_detector(detector, options)
+        self._unreported: list[Event] = []
+        self._runner = self._runner_for(detector, options)
 
     @property
     def time_s(self) -> float:
@@ -56,13 +68,14 @@ class Pipeline:
 
     def use_detector(self, detector: type[Detector], options: Options | None = None) -> None:
         """Carry on with this detector, started afresh. It must accept the same kind of signal."""
-        chosen = options or detector.options_class()
-        self._runner = DetectorRunner(detector, chosen, self.channels, self._state.left_out, self._on_stage)
+        self._unreported += self._report_found(self._runner.stop())
+        self._runner = self._runner_for(detector, options)
 
     def leave_out(self, columns: frozenset[int]) -> None:
         """Carry on without some of `channels`. At least one must remain."""
         self._state.left_out = columns
-        self._interrupt()
+        if isinstance(self._judge, LiveJudge):
+            self._judge.estimator.reset()
         self.use_detector(type(self._runner.detector), self._runner.detector.options)
 
     def feed(self, item: Item) -> list[Event]:
@@ -75,8 +88,7 @@ class Pipeline:
             events += self._analyse_whole_seconds()
         elif isinstance(item, Gap) and item.duration_s > 0:
             self._open_gap = self._open_gap or (self.time_s, item.cause)
-            # In pieces, so that a gap of days needs no more memory than one of minutes.
-            pieces = math.ceil(item.duration_s / _BATCH_S)
+            pieces = math.ceil(item.duration_s / _GAP_PIECE_S)
             for _ in range(pieces):
                 self._cutter.add_lost(self.timeline.add_gap(Gap(item.duration_s / pieces)), item.exact)
                 events += self._analyse_whole_seconds()
@@ -87,15 +99,24 @@ class Pipeline:
 
     def finish(self) -> list[Event]:
         """The source has ended: return the last events, all but the summary."""
-        rest, real_s = self._cutter.take_rest()
-        beats = self._runner.finish(rest, real_s, self._presence.flush())
-        events = [*self._reporter.finish(beats), *self._close_gap()]
+        events = self._analyse_whole_seconds(is_last=True)
+        judged, last = self._judge.finish()
+        events += self._report(judged)
+        findings, beats = self._runner.finish(*self._cutter.take_rest(), last)
+        events += [*self._report_found(findings), *self._reporter.finish(beats), *self._close_gap()]
         self._totals.add(events)
         return events
 
     def summary(self, start_time: str | None = None) -> Summary:
         received, lost = self.timeline.received[self._group], self.timeline.lost[self._group]
-        return self._totals.summary(start_time, self.time_s, received, lost)
+        counts = zip(self.channels, self._cutter.spike_counts.tolist(), strict=True)
+        spikes = {channel.name: count for channel, count in counts if count}
+        used = self._reporter.variability.used
+        return self._totals.summary(start_time, self.time_s, received, lost, used, spikes)
+
+    def _runner_for(self, detector: type[Detector], options: Options | None) -> DetectorRunner:
+        chosen, left_out = options or detector.options_class(), self._state.left_out
+        return DetectorRunner(detector, chosen, self.channels, left_out, self._on_stage, self.hindsight)
 
     def _close_gap(self) -> list[Event]:
         if self._open_gap is None:
@@ -104,57 +125,51 @@ class Pipeline:
         duration_s = round(self.time_s - start_s, 4)
         return [GapEvent(round(start_s, 4), duration_s, cause)] if duration_s else []
 
-    def _analyse_whole_seconds(self) -> list[Event]:
-        events: list[Event] = []
-        while seconds := self._cutter.take(_BATCH_S):
+    def _analyse_whole_seconds(self, is_last: bool = False) -> list[Event]:
+        events, self._unreported = self._unreported, []
+        least_s = self._judge.batch_s if self._judge.whole_batches and not is_last else 1
+        while seconds := self._cutter.take(least_s, self._judge.batch_s):
             signal = seconds.signal(RATE_HZ)
-            conditions = self._state.judge(seconds, signal)
-            for first, end in _stretches(conditions):
-                events += self._analyse_stretch(seconds, first, conditions[first:end], signal)
+            events += self._report(
+                self._judge.add(Batch(seconds, signal, self._state.judge(seconds, signal)))
+            )
         return events
 
-    def _analyse_stretch(
-        self, seconds: Seconds, first: int, conditions: Sequence[Condition], signal: Floats
-    ) -> list[Event]:
-        numbered = list(enumerate(conditions, seconds.start_s + first + 1))
+    def _report(self, judged: Judged) -> list[Event]:
         events: list[Event] = []
+        for batch, presences in judged:
+            for first, end in batch.stretches():
+                events += self._report_stretch(batch, first, presences[first:end])
+        return events
+
+    def _report_stretch(self, batch: Batch, first: int, presences: Sequence[Presence]) -> list[Event]:
+        conditions = batch.conditions[first : first + len(presences)]
+        times_s = range(batch.seconds.start_s + first + 1, batch.seconds.start_s + first + len(presences) + 1)
+        events = (
+            self._report_found(self._runner.stop()) if conditions[0].fault or conditions[0].restart else []
+        )
         if conditions[0].fault:
-            self._runner.stop()
-            for time_s, each in numbered:
-                presence = self._presence.skip(each.fault == "movement")
-                events += self._reporter.unusable(time_s, each, presence)
+            for second in zip(times_s, conditions, presences, strict=True):
+                events += self._reporter.unusable(*second)
             return events
-        if conditions[0].restart:
-            self._interrupt()
-        if self._is_vibration:
-            usable = np.array([[not reason for reason in each.reasons] for each in conditions])
-            samples = signal[first * RATE_HZ : (first + len(conditions)) * RATE_HZ]
-            presences = self._presence.process(samples, usable)
-        else:
-            presences = [Presence("heart", (None,) * len(self.channels))] * len(conditions)
         if self.selection.too_slow:
-            presences = [Presence(*_without_heart(each), breath=each.breath) for each in presences]
+            presences = [_without_heart(each) for each in presences]
             findings = [Findings(reasons=("too slow",) * len(self.channels))] * len(conditions)
         else:
-            findings = self._runner.run(seconds, first, conditions, presences)
-        for (time_s, condition), presence, found in zip(numbered, presences, findings, strict=True):
-            events += self._reporter.usable(time_s, condition, presence, found, self._runner.detector)
-        return events
+            findings = self._runner.run(batch.seconds, first, conditions, presences)
+        self._waiting += zip(times_s, conditions, presences, strict=True)
+        return events + self._report_found(findings)
 
-    def _interrupt(self) -> None:
-        self._runner.stop()
-        self._presence.reset()
+    def _report_found(self, findings: Sequence[Findings]) -> list[Event]:
+        """A detector that does not stream gives the findings of a stretch only at its end."""
+        detector = self._runner.detector
+        return [
+            event
+            for found in findings
+            for event in self._reporter.usable(*self._waiting.popleft(), found, detector)
+        ]
 
 
-def _without_heart(presence: Presence) -> tuple[Verdict, tuple[None, ...]]:
-    return "body" if presence.verdict == "heart" else presence.verdict, (None,) * len(presence.quality)
-
-
-def _stretches(conditions: Sequence[Condition]) -> Iterator[tuple[int, int]]:
-    """Runs of seconds that are all unusable, or all usable with no restart among them."""
-    first = 0
-    for at in range(1, len(conditions)):
-        if conditions[at].restart or bool(conditions[at].fault) != bool(conditions[at - 1].fault):
-            yield first, at
-            first = at
-    yield first, len(conditions)
+def _without_heart(presence: Presence) -> Presence:
+    verdict = "body" if presence.verdict == "heart" else presence.verdict
+    return Presence(verdict, (None,) * len(presence.quality), breath=presence.breath)

@@ -148,9 +148,9 @@ class SecondCutter:
             if counts[number]:
                 buffer.add_lost(counts[number], is_exact)
 
-    def take(self, most_s: int) -> Seconds | None:
+    def take(self, least_s: int, most_s: int) -> Seconds | None:
         count = min(most_s, math.floor(self._time_s()) - self._done_s)
-        return self._cut(count) if count > 0 else None
+        return self._cut(count) if count >= least_s else None
 
     def take_rest(self) -> tuple[Seconds, float]:
         """After the last whole second: two more, padded, and how much of their delayed signal is real."""

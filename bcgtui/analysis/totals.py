@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from bcgtui_sdk.events import Beat, Event, Movement, Summary, Vitals
 
@@ -35,8 +35,18 @@ class Totals:
             elif isinstance(event, Movement):
                 self._movement_count += 1
 
-    def summary(self, start_time: str | None, duration_s: float, samples: int, lost_samples: int) -> Summary:
+    def summary(
+        self,
+        start_time: str | None,
+        duration_s: float,
+        samples: int,
+        lost_samples: int,
+        used_intervals: int,
+        spikes: Mapping[str, int],
+    ) -> Summary:
+        """`used_intervals` is how many went into HRV."""
         watched_s = self._state_s.total() - self._state_s["no-signal"] - self._state_s["empty"]
+        intervals = self._beat_count - 1
         return Summary(
             start_time=start_time,
             duration_s=round(duration_s, 4),
@@ -52,6 +62,12 @@ class Totals:
             movement_count=self._movement_count,
             movements_per_hour=round(3600 * self._movement_count / watched_s, 1) if watched_s else None,
             state_s=dict(self._state_s),
+            shown_percent={
+                name: round(100 * count / max(1, self._state_s.total()), 1)
+                for name, count in self._counts.items()
+            },
+            hrv_left_out_percent=round(100 - 100 * used_intervals / intervals, 1) if intervals > 0 else None,
+            spikes=spikes,
         )
 
     def _mean(self, name: str) -> float | None:

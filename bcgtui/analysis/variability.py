@@ -28,11 +28,14 @@ class Variability:
         self._before: tuple[float, int] | None = None
         self._terms: deque[tuple[float, tuple[int, ...]]] = deque()
         self._sums = [0] * 6
+        self.used = 0
+        """How many intervals it has taken in all."""
 
     def add(self, beat: Beat, believed: bool) -> None:
         before, self._before = self._before, None
         if beat.interval_s is None or not believed:
             return
+        self.used += 1
         ticks = round(beat.interval_s * 1000 * _TICKS_A_MS)
         self._before = beat.time_s, ticks
         pair = (0, 0, 0)

@@ -24,6 +24,7 @@ _STDOUT = "-"
 @click.command("analyze", cls=shared.Command)
 @click.argument("given", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @shared.detector_option
+@shared.hindsight_option
 @shared.source_options
 @shared.json_option
 @click.option("--beats", metavar="FILE.csv", help="Write beat times, intervals and confidence.")
@@ -96,10 +97,8 @@ def _one(path: Path, request: Request, exports: Mapping[str, str], force: bool, 
         for kind, file in files.items():
             write_text(file, outcome.export(kind))
     finally:
-        if as_json:
-            streams.write_json(outcome.to_json())
-        elif printed:
-            streams.data().writelines(outcome.export(printed[0]))
+        if as_json or printed:
+            streams.data().writelines(outcome.export("json" if as_json else printed[0]))
             streams.data().flush()
         else:
             streams.write(describe(outcome))

@@ -65,6 +65,10 @@ _RATE_COLUMNS = (
     default="nearest",
     help="A true beat is the nearest within 150 ms, or the first between two R waves.",
 )
+@shared.hindsight_option
+@click.option(
+    "--ungated", is_flag=True, help="Give a rate wherever the detector's beats do, with no check for a heart."
+)
 @shared.source_options
 @shared.json_option
 def command(
@@ -74,6 +78,8 @@ def command(
     offset_s: float | None,
     exclude: Path | None,
     counting: Counting,
+    hindsight: bool,
+    ungated: bool,
     settings: dict[str, str],
     rate_hz: float | None,
     channels: tuple[str, ...],
@@ -83,7 +89,7 @@ def command(
     refuse_sensor_settings(settings)
     excluded = read_spans(exclude) if exclude else []
     names = [name.strip() for name in (detector or "").split(",") if name.strip()]
-    bench = Bench(file, ref, rate_hz, channels)
+    bench = Bench(file, ref, rate_hz, channels, hindsight=hindsight, gated=not ungated)
     notes: Sequence[str] = ()
     if is_table := len(names) > 1 or ALL in names:
         plans = plans_for(bench, names, settings)
@@ -106,6 +112,7 @@ def command(
 
 def _heading(report: Mapping[str, Any]) -> list[str]:
     facts = [clock(report["duration_s"] or 0), *(["SIMULATED"] if report["simulated"] else [])]
+    facts += [name for name in ("hindsight", "ungated") if report[name]]
     facts += [f"{report['excluded_s']:.0f} s left out"] if report["excluded_s"] else []
     clocks = f"offset {report['offset_s']:+.3f} s"
     clocks += "" if report["drift_ppm"] is None else f", drift {report['drift_ppm']:+.0f} ppm"

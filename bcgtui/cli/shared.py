@@ -88,6 +88,11 @@ speed_option = click.option(
     help="For a file or an emulator: X times real time; 0 is flat out.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+hindsight_option = click.option(
+    "--hindsight",
+    is_flag=True,
+    help="Look ahead as well as back. It is faster, and finds more than a live run.",
+)
 force_option = click.option("--force", is_flag=True, help="Overwrite files that exist.")
 
 

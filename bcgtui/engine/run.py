@@ -51,10 +51,11 @@ class Run:
         self._name = name
         self._feed = make_feed(spec)
         expected = self._feed.expected
-        plan = make_plan(spec.detector, spec.settings, spec.channels, expected.settings)
+        plan = make_plan(spec.detector, spec.settings, spec.channels, expected.settings).for_file()
         if self._feed.live and not plan.detector.streams:
             raise UsageError(
-                f"'{plan.detector.name}' is too slow for a live run. Record, then analyse the file."
+                f"'{plan.detector.name}' is too slow for a live run, or needs the whole signal. "
+                "Record, then analyse the file."
             )
         self._controls = Controls(self._feed, plan, bool(spec.publish))
         self._reference = choose_reference(spec, self._feed.live)

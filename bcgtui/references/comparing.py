@@ -30,15 +30,30 @@ class Bench:
     """Reads the reference at once. Each plan is analysed once, and never on the reference's channel."""
 
     def __init__(
-        self, path: Path, ref: str | None, rate_hz: float | None = None, channel_names: Sequence[str] = ()
+        self,
+        path: Path,
+        ref: str | None,
+        rate_hz: float | None = None,
+        channel_names: Sequence[str] = (),
+        *,
+        hindsight: bool = False,
+        gated: bool = True,
     ) -> None:
+        self.hindsight, self.gated = hindsight, gated
         self.source = open_file(path, rate_hz)
         self._channel_names = channel_names
         self._unplaced = load_reference(ref, self.source, rate_hz)
         self._results: dict[tuple[tuple[str, str], ...], Result] = {}
 
     def plan(self, detector: str | None, settings: Mapping[str, str] | None = None) -> Plan:
-        return make_plan(detector, settings, self._channel_names, self.source.info.settings)
+        return make_plan(
+            detector,
+            settings,
+            self._channel_names,
+            self.source.info.settings,
+            hindsight=self.hindsight,
+            gated=self.gated,
+        )
 
     def analyze(self, plan: Plan) -> Result:
         key = tuple(plan.settings().items())
@@ -65,11 +80,16 @@ class Bench:
             yield self.analyze(self.plan(first))
             return
         # Channels that were named for an ECG detector must not reach the default one.
-        if result.detector != first and registry().detectors[result.detector].accepts != "ecg":
+        if result.detector != first and not _is_for_ecg(result.detector):
             # The recording may suit only the detector that was asked for.
             with contextlib.suppress(UsageError, PluginError):
                 yield self.analyze(self.plan(first))
         yield result
+
+
+def _is_for_ecg(name: str) -> bool:
+    """A class that was given to `analyze` may not be installed."""
+    return name in registry().detectors.classes and registry().detectors[name].accepts == "ecg"
 
 
 def compare(

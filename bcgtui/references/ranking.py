@@ -105,6 +105,8 @@ def report_of(
         "drift_ppm": _rounded(truth.drift_ppm),
         "excluded_s": _rounded(_covered_s([*excluded, *truth.doubtful_spans()], end_s)),
         "counting": counting,
+        "hindsight": bench.hindsight,
+        "ungated": not bench.gated,
         "notes": [*truth.notes, *notes],
         "detectors": [{key: _rounded(value) for key, value in row.items()} for row in detectors],
     }

@@ -66,7 +66,7 @@ class Job:
             )
         # Taken first: a recording that grows meanwhile must count as changed.
         key, claim = self._key(), self.clear()
-        outcome = examine(self.path, self.request, needs_reference=False)
+        outcome = examine(self.path, self.request, needs_reference=False, alone=True)
         for kind, path in self.outputs.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             write_text(path, outcome.export(kind))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bcgtui.references import Comparison
 
 STEM = "{stem}"
+_JSON_ROWS = 1000
 _TABLES = {"beats": exports.beats_csv, "vitals": exports.vitals_csv, "rr": exports.rr_text}
 
 
@@ -34,6 +35,7 @@ class Request:
     reference: str | None = None
     offset_s: float | None = None
     exclude: str | None = None
+    hindsight: bool = False
 
     def paired_with(self, path: Path) -> Request:
         """With `{stem}` filled in and files named in full, so that it means the same in any process."""
@@ -73,7 +75,7 @@ class Outcome:
     def export(self, kind: str) -> Iterable[str]:
         """The text of `json`, `report`, `beats`, `vitals` or `rr`."""
         if kind == "json":
-            return [json.dumps(self.to_json(), allow_nan=False), "\n"]
+            return self._json_text()
         if kind == "report":
             from bcgtui.report import render
 
@@ -81,24 +83,43 @@ class Outcome:
             return [render(self.result, self.source.read(), self.comparison, unscored, self.excluded)]
         return _TABLES[kind](self.result)
 
+    def _json_text(self) -> Iterator[str]:
+        """The same as `to_json`, a part at a time. All at once, a day of eight channels takes 500 MB."""
+        long = {name: getattr(self.result, name) for name in ("beats", "vitals", "breaths")}
+        short = replace(self, result=replace(self.result, **dict.fromkeys(long, ()))).to_json()
+        for at, (key, value) in enumerate(short.items()):
+            yield f'{", " if at else "{"}"{key}": '
+            if rows := long.get(key):
+                for first in range(0, len(rows), _JSON_ROWS):
+                    text = json.dumps(to_json(rows[first : first + _JSON_ROWS]), allow_nan=False)
+                    yield (", " if first else "[") + text[1:-1]
+            yield "]" if rows else json.dumps(value, allow_nan=False)
+        yield "}\n"
+
 
 def examine(
     path: Path,
     request: Request,
     progress: Callable[[float], None] | None = None,
     needs_reference: bool = True,
+    alone: bool = False,
 ) -> Outcome:
-    """`progress` is told the share that is done. `needs_reference` refuses a bad one before the work."""
+    """`progress` is told the share that is done. `needs_reference` refuses a bad one before the work.
+
+    `alone` leaves the other cores to other jobs.
+    """
     source = open_file(path, request.rate_hz)
     info = source.info
-    plan = make_plan(request.detector, request.settings, request.channels, info.settings)
+    plan = make_plan(
+        request.detector, request.settings, request.channels, info.settings, hindsight=request.hindsight
+    )
 
     def tell(time_s: float) -> None:
         if progress and info.duration_s:
             progress(min(1.0, time_s / info.duration_s))
 
     if request.reference is None:
-        return Outcome(source, analyze_items(info, source.read(), plan, tell))
+        return Outcome(source, analyze_items(info, source.read(), plan, tell, alone=alone))
 
     from bcgtui.references import Bench, Comparison, compare, keep_out, read_spans
 
@@ -109,8 +130,8 @@ def examine(
     except BcgtuiError as error:
         if needs_reference:
             raise
-        return Outcome(source, analyze_items(info, source.read(), plan, tell), unscored=error)
-    result = analyze_items(info, source.read(), plan, tell)
+        return Outcome(source, analyze_items(info, source.read(), plan, tell, alone=alone), unscored=error)
+    result = analyze_items(info, source.read(), plan, tell, alone=alone)
     try:
         truth = bench.reference(request.offset_s, result)
     except BcgtuiError as error:

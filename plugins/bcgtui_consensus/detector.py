@@ -18,10 +18,10 @@ _REFRACTORY_S = 0.25
 _SAME_BEAT_S = 0.06
 
 _LEAST_CHANCE = 0.7
-_LEAST_STRENGTH = 0.25
+_LEAST_STRENGTH = 0.18
 _MOST_BLUR_S = 0.045
 # What a beat needs if an interval is to rest on it.
-_FIRM_STRENGTH = 0.4
+_FIRM_STRENGTH = 0.35
 _FIRM_BLUR_SHARE = 0.05
 _DOUBTFUL_CONFIDENCE = 0.45
 
@@ -57,17 +57,16 @@ class Consensus(Detector):
             self._second += 1
             self._track = estimate.track
             findings += self._channel_use(estimate)
-            findings += self._decide(self._second - _WAIT_S, self._second * RATE_HZ)
-            if self.on_stage is not None:
+            is_final = estimate.track is not None and estimate.track.is_final
+            findings += self._decide(_LAST_WAIT_S if is_final else _WAIT_S, self._second * RATE_HZ, is_final)
+            if self.on_stage is not None and not is_final:
                 self._show(estimate.track)
         return findings
 
     def flush(self) -> list[Detection]:
         if last := self._own_estimator.flush() if self._own_estimator else self.setup.presence(self._second):
             self._track = last.track
-        return self._decide(
-            self._second - _LAST_WAIT_S, self._second * RATE_HZ + len(self._unjudged), waits=False
-        )
+        return self._decide(_LAST_WAIT_S, self._second * RATE_HZ + len(self._unjudged), is_final=True)
 
     def _presences(self, samples: Floats) -> list[Presence]:
         """The pipeline's estimates for the seconds that are now whole. Outside a pipeline, its own."""
@@ -94,17 +93,23 @@ class Consensus(Detector):
         changed, self._reasons = reasons != self._reasons, reasons
         return [ChannelUse(self._second * RATE_HZ, reasons)] if changed else []
 
-    def _decide(self, until_s: float, decided: int, waits: bool = True) -> list[Detection]:
+    def _decide(self, wait_s: float, decided: int, is_final: bool) -> list[Detection]:
         if (track := self._track) is None:
             return []
         times_s = (track.times_s + self._second).tolist()
+        until_s = self._second - wait_s
         since_s = max(self._passed_s, self._second - _BACKLOG_S)
         # A beat moves a little from one track to the next, and must not slip between them.
         self._passed_s = until_s - _OVERLAP_S
         beats = []
         for at, time_s in enumerate(times_s):
             is_due = since_s < time_s <= until_s and time_s > self._last_s + _REFRACTORY_S
-            if is_due and time_s > self._second + track.end_s - _WAIT_S and waits and not _is_sure(track, at):
+            if (
+                is_due
+                and time_s > self._second + track.end_s - _WAIT_S
+                and not is_final
+                and not _is_sure(track, at)
+            ):
                 self._passed_s = time_s - _LOOK_BACK_S
                 break
             if is_due and (confidence := _confidence(track, at)):

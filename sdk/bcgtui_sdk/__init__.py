@@ -14,7 +14,7 @@ from bcgtui_sdk.data import (
     SourceInfo,
     channel_groups,
 )
-from bcgtui_sdk.detector import ChannelUse, Detection, Detector, Finding, Setup, Stage
+from bcgtui_sdk.detector import ChannelUse, Detection, Detector, Finding, Setup, Stage, WholeDetector
 from bcgtui_sdk.errors import BcgtuiError, DeviceError, FileError, UsageError, import_extra
 from bcgtui_sdk.hooks import SDK_VERSION, hookimpl
 from bcgtui_sdk.options import Options, option
@@ -57,6 +57,7 @@ __all__ = [
     "Stage",
     "StreamSensor",
     "UsageError",
+    "WholeDetector",
     "channel_groups",
     "hookimpl",
     "import_extra",

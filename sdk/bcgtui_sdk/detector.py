@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import numpy as np
 
 from bcgtui_sdk.data import Floats, Role
 from bcgtui_sdk.options import Options
@@ -83,7 +85,7 @@ class Detector(ABC):
     multichannel: ClassVar[bool] = False
     """False gets it one channel: the sensor's preferred one, else the best."""
     streams: ClassVar[bool] = True
-    """False for a method that is too slow for a live run."""
+    """False for a method that is too slow for a live run, or decides in `flush`. It runs with hindsight."""
     rate_from_spectrum: ClassVar[bool] = False
     """True lets the spectrum give the heart rate where this detector's beats give none."""
 
@@ -108,7 +110,10 @@ class Detector(ABC):
         """Take the next samples, a row each and a column for each channel. Return what is now decided."""
 
     def flush(self) -> Sequence[Finding]:
-        """The input has ended: return the beats that were only waiting for more of it."""
+        """The input has ended: return the beats that were only waiting for more of it.
+
+        Where `streams` is False, it is called at the end of every stretch.
+        """
         return ()
 
     def trace(
@@ -117,3 +122,36 @@ class Detector(ABC):
         """Offer the next stretch of an inner signal to the screen. It costs nothing when nobody looks."""
         if self.on_stage is not None and len(values):
             self.on_stage(Stage(name, values, rate_hz or self.setup.rate_hz, threshold))
+
+
+class WholeDetector(Detector):
+    """A method that needs all of its signal at once. Write `find_beats`, and give the class a `name`.
+
+    It runs on files only, once for each stretch between movements and gaps.
+    """
+
+    streams = False
+    shortest_s: ClassVar[float] = 5.0
+    """A shorter stretch is skipped."""
+
+    @abstractmethod
+    def find_beats(self, signal: Floats, rate_hz: int) -> Iterable[float]:
+        """Give the sample of each beat. `signal` has a column for each channel if `multichannel`."""
+
+    def reset(self) -> None:
+        self._blocks: list[Floats] = []
+
+    def process(self, samples: Floats) -> Sequence[Finding]:
+        self._blocks.append(samples.copy())
+        return ()
+
+    def flush(self) -> Sequence[Finding]:
+        blocks, self._blocks = self._blocks, []
+        if (count := sum(map(len, blocks))) < max(1, self.shortest_s * self.setup.rate_hz):
+            return ()
+        signal = np.concatenate(blocks)
+        found = self.find_beats(signal if self.multichannel else signal[:, 0], self.setup.rate_hz)
+        return [
+            Detection(sample, count)
+            for sample in sorted({float(each) for each in found if 0 <= each < count})
+        ]

@@ -5,6 +5,8 @@ Time runs down the first axis. scipy is imported on first use, so that listing p
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -37,12 +39,18 @@ class Iir:
 
 def butterworth(low_hz: float | None, high_hz: float | None, rate_hz: float, order: int = 2) -> Iir:
     """A band-pass, or with one edge left as None a low-pass or a high-pass."""
-    from scipy.signal import butter
-
     edges_hz = [edge for edge in (low_hz, high_hz) if edge is not None]
     _check_edges(edges_hz, rate_hz)
     kind = "lowpass" if low_hz is None else "highpass" if high_hz is None else "bandpass"
-    return Iir(butter(order, np.squeeze(edges_hz), kind, fs=rate_hz, output="sos"))
+    return Iir(_butterworth_sections(order, tuple(edges_hz), kind, rate_hz).copy())
+
+
+@lru_cache(maxsize=64)
+def _butterworth_sections(order: int, edges_hz: tuple[float, ...], kind: str, rate_hz: float) -> Floats:
+    """Filters are made afresh after every movement, and designing one takes a millisecond."""
+    from scipy.signal import butter
+
+    return np.asarray(butter(order, np.squeeze(edges_hz), kind, fs=rate_hz, output="sos"))
 
 
 class Fir:

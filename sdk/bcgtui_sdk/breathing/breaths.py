@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -65,7 +65,8 @@ class Breaths:
 
     def later(self, by_s: float) -> Breaths:
         """Give the same breaths, counted from a later time."""
-        return replace(self, tops_s=self.tops_s - by_s, end_s=self.end_s - by_s)
+        tops_s, end_s = self.tops_s - by_s, self.end_s - by_s
+        return Breaths(tops_s, self.period_s, self.likeness, self.depth, self.source, end_s, self.is_plain)
 
 
 def find_breaths(values: Floats, width_s: float) -> Breaths | None:

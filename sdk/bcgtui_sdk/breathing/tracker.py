@@ -23,7 +23,7 @@ _KEPT_LIKENESS = 1.0  # Enough to go on with breathing that was plain.
 _HINT_LIKENESS = 1.5
 _BEYOND_DOUBT_LIKENESS = 6.0  # No other source is tried above this.
 _BETTER = 1.5  # Another source is out of step with the present one, so it must be this many times better.
-_EAGER_S, _SEARCH_EVERY_S = 20, 8  # All sources are tried at each look at first, and then this often.
+_EAGER_S, _SEARCH_EVERY_S = 20, 12  # All sources are tried at each look at first, and then this often.
 # As shares of the channel's loudness. A fainter swing may be a leak of the beats.
 _LEAST_BASELINE_DEPTH, _LEAST_STRENGTH_DEPTH = 0.02, 0.06
 _USUAL_HEART_BPM = 70  # Stands in for a heart that is not seen.

@@ -76,6 +76,14 @@ def _latency(trial: DetectorTrial) -> str:
                 f"A finding says that it was decided at sample {each.finding.decided}, "
                 f"and was returned when {each.end} had been fed."
             )
+    flushed = sum(each.start == each.end == len(trial.signal) for each in trial.cut)
+    if not trial.kind.streams and flushed == len(trial.cut):
+        return "It decides at the end of each stretch."
+    if trial.kind.streams and flushed > len(trial.cut) / 2:
+        raise Breach(
+            f"It gave {flushed} of {len(trial.cut)} findings only in flush(). A movement would lose them.",
+            "Set streams = False, or derive it from WholeDetector. It then runs on files, with hindsight.",
+        )
     declared_s, longest_s = trial.make().latency_s, 0.0
     locked_at, last_sample = 0, -math.inf
     for beat in beats_of(trial.cut):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from bcgtui_sdk.breathing.tracker import PLAIN_LIKENESS
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.presence.estimate import Verdict
+from bcgtui_sdk.presence.estimate import Presence, Verdict
 from bcgtui_sdk.presence.memory import Memory
 from bcgtui_sdk.presence.signs import Signs
 from bcgtui_sdk.tracking.markov import advance
@@ -23,7 +25,8 @@ _TWITCH_S = 2  # Nobody gets in or out this quickly.
 _NO_SIGN, _LEVEL, _LOAD = -0.135, 0.4, 0.55
 _RHYTHM_WEIGHT, _BREATHING_WEIGHT = 0.25, 0.3  # The same signal is in many windows.
 _MOST_LOG_ODDS = 8.0
-_IN_VIEW_LOG_ODDS = 9.0
+_OUT_OF_VIEW = 1e-4  # The likelihood of a state that disagrees with what the trackers see.
+_UNKNOWN_AFTER_S = 15  # With no signal for this long, anybody may have come or gone.
 _SURE, _SURE_OF_HEART = 0.9, 0.98
 
 
@@ -60,10 +63,11 @@ class PresenceModel:
         if load is not None:
             somebody = min(somebody, 0) + _LOAD * load if load < 0 else somebody + _LOAD * load
         somebody = (max(somebody, 0) if life else somebody) + min(life, _MOST_LOG_ODDS)
-        log_odds = np.array([0, 0, somebody, somebody], float)
-        log_odds[[NOBODY if machine else MACHINE, BODY if heart else HEART]] -= _IN_VIEW_LOG_ODDS
-        self._advance(_STILL, np.exp(log_odds))
-        chance = float(self.belief[BODY:].sum())
+        odds, likelihood = math.exp(somebody), [_OUT_OF_VIEW] * 4
+        likelihood[MACHINE if machine else NOBODY] = 1
+        likelihood[BODY:] = [odds * _OUT_OF_VIEW, odds] if heart else [odds, odds * _OUT_OF_VIEW]
+        self._advance(_STILL, np.array(likelihood))
+        chance = sum(self.belief.tolist()[BODY:])
         in_bed = True if chance > _SURE else False if chance < 1 - _SURE else None
         self._memory.learn(in_bed, life > 0 and chance > _SURE_OF_HEART)
 
@@ -72,14 +76,38 @@ class PresenceModel:
         self.belief = advance(self.belief, self.change, likelihood)
 
 
-def verdict_of(belief: Floats, before: Verdict) -> Verdict:
-    """Give the verdict of a belief. Where the belief is not sure, the one before stands."""
-    nobody, machine, _, heart = belief.tolist()
-    if heart > _SURE_OF_HEART:
-        return "heart"
-    if nobody + machine > _SURE:
-        return "nobody"
-    return "body" if nobody + machine < 1 - _SURE or before == "heart" else before
+class Verdicts:
+    """Turns each second's belief into an estimate. Where the belief is not sure, the last verdict stands."""
+
+    def __init__(self, channel_count: int) -> None:
+        self._unknown, self._poor = (None,) * channel_count, (0.0,) * channel_count
+        self._verdict: Verdict = "unsure"
+        self._unseen_s = 0
+
+    def judge(self, belief: list[float], signs: Signs) -> Presence:
+        """Pass on only the evidence that the verdict allows."""
+        self._unseen_s, rhythm, breaths = 0, signs.rhythm, signs.breaths
+        self._verdict = verdict = "heart" if belief[HEART] > _SURE_OF_HEART else self._without_heart(belief)
+        if verdict in ("unsure", "nobody"):
+            return Presence(verdict, self._unknown if verdict == "unsure" else self._poor)
+        breaths = breaths.later(signs.breaths_age_s) if breaths and breaths.is_plain else None
+        if verdict == "body":
+            return Presence(verdict, self._poor, breath=breaths)
+        track = rhythm.track.later(signs.rhythm_age_s) if rhythm.track else None
+        quality, shares = (track.quality, track.shares) if track else (self._poor, ())
+        return Presence(verdict, quality, shares, track, breaths, rhythm.spectrum_bpm)
+
+    def skip(self, moved: bool, belief: list[float] | None = None) -> Presence:
+        """Give the estimate of a second that cannot be analysed. Only hindsight has a belief for it."""
+        self._unseen_s = 0 if moved else self._unseen_s + 1
+        self._verdict = "unsure" if self._unseen_s > _UNKNOWN_AFTER_S else self._without_heart(belief)
+        return Presence(self._verdict, self._unknown)
+
+    def _without_heart(self, belief: list[float] | None) -> Verdict:
+        somebody = belief[BODY] + belief[HEART] if belief else 0.5
+        if somebody > _SURE or (self._verdict == "heart" and somebody > 1 - _SURE):
+            return "body"
+        return "nobody" if somebody < 1 - _SURE else self._verdict
 
 
 def _changes(comes: float, goes: float) -> Floats:

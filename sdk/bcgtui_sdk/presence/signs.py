@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,28 +12,33 @@ from bcgtui_sdk.breathing.tracker import BreathTracker
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import History
 from bcgtui_sdk.tracking.heart import HeartTracker
+from bcgtui_sdk.tracking.look import Look
+from bcgtui_sdk.tracking.rate import RateGuess
 from bcgtui_sdk.tracking.track import Rhythm
 from bcgtui_sdk.tracking.window import RATE_HZ, WINDOW_S, Views
 
-_FIRST_S = 7  # No heart rate can come from less signal.
-_LONGEST_HOLE_S = 3  # Nobody turns over this quickly, so the beat keeps its shape.
-_EAGER_S = 12  # Each second is looked at until then, and every other one afterwards.
+FIRST_S = 7
+"""No heart rate can come from less signal."""
+LONGEST_HOLE_S = 3
+"""Nobody turns over this quickly, so the beat keeps its shape across a movement or gap of this length."""
 
 
-@dataclass(frozen=True, eq=False)
-class Signs:
+class Signs(NamedTuple):
     """The evidence of one still second."""
 
     levels: list[float]
     """For each channel: the RMS of its wave, or 0 if it is not usable."""
     loads: list[float]
     """For each channel: its mean, which holds the weight on a force sensor."""
-    rhythm: Rhythm = field(default_factory=Rhythm)
-    breaths: Breaths | None = None
+    rhythm: Rhythm
+    rhythm_age_s: int
+    """How long before the end of this second the rhythm's window ended. Negative with hindsight."""
+    breaths: Breaths | None
+    breaths_age_s: int
 
 
 class SignFinder:
-    """Runs the trackers over one stretch after another."""
+    """Holds the recent signal of one stretch after another, and runs the trackers on it when asked."""
 
     def __init__(self, channel_count: int, source_rate_hz: float) -> None:
         self._channel_count = channel_count
@@ -41,53 +46,42 @@ class SignFinder:
         self._breathing = BreathTracker(channel_count)
         self.restart()
 
+    @property
+    def second(self) -> int:
+        """How long the stretch is so far, with its holes."""
+        return self._history.end // RATE_HZ
+
+    @property
+    def can_skip(self) -> bool:
+        """Whether the stretch would go on after one more second that cannot be analysed."""
+        return self._hole_s < LONGEST_HOLE_S <= self.second
+
     def restart(self) -> None:
         """Begin a new stretch, at second 0."""
         self.heart.restart()
         self._breathing.restart()
-        self._views = Views()
+        self._history = History(2 * WINDOW_S * RATE_HZ)
+        self._views: Views | None = None
+        self._offset = self._joint = self._last = np.zeros(self._channel_count)
         self._hole_s = 0
-        self._last = np.zeros(self._channel_count)
-        self._history = History(WINDOW_S * RATE_HZ)
-        self._offset: Floats | None = None
-        self._looked_s = 0
-        self._seen: tuple[Rhythm, Breaths | None] = Rhythm(), None
 
     def skip(self, moved: bool) -> None:
         """Take a second that cannot be analysed. A few such leave a hole, and more end the stretch."""
-        is_hole = self._hole_s < _LONGEST_HOLE_S and self._history.end >= _LONGEST_HOLE_S * RATE_HZ
-        self.heart.skip(moved, is_hole)
-        if is_hole:
-            self._hole_s, self._views, self._offset = self._hole_s + 1, Views(), None
+        self.heart.skip(moved, self.can_skip)
+        if self.can_skip:
+            self._hole_s, self._views = self._hole_s + 1, None
             silence = np.zeros((RATE_HZ, self._channel_count))
             self._history.extend(np.hstack([silence, silence]))
             self._breathing.extend(silence + self._last, silence)
-        elif self._history.end:
+        elif self.second:
             self.restart()
 
-    def process(self, samples: Floats, usable: NDArray[np.bool_]) -> list[Signs]:
-        """Take whole seconds, and give the signs that each had at its end."""
-        first_s, found = self._history.end // RATE_HZ + 1, []
-        for second, (levels, loads) in enumerate(self._extend(samples, usable), first_s):
-            if second >= _FIRST_S and (
-                second <= _EAGER_S or second - self._looked_s > 1 or self.heart.is_changing
-            ):
-                self._look(second, usable[second - first_s])
-            found.append(Signs(levels, loads, *self._seen_from(second)))
-        return found
-
-    def flush(self, usable: NDArray[np.bool_]) -> Rhythm | None:
-        """Look at the last second too, if that has not been done."""
-        if (second := self._history.end // RATE_HZ) < _FIRST_S or second == self._looked_s:
-            return None
-        self._look(second, usable)
-        return self._seen[0]
-
-    def _extend(self, samples: Floats, usable: NDArray[np.bool_]) -> list[tuple[list[float], list[float]]]:
+    def extend(self, samples: Floats, usable: NDArray[np.bool_]) -> list[tuple[list[float], list[float]]]:
+        """Take whole seconds. Give the levels and the loads of each."""
         loads = _by_second(samples).mean(axis=2)
-        # A flat line must become exact zeros, since whitening would raise even rounding errors.
-        if self._offset is None:
-            self._offset, self._joint, self._hole_s = samples[0].copy(), self._last, 0
+        if self._views is None:
+            # A flat line must become exact zeros, since whitening would raise even rounding errors.
+            self._views, self._offset, self._joint, self._hole_s = Views(), samples[0].copy(), self._last, 0
         samples = samples - self._offset
         views = self._views.process(samples)
         if not usable.all():
@@ -96,21 +90,18 @@ class SignFinder:
         self._history.extend(views)
         self._breathing.extend(samples + self._joint, waves)
         self._last = samples[-1] + self._joint
-        return list(
-            zip(np.sqrt(np.square(_by_second(waves)).mean(axis=2)).tolist(), loads.tolist(), strict=True)
-        )
+        levels = np.sqrt(np.square(_by_second(waves)).mean(axis=2))
+        return list(zip(levels.tolist(), loads.tolist(), strict=True))
 
-    def _look(self, second: int, usable: NDArray[np.bool_]) -> None:
-        breaths = self._breathing.follow(second, self.heart.rate_bpm, usable)
+    def find_breaths(self, second: int, usable: NDArray[np.bool_]) -> Breaths | None:
+        """Look for breathing in the signal up to this second of the stretch."""
+        fit = self.heart.beats.trusted
+        return self._breathing.follow(second, fit.rate_bpm if fit else None, usable)
+
+    def find_rhythm(self, second: int, breaths: Breaths | None) -> tuple[Look, RateGuess]:
+        """Look for a heart in the window that ends at this second of the stretch."""
         views = self._history.between((second - WINDOW_S) * RATE_HZ, second * RATE_HZ)
-        self._seen = self.heart.follow(views, second, breaths), breaths
-        self._looked_s = second
-
-    def _seen_from(self, second: int) -> tuple[Rhythm, Breaths | None]:
-        (rhythm, breaths), by_s = self._seen, second - self._looked_s
-        if by_s and rhythm.track:
-            rhythm = replace(rhythm, track=rhythm.track.later(by_s))
-        return rhythm, breaths.later(by_s) if by_s and breaths else breaths
+        return self.heart.follow(views, second, breaths)
 
 
 def _by_second(samples: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.dsp import peak_offset
+from bcgtui_sdk.dsp import local_maxima, peak_offset
 
 # The limits of an interval. Here and in the modules that use this one, times are in samples.
 SHORTEST = 26
@@ -108,15 +108,12 @@ def follow(
 
     `sharpness` scales the evidence for placing the beats, and is taken out of the odds again.
     """
-    from scipy.signal import find_peaks
-
     log_ratios = np.maximum(log_ratios, _LEAST_LOG_RATIO)
     used = np.minimum(np.maximum(log_ratios * sharpness, _LEAST_LOG_RATIO), _MOST_LOG_RATIO)
     posterior, log_odds = _weigh_all_trains(np.exp(used), pace, is_loose)
     log_odds += float(posterior[_NEAR:-_NEAR] @ (log_ratios - used))
     near = np.convolve(posterior, _NEIGHBOURHOOD, "valid")
-    peaks = find_peaks(near, height=_LEAST_MASS, distance=SHORTEST)[0]
-    peaks = _without_rivals(peaks, near, min(pace.periods))
+    peaks = _likely_places(near, min(pace.periods))
     around = posterior[peaks[:, None] + _AROUND + _NEAR]
     masses = around.sum(axis=1)
     shifts = around @ _AROUND / masses
@@ -129,13 +126,16 @@ def follow(
     return Chain(np.where(sharp, tops + offsets, times), masses, blurs, log_odds)
 
 
-def _without_rivals(peaks: NDArray[np.intp], masses: Floats, period: float) -> NDArray[np.intp]:
-    """Keep the likelier of two near places that share one beat's probability."""
-    own = masses[peaks]
-    rivals = np.flatnonzero(
-        (peaks[1:] - peaks[:-1] < _RIVAL_SHARE * period) & (own[1:] + own[:-1] < _ONE_BEAT)
-    )
-    return np.delete(peaks, rivals + (own[rivals] > own[rivals + 1])) if len(rivals) else peaks
+def _likely_places(masses: Floats, period: float) -> NDArray[np.intp]:
+    """Give the peaks. Of two that are too near, or that share one beat's probability, keep the likelier."""
+    peaks, kept = local_maxima(np.maximum(masses, _LEAST_MASS)), [(-LONGEST, 0.0)]
+    for place, mass in zip(peaks.tolist(), masses[peaks].tolist(), strict=True):
+        step, other = place - kept[-1][0], kept[-1][1]
+        if step >= SHORTEST and (step >= _RIVAL_SHARE * period or mass + other >= _ONE_BEAT):
+            kept.append((place, mass))
+        elif mass > other:
+            kept[-1] = place, mass
+    return np.array([place for place, _ in kept[1:]], np.intp)
 
 
 def _weigh_all_trains(ratios: Floats, pace: Pace, is_loose: bool) -> tuple[Floats, float]:

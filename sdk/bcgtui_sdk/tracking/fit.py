@@ -17,7 +17,10 @@ LIKELY_EVIDENCE = 14.0
 """Gaussian noise of any colour seldom reaches this."""
 PEAKED_CLARITY = 2.7
 """Above this, each beat stands out by itself. Below it, the rhythm has to help."""
+TONE_CLARITY = 2.0
+"""Tones stay below this, and so do faint beats."""
 
+_SAME_RATE = 0.1  # Two rates that differ by a smaller share are those of the same rhythm.
 _REACH = 60
 _SPAN = np.arange(-_REACH, _REACH)
 _SAMPLES = np.arange(FFT_SIZE, dtype=float)
@@ -87,7 +90,7 @@ class Fit:
     def spread(self) -> float:
         return self.pace.spread
 
-    @property
+    @cached_property
     def rate_bpm(self) -> float:
         """The mean over the window, which differs from the usual period if long and short alternate."""
         times = self.chain.times
@@ -102,6 +105,13 @@ class Fit:
     @cached_property
     def whole_matches(self) -> list[float]:
         return list(self.match_at(self.whole_beats).tolist())
+
+    def agrees(self, rate_bpm: float) -> bool:
+        """Say whether this is the rate of the whole window, or of one of its parts."""
+        return any(
+            abs(each / rate_bpm - 1) < _SAME_RATE
+            for each in (self.rate_bpm, *(60 * RATE_HZ / each for each in self.pace.periods))
+        )
 
     def match_at(self, times: Floats) -> Floats:
         return np.asarray(np.interp(times, _SAMPLES[: len(self.match)], self.match))

@@ -12,6 +12,7 @@ from itertools import pairwise
 from statistics import fmean, median
 
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
+from bcgtui_sdk.tracking.fit import PEAKED_CLARITY
 from bcgtui_sdk.tracking.track import Track
 from bcgtui_sdk.tracking.window import RATE_HZ
 
@@ -36,7 +37,7 @@ class HiddenBeats:
 
     def longest_s(self, track: Track, new_s: int) -> float:
         """Take the last `new_s` seconds of a track. Give the longest interval that hides no beat."""
-        if track.spread < IRREGULAR_SPREAD:
+        if track.spread < IRREGULAR_SPREAD or track.clarity < PEAKED_CLARITY:
             return math.inf
         times_s, since_s = track.times_s.tolist(), _SETTLED_S - new_s if self._beats else -math.inf
         for (before_s, time_s), strength in zip(pairwise(times_s), track.strengths[1:].tolist(), strict=True):

@@ -20,7 +20,12 @@ def advance(belief: Floats, change: Floats, likelihood: Floats | None) -> Floats
 def look_back(beliefs: Sequence[Floats], changes: Sequence[Floats]) -> Floats:
     """Correct each belief by all that came after it. `changes[n]` is what led to `beliefs[n]`."""
     corrected = np.array(beliefs)
+    expected = np.empty_like(corrected)
+    # There are only a few kinds of change, and one product for each is much faster than one for each step.
+    kinds = np.array([id(change) for change in changes[1:]])
+    for kind in set(kinds.tolist()):
+        steps = np.flatnonzero(kinds == kind)
+        expected[steps] = corrected[steps] @ changes[steps[0] + 1] + 1e-300
     for step in range(len(beliefs) - 2, -1, -1):
-        change = changes[step + 1]
-        corrected[step] *= change @ (corrected[step + 1] / (beliefs[step] @ change + 1e-300))
+        corrected[step] *= changes[step + 1] @ (corrected[step + 1] / expected[step])
     return corrected

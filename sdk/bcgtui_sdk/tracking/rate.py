@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ SPECTRUM_S = 8
 """Long enough to part the harmonics of a slow heart, and short enough for the rate to stay the same."""
 
 _LEAST_S = 5  # A shorter spectrum has no lines.
+_SPECTRUM_EVERY_S = 2
 _FFT_SIZE = 1600
 _BIN_HZ = RATE_HZ / _FFT_SIZE
 _RATES_BPM = np.geomspace(35, 200, 176)  # Steps of 1%.
@@ -44,8 +45,7 @@ _ANYTHING = (10.0, 0.5)
 _JUMP_CHANCE = 0.03  # Of a drift that is four times as large.
 
 
-@dataclass(frozen=True)
-class RateGuess:
+class RateGuess(NamedTuple):
     """The likeliest rate of the last few seconds."""
 
     rate_bpm: float
@@ -79,11 +79,14 @@ class RateTracker:
 
     def follow(self, waves: Floats, seconds: int) -> RateGuess:
         """Take the last `seconds` of the waves, a row each, which end on a whole second."""
-        ends_s = range(waves.shape[1] // RATE_HZ - seconds + 1, waves.shape[1] // RATE_HZ + 1)
-        long_enough = [end_s for end_s in ends_s if end_s >= _LEAST_S]
-        for _ in range(seconds - len(long_enough)):
-            self.skip(moved=False)
-        for likelihood in _likelihoods(waves, long_enough) if long_enough else ():
+        length_s = waves.shape[1] // RATE_HZ
+        # Neighbouring spectra are nearly the same, so one stands for the second before it too.
+        ends_s = range(length_s, max(length_s - seconds, _LEAST_S - 1), -_SPECTRUM_EVERY_S)[::-1]
+        steps_s = np.diff([length_s - seconds, *ends_s]).tolist()
+        weights = np.minimum(steps_s, _SPECTRUM_EVERY_S) * _OVERLAP_WEIGHT
+        for step_s, likelihood in zip(steps_s, _likelihoods(waves, ends_s, weights), strict=True):
+            for _ in range(step_s - 1):
+                self.skip(moved=False)
             self._advance(_changes(*_STILL), likelihood)
         return _guesses(self._belief[None])[0]
 
@@ -98,7 +101,7 @@ class RateTracker:
             self._steps.append((self._belief, change))
 
 
-def _likelihoods(waves: Floats, ends_s: list[int]) -> Floats:
+def _likelihoods(waves: Floats, ends_s: range, weights: Floats) -> Floats:
     """Weigh each state by the spectrum that ends at each of these seconds."""
     from scipy.fft import rfft
     from scipy.ndimage import uniform_filter1d
@@ -121,7 +124,7 @@ def _likelihoods(waves: Floats, ends_s: list[int]) -> Floats:
     excess[..., slow] = np.maximum(excess[..., slow], _lone_excess(harmonics[..., slow, ::2]))
     # Any one of the channels may be the one that shows the heart.
     likelihoods = np.ones((len(ends_s), len(_RATES_BPM) + 1))
-    likelihoods[:, :-1] = np.exp(_OVERLAP_WEIGHT * (harmonics.sum(axis=3) - excess)).mean(axis=1)
+    likelihoods[:, :-1] = np.exp(weights[:, None, None] * (harmonics.sum(axis=3) - excess)).mean(axis=1)
     return likelihoods
 
 

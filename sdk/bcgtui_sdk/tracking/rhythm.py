@@ -12,7 +12,7 @@ from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import local_maxima
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.fit import Fit
-from bcgtui_sdk.tracking.window import FFT_SIZE, power
+from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, power
 
 _LEAST_BEATS = 5  # Fewer say nothing about a rhythm.
 # Spreads of the logarithm of an interval.
@@ -80,8 +80,8 @@ def _alternates(matches: list[float]) -> bool:
 class Strays:
     """How far the beats lie from where a machine would put them."""
 
-    period: float
-    """Of that machine, in samples."""
+    rate_bpm: float
+    """Of that machine."""
     log_odds: float
     """What a beat loses when it is moved to the machine's time. With noise alone it loses under 0.5."""
     slow: float
@@ -106,7 +106,7 @@ def strays_of(fit: Fit, last_samples: int = FFT_SIZE) -> Strays | None:
     pairs = (times[2:] - times[:-2]).tolist()
     usual = median(pairs)
     return Strays(
-        period=period,
+        rate_bpm=60 * RATE_HZ / period,
         log_odds=float(fit.clarity * (fmean(fit.whole_matches[first:]) - fit.match_at(even).mean())),
         slow=median(np.abs(slow).tolist()),
         each=median(abs(pair - usual) for pair in pairs),

@@ -23,20 +23,24 @@ _SAME_SHAPE = 0.3
 _FURTHEST_WAVE = 45
 _WIDEST_SPREAD = 0.25
 _FREE_SPREAD, _GUIDED_SPREAD = 0.12, 0.06
+_AMPLE_EVIDENCE = 30.0
+_WORTH_VARYING = 5.0
 _CORE = np.arange(-12, 13)
 
 
-def search_beat_trains(window: Window, fit: Fit | None, known: Template | None) -> Fit | None:
+def search_beat_trains(
+    window: Window, fit: Fit | None, known: Template | None, is_guided: bool = False
+) -> Fit | None:
     """Give the fit in hand, unless a fresh start leads to one that is clearly better.
 
     `known` is the last beat that was taken for a heart's.
     """
     periods, gains = _likely_periods(window)
     best = _from_bursts(window)
-    for period in periods:
+    for period in periods[: 1 if is_guided else 2]:
         best = _winner(window, best, _from_period(window, period, gains, _FREE_SPREAD))
     leader = _winner(window, fit, best)
-    if leader and leader.evidence > 0:
+    if leader and leader.evidence > _WORTH_VARYING:
         times = leader.chain.times
         if leader.period < 0.45 * LONGEST:
             best = _winner(window, best, _settle(window, times[::2], rounds=2))
@@ -53,13 +57,16 @@ def start_at_rate(window: Window, fit: Fit | None, known: Template | None, rate_
     return _keep_or_replace(window, fit, best, known)
 
 
-def start_from_template(window: Window, known: Template, rate_bpm: float) -> Fit | None:
-    """Look for the beat that was there before. A small movement leaves its shape as it was."""
+def start_from_template(window: Window, known: Fit, rate_bpm: float | None) -> Fit | None:
+    """Look for the beat of another window, at a new rate or at its own. It keeps its time on its wave."""
     from scipy.fft import irfft, rfft
 
-    match = irfft((window.spectrum * rfft(known.kernel, FFT_SIZE).conj()).sum(axis=0))
-    pace = Pace((60 * RATE_HZ / rate_bpm,), _FREE_SPREAD)
-    return _settle(window, _first_chain(np.roll(match, known.lead)[: window.length], pace).times, rounds=2)
+    template = known.template
+    match = irfft((window.spectrum * rfft(template.kernel, FFT_SIZE).conj()).sum(axis=0))
+    pace = Pace((60 * RATE_HZ / (rate_bpm or known.rate_bpm),), max(_FREE_SPREAD, known.spread))
+    chain = _first_chain(np.roll(match, template.lead)[: window.length], pace)
+    rounds = 1 if known.evidence > _AMPLE_EVIDENCE and not rate_bpm else 2
+    return _settle(window, chain.times + template.pull, rounds)
 
 
 def _keep_or_replace(window: Window, fit: Fit | None, best: Fit | None, known: Template | None) -> Fit | None:

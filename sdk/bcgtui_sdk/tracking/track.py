@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from bcgtui_sdk.data import Floats
 
@@ -21,33 +22,44 @@ class Track:
     strengths: Floats
     """For each beat: how well it matches the template. A usual beat gives 1."""
     period_s: float
+    """The usual interval."""
     spread: float
     """How far intervals stray from `period_s`, as a share of it."""
     clarity: float
     """How many standard deviations of the match a usual beat stands out."""
     match: Floats
-    """How well each sample matches the template, on the scale of `strengths`. It ends at `end_s`."""
+    """How well each sample up to `end_s` matches the template, as in `strengths`. Empty with hindsight."""
     wave: Floats
-    """The channel with the largest share, whitened, as the template sees it. It ends at `end_s`."""
+    """The channel with the largest share, whitened, as the template sees it. It is as long as `match`."""
+    quality: tuple[float, ...] = ()
+    """For each channel, from 0 to 1: how clearly the beat repeats in it."""
+    shares: tuple[float, ...] = ()
+    """For each channel, from 0 to 1: its part in the match."""
     end_s: int = 0
     """Where the signal that the track was made from ends, counted like `times_s`."""
     longest_s: float = math.inf
     """A longer interval may hide a beat that is too weak to see."""
+    is_final: bool = False
+    """No later track will know these beats better. So it is with hindsight."""
 
     def later(self, by_s: int) -> Track:
         """Give the same track, counted from a later second."""
-        return replace(self, times_s=self.times_s - by_s, end_s=self.end_s - by_s) if by_s else self
+        if not by_s:
+            return self
+        # This runs for every second, and `dataclasses.replace` takes five times as long.
+        track: Any = object.__new__(Track)
+        track.__dict__.update(self.__dict__, times_s=self.times_s - by_s, end_s=self.end_s - by_s)
+        return track  # type: ignore[no-any-return]
 
     def rate_bpm(self, start_s: float, end_s: float) -> float | None:
         """Give the mean rate of the intervals that end between two of these times."""
         first, end = self.times_s.searchsorted((start_s, end_s)).tolist()
         first = max(first - 1, 0)
-        times_s = self.times_s[first:end]
-        return 60 * (len(times_s) - 1) / float(times_s[-1] - times_s[0]) if len(times_s) > 2 else None
+        times_s = self.times_s[first:end].tolist()
+        return 60 * (len(times_s) - 1) / (times_s[-1] - times_s[0]) if len(times_s) > 2 else None
 
 
-@dataclass(frozen=True, eq=False)
-class Rhythm:
+class Rhythm(NamedTuple):
     """All that is known of the heart, or of what looks like one."""
 
     log_odds: float = 0.0
@@ -55,10 +67,6 @@ class Rhythm:
     is_alive: bool = False
     """The rhythm is not a machine's."""
     track: Track | None = None
-    """The beats, where they can be timed."""
+    """The beats, where they can be timed. Its times count from the end of its window."""
     spectrum_bpm: float | None = None
     """The rate of the last 8 s, where the spectrum shows it and the beats do not contradict it."""
-    quality: tuple[float, ...] = ()
-    """For each channel, from 0 to 1: how clearly a beat repeats in it."""
-    shares: tuple[float, ...] = ()
-    """For each channel, from 0 to 1: its part in the track."""

@@ -59,12 +59,14 @@ class Window:
 
         average, spread = bands(FFT_SIZE)
         self.length = length = len(views)
+        self.views, count = views, views.shape[1] // 2
         padded = np.zeros((views.shape[1], FFT_SIZE))
         padded[:, :length] = views.T
         padded[:, : len(_FADE)] *= _FADE
         padded[:, length - len(_FADE) : length] *= _FADE[::-1]
         spectrum = rfft(padded)
-        _turn_down_tones(spectrum)
+        has_tones = _turn_down_tones(spectrum)
+        waves = (irfft(spectrum[:count]) if has_tones else padded[:count])[:, :length]
         powers = power(spectrum)
         levels = powers @ average
         loudest = levels[: len(levels) // 2].max(axis=1)
@@ -75,7 +77,7 @@ class Window:
         is_there = views[_STEP // 2 :: _STEP, : views.shape[1] // 2].T != 0
         self.weights = _turn_down_bursts(white[:, :length], is_there).repeat(_STEP, axis=1)
         """For each channel and sample: how much of a beat is left there."""
-        self.steadied = padded[: len(padded) // 2, :length] * self.weights
+        self.steadied = waves * self.weights
         """The waves with their bursts turned down. Whitening would put bumps in their spectrum."""
         spectrum = rfft(white)
         # Bursts have a colour of their own, so the bands are levelled again without them.
@@ -87,9 +89,10 @@ class Window:
         """The power of one sample, for each view and band."""
 
 
-def _turn_down_tones(spectra: NDArray[np.complex128]) -> None:
-    """Keep tremor and hum from passing for a rhythm, or from hiding one. It changes the spectra."""
+def _turn_down_tones(spectra: NDArray[np.complex128]) -> bool:
+    """Keep tremor and hum from passing for a rhythm, or from hiding one. Say whether there were any."""
     powers = power(spectra[: len(spectra) // 2])
+    found = False
     # Most signals fall with frequency, so a line is judged as an acceleration would show it.
     for spectrum, row in zip(spectra, powers * _TILT, strict=False):
         top = _TREMOR_BIN + int(row[_TREMOR_BIN:_HIGHEST_BIN].argmax())
@@ -97,12 +100,16 @@ def _turn_down_tones(spectra: NDArray[np.complex128]) -> None:
         line = slice(top - reach, top + reach + 1)
         rest = max(row[_TREMOR_BIN // 2 : line.start].max(), row[line.stop :].max())
         if row[top] > _TREMOR_POWER * rest:
+            found = True
             spectrum[line] *= np.sqrt(
                 np.minimum(1, np.median(row[top - 2 * reach : top + 2 * reach]) / row[line])
             )
     # Resampling leaves faint copies of a loud hum all over the spectrum. Noise of their size hides them.
     hum = powers[:, _HIGHEST_BIN:].sum(axis=1, keepdims=True) / powers.shape[1]
-    spectra += np.sqrt(_HUM_LEAK * np.vstack([hum, hum])) * _noise()
+    if (hum > powers[:, :_HIGHEST_BIN].mean(axis=1, keepdims=True)).any():
+        spectra += np.sqrt(_HUM_LEAK * np.vstack([hum, hum])) * _noise()
+        return True
+    return found
 
 
 @lru_cache(maxsize=1)

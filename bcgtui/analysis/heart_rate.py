@@ -1,0 +1,58 @@
+"""Chooses the heart rate that is shown: from the beats, from the spectrum, or none."""
+
+from __future__ import annotations
+
+import math
+
+from bcgtui.analysis.heart import RATE_WINDOW_S, Heart
+from bcgtui_sdk import Detector
+from bcgtui_sdk.events import RateSource
+from bcgtui_sdk.presence import Presence
+
+# How far a rate may lie from that of the tracker's train, as a share.
+_NEAR = 0.1  # A method that halves or doubles the rate is steady while it does so. Only the signal can tell.
+_CLOSE = 0.04  # For the spectrum's rate, and where long intervals were left out for hiding a beat.
+_SAME = 0.02  # Where so many intervals are missing that only the train can vouch for the rate.
+_SPECTRA = 5  # Together these cover about the same seconds as the beats of a rate.
+_USUAL_END_S = -2.0  # Where the 10 s of a rate usually end, counted from the second that shows it.
+
+
+class HeartRate:
+    def __init__(self, heart: Heart, gated: bool) -> None:
+        self._heart = heart
+        self._gated = gated
+        self._spectra_bpm: list[float] = []
+        self._wary_until_s = 0.0
+
+    def interrupt(self) -> None:
+        self._spectra_bpm = []
+
+    def at(
+        self, time_s: int, presence: Presence, detector: Detector
+    ) -> tuple[float | None, RateSource | None]:
+        """Take each usable second in turn, after its beats."""
+        newest_bpm, track = presence.spectrum_bpm, presence.track
+        self._spectra_bpm = [*self._spectra_bpm[1 - _SPECTRA :], newest_bpm] if newest_bpm else []
+        if self._gated and presence.verdict != "heart":
+            return None, None
+        rate = self._heart.rate(time_s, detector.latency_s, detector.rate_intervals)
+        if rate and rate.is_sure and not self._gated:
+            return rate.bpm, "beats"
+        if track and track.longest_s < math.inf:
+            self._wary_until_s = time_s + RATE_WINDOW_S
+        end_s = min(self._heart.latest_s - time_s + 0.25, -0.5) if rate else _USUAL_END_S
+        train_bpm = track.rate_bpm(end_s - RATE_WINDOW_S, end_s) if track else None
+        if rate and rate.is_sure:
+            if _agrees(rate.bpm, train_bpm or newest_bpm, _CLOSE if time_s <= self._wary_until_s else _NEAR):
+                return rate.bpm, "beats"
+        elif rate and train_bpm and detector.rate_from_spectrum and _agrees(rate.bpm, train_bpm, _SAME):
+            return rate.bpm, "beats"
+        if detector.rate_from_spectrum and self._spectra_bpm:
+            spectrum_bpm = round(sum(self._spectra_bpm) / len(self._spectra_bpm), 2)
+            if _agrees(spectrum_bpm, train_bpm or newest_bpm, _CLOSE):
+                return spectrum_bpm, "spectrum"
+        return None, None
+
+
+def _agrees(rate_bpm: float, other_bpm: float | None, share: float) -> bool:
+    return other_bpm is None or abs(rate_bpm / other_bpm - 1) <= share

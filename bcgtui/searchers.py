@@ -1,0 +1,104 @@
+"""Lets other processes search the pieces of a long recording, while this one reads and reports.
+
+They are plain subprocesses, since `multiprocessing` would run a user's script again in each of them.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from queue import SimpleQueue
+
+from bcgtui_sdk.presence.hindsight import Piece, find_signs
+from bcgtui_sdk.presence.signs import Signs
+
+_MOST_PROCESSES = 3  # With more, this process could not keep up with them.
+
+
+def spare_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores - 1, _MOST_PROCESSES)
+
+
+class Searchers:
+    """A `Searcher`. A piece gives the same signs wherever it is searched, so a process may fail."""
+
+    def __init__(self, count: int) -> None:
+        self._processes = [_start() for _ in range(count)]
+        self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
+        for process in self._processes:
+            self._idle.put(process)
+        self._threads = ThreadPoolExecutor(count)
+        self._asked: dict[Piece, Future[bytes | None]] = {}
+        self._own: dict[Piece, list[Signs | None]] = {}
+
+    def __call__(self, piece: Piece) -> Callable[[], list[Signs | None]]:
+        self._asked[piece] = self._threads.submit(self._ask, pickle.dumps(piece, pickle.HIGHEST_PROTOCOL))
+        return partial(self._wait, piece)
+
+    def close(self) -> None:
+        for process in self._processes:
+            process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for process in self._processes:
+            # Leaving it closes the pipes, and waits.
+            with contextlib.suppress(OSError), process:
+                pass
+
+    def _wait(self, piece: Piece) -> list[Signs | None]:
+        # Rather than wait, search a piece that no other process has begun.
+        for other, asked in reversed(self._asked.items()):
+            if not self._asked[piece].done() and asked.cancel() and other not in self._own:
+                self._own[other] = find_signs(other)
+        asked = self._asked.pop(piece)
+        if piece in self._own:
+            return self._own.pop(piece)
+        answer = asked.result()
+        return list(pickle.loads(answer)) if answer else find_signs(piece)
+
+    def _ask(self, question: bytes) -> bytes | None:
+        """Whole messages, since a thread that unpickled from the pipe would hold up the main one."""
+        process = self._idle.get()
+        assert process.stdin
+        assert process.stdout
+        try:
+            process.stdin.write(question)
+            process.stdin.flush()
+            length = int.from_bytes(process.stdout.read(8))
+            return answer if len(answer := process.stdout.read(length)) == length else None
+        except (OSError, ValueError):
+            return None
+        finally:
+            self._idle.put(process)
+
+
+def _start() -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        # -P: a script among the user's recordings must not stand in for a library.
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+        start_new_session=True,  # Ctrl-C is for the main process to handle
+    )
+
+
+def _serve() -> None:
+    """The pipe closes when the main process ends, however it ends, and that ends this one."""
+    import scipy.signal  # noqa: F401 (loaded while the main process still reads the first piece)
+
+    while True:
+        answer = pickle.dumps(find_signs(pickle.load(sys.stdin.buffer)), pickle.HIGHEST_PROTOCOL)
+        sys.stdout.buffer.write(len(answer).to_bytes(8) + answer)
+        sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    _serve()
