@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 
 from bcgtui.engine.messages import Private
+from bcgtui.means import Mean, hrv_left_out
 from bcgtui.text import clock, figure, printable
 from bcgtui_sdk.events import Event, GapEvent, LinkEvent, MarkerEvent, Movement, Start, Summary, Vitals
 
@@ -47,13 +48,18 @@ def describe_start(start: Start) -> str:
 def summary_lines(summary: Summary) -> list[str]:
     states = ", ".join(f"{state} {clock(seconds)}" for state, seconds in summary.state_s.items())
     beats = f"{summary.beat_count:,} beat{'s' * (summary.beat_count != 1)}"
+    hrv = Mean.of(summary, "rmssd_ms").words(
+        f"RMSSD {figure(summary.rmssd_ms, 0, 'ms')}, SDNN {figure(summary.sdnn_ms, 0, 'ms')}, "
+        f"pNN50 {figure(summary.pnn50_percent, 0, '%').replace(' ', '')}"
+    )
     rows = {
         "Summary": f"{clock(summary.duration_s)}, {summary.samples:,} samples, {summary.lost_samples:,} lost",
-        "Heart rate": f"{figure(summary.heart_rate_bpm, 1, 'bpm')}, from {beats}, "
+        "Heart rate": f"{Mean.of(summary, 'heart_rate_bpm').text('bpm')}; {beats}, "
         f"coverage {summary.coverage:.0%}",
-        "Breathing": figure(summary.breathing_rate_bpm, 1, "/min"),
-        "HRV": f"RMSSD {figure(summary.rmssd_ms, 0, 'ms')}, SDNN {figure(summary.sdnn_ms, 0, 'ms')}, "
-        f"pNN50 {figure(summary.pnn50_percent, 0, '%').replace(' ', '')}",
+        "Breathing": Mean.of(summary, "breathing_rate_bpm").text("/min"),
+        "HRV": hrv,
+        # It has no label, since it goes on from the line above.
+        "": hrv_left_out(summary),
         "Movements": f"{summary.movement_count}"
         + (f", {summary.movements_per_hour:g} an hour" if summary.movements_per_hour else ""),
         "States": states,

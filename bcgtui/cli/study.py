@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bcgtui.cli import streams
+from bcgtui.means import Mean
 from bcgtui.plan import make_plan
 from bcgtui.result import SCHEMA
 from bcgtui.study.finding import find_recordings
@@ -15,7 +16,7 @@ from bcgtui.study.job import Row
 from bcgtui.study.recording import Request
 from bcgtui.study.running import run_locally, run_on_cluster
 from bcgtui.study.study import Study
-from bcgtui.text import clock, figure, printable
+from bcgtui.text import clock, printable
 from bcgtui_sdk import BcgtuiError, UsageError
 
 
@@ -70,5 +71,6 @@ def run_study(
 def _news(row: Row) -> str:
     if row["error"]:
         return f"failed: {row['error']}"
-    rate = figure(row["heart_rate_bpm"], 1, "bpm") if row["heart_rate_bpm"] else "no heart rate"
+    mean = Mean(row["heart_rate_bpm"], row["heart_rate_shown_percent"])
+    rate = f"heart rate {mean.text('bpm')}" if mean.value else "no heart rate"
     return f"{clock(row['duration_s'])}, {rate}, coverage {row['coverage']:.0%}"

@@ -12,6 +12,7 @@ import click
 
 from bcgtui.cli import streams
 from bcgtui.cli.lines import describe_start, summary_lines
+from bcgtui.means import Mean
 from bcgtui.report.facts import score_rows, why_no_rate
 from bcgtui.study.recording import Outcome
 from bcgtui.text import ASCII_BARS, BARS, printable, sparkline
@@ -31,7 +32,8 @@ def describe(outcome: Outcome) -> str:
     lines = summary_lines(result.summary)
     for label, name, unit, least_span in _TRENDS:
         values = [getattr(each, name) for each in result.vitals]
-        if known := [value for value in values if value is not None]:
+        known = [value for value in values if value is not None]
+        if known and Mean.of(result.summary, name).headline is not None:
             trend = f"{sparkline(values, width, least_span, bars)}  {min(known):.0f}-{max(known):.0f} {unit}"
             after = next((at + 1 for at, line in enumerate(lines) if line.startswith(label)), len(lines))
             lines.insert(after, " " * _LABEL_WIDTH + trend)

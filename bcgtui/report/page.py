@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from bcgtui.analysis import variability
 from bcgtui.files.exports import clock_times
+from bcgtui.means import Mean, hrv_left_out
 from bcgtui.report import facts, shapes, style, trends
 from bcgtui.report.average import LEAST_BEATS, average_beat
 from bcgtui.result import Result
@@ -51,6 +52,8 @@ def page(
         started=start_time and datetime.fromisoformat(start_time).isoformat(" ", "seconds"),
         plots=plots,
         no_rate=facts.why_no_rate(result),
+        mean=lambda name: Mean.of(result.summary, name),
+        hrv_left_out=hrv_left_out(result.summary),
         spread=lambda name: _spread(result, name),
         is_smoothed=len(result.vitals) >= trends.SMOOTHED_FROM_S,
         states=[

@@ -26,17 +26,25 @@ _OF_SUMMARY = (
     "movements_per_hour",
 )
 _STATES = {state: f"{state.replace('-', '_')}_s" for state in get_args(State)}
+# SDNN and pNN50 are known in the same seconds as RMSSD.
+_SHOWN = {
+    "heart_rate_bpm": "heart_rate_shown_percent",
+    "breathing_rate_bpm": "breathing_rate_shown_percent",
+    "rmssd_ms": "hrv_shown_percent",
+}
+# New columns go last, so that a script which counts columns still finds the old ones.
+_LAST = ("notes", *_SHOWN.values(), "hrv_left_out_percent")
 
 
 def columns(is_scored: bool) -> list[str]:
     """The same whichever recordings fail."""
     always = ["recording", "error", "result", "detector", "simulated", *_OF_SUMMARY, *_STATES.values()]
     if not is_scored:
-        return [*always, "notes"]
+        return [*always, *_LAST]
     from bcgtui.analysis.scoring import Scores
 
     scores = [each.name for each in fields(Scores) if each.name != "pairs"]
-    return [*always, "reference", "clock", "offset_s", "drift_ppm", *scores, "notes"]
+    return [*always, "reference", "clock", "offset_s", "drift_ppm", *scores, *_LAST]
 
 
 def row_of(outcome: Outcome) -> dict[str, Any]:
@@ -51,6 +59,8 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         **(outcome.scores() or {}),
         # A night that was cut off, or whose rate was guessed, must not look like any other.
         "notes": " ".join([*outcome.result.source.notes, *reference_notes]) or None,
+        **{column: summary["shown_percent"][name] for name, column in _SHOWN.items()},
+        "hrv_left_out_percent": summary["hrv_left_out_percent"],
     }
 
 
