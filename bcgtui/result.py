@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from bcgtui.analysis.pipeline import Pipeline
 from bcgtui.plan import Plan
 from bcgtui.registry import blaming
 from bcgtui.searchers import Searchers, spare_cores
+from bcgtui.text import spike_notes
 from bcgtui_sdk import ClockPair, Item, ReferenceBeat, SourceInfo
 from bcgtui_sdk.events import (
     Beat,
@@ -100,10 +101,11 @@ def _analyze(
     def every(kind: type[E]) -> tuple[E, ...]:
         return tuple(each for each in found if isinstance(each, kind))
 
+    summary = pipeline.summary(start.start_time)
     return Result(
         detector=plan.detector.name,
-        source=start,
-        summary=pipeline.summary(start.start_time),
+        source=replace(start, notes=(*start.notes, *spike_notes(summary.spikes))),
+        summary=summary,
         beats=every(Beat),
         vitals=every(Vitals),
         gaps=every(GapEvent),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 # C0 and C1 controls, line separators, and the marks that reorder a line.
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -30,6 +30,15 @@ def figure(value: float | None, digits: int = 0, unit: str = "") -> str:
 def rate_bias(rate_error: float) -> str:
     """What a sample rate that is off by this share does to every rate that is found."""
     return f"{abs(rate_error / (1 + rate_error)):.1%} too {'low' if rate_error > 0 else 'high'}"
+
+
+def spike_counts(spikes: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} on {name}" for name, count in spikes.items())
+
+
+def spike_notes(spikes: Mapping[str, int]) -> tuple[str, ...]:
+    """A note on the spikes of each channel, if there were any."""
+    return (f"The analysis replaced single-sample spikes: {spike_counts(spikes)}.",) if spikes else ()
 
 
 def sparkline(values: Sequence[float | None], width: int, least_span: float, bars: str = BARS) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 from typing import Literal, TypeAlias
@@ -26,6 +26,8 @@ _ADVICE: dict[Verdict, str] = {
     "noisy": "Something else shakes it. Switch off fans, pumps and massage, and fix loose cables.",
     "moved": "It kept moving. Stay still, don't talk, and check again.",
 }
+# No verdict of their own: the analysis replaces spikes, so a channel can have them and be good.
+_SPIKE_ADVICE = "Single samples jump far away (spikes). Check the converter's wires, power and timing."
 _JUDGED_S = 20
 _LEAST_HEARD_S = 8
 _GOOD_QUALITY = 0.5
@@ -43,6 +45,7 @@ class ChannelVerdict:
     advice: str
     quality: float | None
     kurtosis: float | None
+    spikes: int = 0
 
 
 class FieldCheck:
@@ -81,7 +84,8 @@ class FieldCheck:
         is_empty = len(self._vitals) == _JUDGED_S and all(each.state == "empty" for each in self._vitals)
         return is_dead or is_empty or all(each.state == "ok" for each in recent)
 
-    def verdicts(self) -> list[ChannelVerdict]:
+    def verdicts(self, spikes: Mapping[str, int]) -> list[ChannelVerdict]:
+        """`spikes` counts those of the whole check, by channel."""
         levels, hums = zip(*map(self._level_and_hum, range(len(self._channels))), strict=True)
         qualities = [self._usual(column, "quality") for column in range(len(self._channels))]
         is_clear = [self.heart_rate_bpm is not None and (each or 0) >= _GOOD_QUALITY for each in qualities]
@@ -93,8 +97,9 @@ class FieldCheck:
                 verdict = "good"
             elif verdict is None:
                 verdict = self._why_unclear(column, levels[column], clear_levels)
-            kurtosis = self._usual(column, "kurtosis")
-            found.append(ChannelVerdict(channel.name, verdict, _ADVICE[verdict], qualities[column], kurtosis))
+            kurtosis, count = self._usual(column, "kurtosis"), spikes.get(channel.name, 0)
+            advice = f"{_ADVICE[verdict]} {_SPIKE_ADVICE if count else ''}".strip()
+            found.append(ChannelVerdict(channel.name, verdict, advice, qualities[column], kurtosis, count))
         return found
 
     def _fault(self, column: int, hum_share: float, is_clear: bool) -> Verdict | None:

@@ -63,7 +63,8 @@ def _lines(result: CheckResult) -> list[str]:
             (
                 each.name,
                 each.verdict,
-                f"quality {figure(each.quality, 2)}, kurtosis {figure(each.kurtosis, 1)}",
+                f"quality {figure(each.quality, 2)}, kurtosis {figure(each.kurtosis, 1)}"
+                + f", {each.spikes:,} spike{'s' * (each.spikes != 1)}" * bool(each.spikes),
                 each.advice,
             )
             for each in result.channels

@@ -7,6 +7,7 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import click
 
@@ -29,7 +30,8 @@ def describe(outcome: Outcome) -> str:
     result = outcome.result
     width = min(max(shutil.get_terminal_size().columns, 50), 120) - _LABEL_WIDTH - _RANGE_WIDTH
     bars = BARS if streams.shows_unicode() else ASCII_BARS
-    lines = summary_lines(result.summary)
+    # The notes above the summary already count the spikes.
+    lines = summary_lines(replace(result.summary, spikes={}))
     for label, name, unit, least_span in _TRENDS:
         values = [getattr(each, name) for each in result.vitals]
         known = [value for value in values if value is not None]

@@ -94,7 +94,8 @@ class Listener:
             return CheckResult(
                 False, expected.name, expected.simulated, LinkVerdict("failed", "No sample came.")
             )
-        link, channels = self._judge_link(self._pipeline), self._check.verdicts()
+        link = self._judge_link(self._pipeline)
+        channels = self._check.verdicts(self._pipeline.summary().spikes)
         if link.verdict == "too slow" or self._is_hopeless() or self._silent_s >= _LONGEST_OUTAGE_S:
             # No channel can show a heartbeat through such a link, so moving the sensor would not help.
             channels = [

@@ -62,6 +62,17 @@ def test_a_weak_channel_beside_a_good_one_is_no_failure_and_it_stops_once_sure(t
     assert result.heart_rate_bpm == pytest.approx(60 / np.diff(Body("rest", 3).beats_s(20)).mean(), abs=3)
 
 
+def test_spikes_are_named_on_their_channel_with_advice_and_fail_nothing(tmp_path):
+    spiky = heart()
+    spiky[300:1300:200] += 200
+    result, verdicts = check(tmp_path, a=heart(1), b=spiky)
+    assert (result.ok, verdicts) == (True, {"a": "good", "b": "good"})
+    assert [(each.spikes, "spikes" in each.advice) for each in result.channels] == [(0, False), (5, True)]
+    text = bcgtui("check", tmp_path / "field.csv").stdout
+    assert ", 5 spikes\n" in text
+    assert result.channels[1].advice in text
+
+
 def test_someone_who_keeps_moving_is_told_so(tmp_path):
     result, verdicts = check(tmp_path, a=heart() + 30 * noise(1) * (TIME_S % 8 > 5))
     assert (verdicts, result.ok) == ({"a": "moved"}, False)
