@@ -23,6 +23,7 @@ def plain_line(event: Event) -> str | None:
                 f"{event.state:9}  heart {figure(event.heart_rate_bpm):>3} bpm  "
                 f"breathing {figure(event.breathing_rate_bpm):>2} /min  RMSSD {figure(event.rmssd_ms):>3} ms"
             )
+            text += "  from spectrum" * (event.heart_rate_from == "spectrum")
         case GapEvent():
             text = f"gap of {event.duration_s:g} s: {event.cause}"
         case Movement():

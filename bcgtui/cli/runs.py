@@ -10,7 +10,10 @@ from bcgtui.engine.client import statuses
 from bcgtui.engine.messages import status_table
 from bcgtui_sdk.events import to_json
 
-_FIELDS = ("name", "pid", "source", "detector", "simulated", "time_s", "link", "state", "heart_rate_bpm")
+_FIELDS = (
+    *("name", "pid", "source", "detector", "simulated", "time_s", "link", "state", "heart_rate_bpm"),
+    *("measured_rate_hz", "lost_samples", "recording", "recording_problem", "in_bed", "heart_rate_from"),
+)
 
 
 @click.command("runs", cls=shared.Command)
@@ -20,8 +23,7 @@ def command(as_json: bool) -> None:
     directory.require_support()
     found = statuses()
     if as_json:
-        fields = (*_FIELDS, "measured_rate_hz", "lost_samples", "recording", "recording_problem")
-        streams.write_json([{key: to_json(getattr(status, key)) for key in fields} for status in found])
+        streams.write_json([{key: to_json(getattr(status, key)) for key in _FIELDS} for status in found])
     elif found:
         streams.write("\n".join(status_table(found)))
     else:

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from bcgtui.analysis.scoring.live import LiveTally
 from bcgtui.engine.guard import guarded
 from bcgtui.engine.hub import Hub
-from bcgtui.engine.messages import Private
+from bcgtui.engine.messages import NO_VITALS, Private
 from bcgtui.engine.publishing import Publisher
 from bcgtui.engine.references import NO_REFERENCE, ReferenceSource
 from bcgtui.engine.scope import Scope, stage_trace
@@ -83,6 +83,8 @@ class Analysis:
             "vitals_s": self._vitals.time_s,
             "state": self._vitals.state,
             "heart_rate_bpm": self._vitals.heart_rate_bpm,
+            "in_bed": self._vitals.in_bed,
+            "heart_rate_from": self._vitals.heart_rate_from,
             "lost_samples": summary.lost_samples,
             "kept_beats": self._kept_beats,
             "doubtful_beats": summary.beat_count - self._kept_beats,
@@ -189,7 +191,7 @@ class Analyst:
                 events = self.analysis.finish() if task is None else self.analysis.take(task)
         except BcgtuiError as error:
             self._is_broken = True
-            self.status = {**self.status, "state": "no-signal", "heart_rate_bpm": None}
+            self.status = {**self.status, **NO_VITALS}
             self._report(error)
             return [Vitals(int(self.analysis.pipeline.time_s), "no-signal")]
         if any(isinstance(event, Vitals) for event in events):

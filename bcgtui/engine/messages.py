@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeAlias, TypeVar, Union, get_args, get_origin
 
 from bcgtui.text import clock, figure, table
 from bcgtui_sdk import BcgtuiError
-from bcgtui_sdk.events import Event, LinkState, ReferenceTally, State
+from bcgtui_sdk.events import Event, LinkState, RateSource, ReferenceTally, State
 
 T = TypeVar("T")
 
@@ -155,6 +155,12 @@ class Status(Private):
     reference: ReferenceTally | None = None
     speed: float = 1.0
     paused: bool = False
+    in_bed: bool | None = None
+    heart_rate_from: RateSource | None = None
+
+
+NO_VITALS = {"state": "no-signal", "heart_rate_bpm": None, "in_bed": None, "heart_rate_from": None}
+"""What a status says when the last vitals no longer hold."""
 
 
 def status_table(statuses: Sequence[Status]) -> list[str]:

@@ -16,7 +16,7 @@ from bcgtui.engine.controls import Controls
 from bcgtui.engine.feed import TICK_S, Report
 from bcgtui.engine.hub import Hub
 from bcgtui.engine.intake import Intake
-from bcgtui.engine.messages import Command, Failure, Notice, Status
+from bcgtui.engine.messages import NO_VITALS, Command, Failure, Notice, Status
 from bcgtui.engine.publishing import Publisher, close_all
 from bcgtui.engine.recording import Recording
 from bcgtui.engine.references import choose_reference
@@ -200,7 +200,7 @@ class Run:
             self._time_s() - known.pop("vitals_s", 0) > _STALE_S and self._feed.live and self._spec.speed == 1
         )
         if known["link"] == "lost" or is_stale:
-            known |= {"state": "no-signal", "heart_rate_bpm": None}
+            known |= NO_VITALS
         status = Status(
             name=self._name,
             pid=os.getpid(),

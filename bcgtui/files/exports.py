@@ -26,7 +26,8 @@ def vitals_csv(result: Result) -> Iterator[str]:
     per_channel = [
         f"{name} {what}" for name in result.source.analysed for what in ("kurtosis", "quality", "used")
     ]
-    yield csv_line(["time_s", "clock_time", *_VITALS, "marker", *per_channel])
+    # New columns go last, so that a script which counts columns still finds the old ones.
+    yield csv_line(["time_s", "clock_time", *_VITALS, "marker", *per_channel, "in_bed", "heart_rate_from"])
     markers: dict[int, list[str]] = {}
     for marker in result.markers:
         second = min(max(1, int(np.ceil(marker.time_s))), len(result.vitals))
@@ -36,7 +37,9 @@ def vitals_csv(result: Result) -> Iterator[str]:
         channels = [value for each in row.channels for value in (each.kurtosis, each.quality, int(each.used))]
         vitals = [getattr(row, name) for name in _VITALS]
         clock_time = when and when.isoformat(timespec="milliseconds")
-        yield csv_line([row.time_s, clock_time, *vitals, " | ".join(markers.get(row.time_s, ())), *channels])
+        marker_text = " | ".join(markers.get(row.time_s, ()))
+        in_bed = None if row.in_bed is None else int(row.in_bed)
+        yield csv_line([row.time_s, clock_time, *vitals, marker_text, *channels, in_bed, row.heart_rate_from])
 
 
 def rr_text(result: Result) -> Iterator[str]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bcgtui.references import Comparison
 
 MEANINGS = {
-    "ok": "a trusted heartbeat",
+    "ok": "a trusted heart rate",
     "starting": "too little signal yet to judge",
     "movement": "movement hid the heartbeat",
     "noisy": "no heartbeat could be trusted",
@@ -54,8 +54,10 @@ def series(result: Result, name: str) -> Floats:
 
 
 def trusted_runs(result: Result) -> list[list[Beat]]:
-    """Beats in a row that each end a trusted interval, in seconds that had a rate."""
-    with_rate = {each.time_s for each in result.vitals if each.state == "ok"}
+    """Beats in a row that each end a trusted interval, in seconds that had a rate from beats."""
+    with_rate = {
+        each.time_s for each in result.vitals if each.state == "ok" and each.heart_rate_from != "spectrum"
+    }
     runs: list[list[Beat]] = [[]]
     for beat in result.beats:
         if beat.interval_s is not None and int(beat.time_s) + 1 in with_rate:

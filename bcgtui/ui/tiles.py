@@ -12,6 +12,7 @@ from bcgtui.ui.grid import Grid
 from bcgtui.ui.look import STATE_INKS, Ink
 from bcgtui.ui.model import Model
 from bcgtui.ui.plot import draw_bars
+from bcgtui_sdk.events import Vitals
 
 _WIDE = 150
 _NARROW = 76
@@ -64,11 +65,21 @@ def _draw_large(tile: Grid, model: Model, vital: _Vital) -> Grid:
     draw_digits(inside, digits.rjust(vital.places), ink)
     _draw_reading(inside.part(digits_width(vital.places, inside.height) + 1), model, vital)
     if vital is _HEART:
-        state = model.current.state if model.current else "starting"
-        tile.right(0, f" {state} ", STATE_INKS[state], tile.width - 1)
-        if value is not None and (error := model.status.rate_error):
-            tile.right(tile.height - 1, f" {rate_bias(error)} ", Ink.ALARM, tile.width - 1)
+        _label_heart(tile, model)
     return inside
+
+
+def _label_heart(tile: Grid, model: Model) -> None:
+    """The words on the heart tile's frame. Where room is short, those about the rate come first."""
+    vitals = model.current or Vitals(0, "starting")
+    bottom, end = tile.height - 1, tile.width - 1
+    tile.right(0, f" {vitals.state} ", STATE_INKS[vitals.state], end)
+    if vitals.heart_rate_bpm is not None and (error := model.status.rate_error):
+        end = tile.right(bottom, f" {rate_bias(error)} ", Ink.ALARM, end)
+    elif vitals.heart_rate_from == "spectrum":
+        end = tile.right(bottom, " from spectrum ", Ink.FAINT, end)
+    if vitals.in_bed and len(label := " occupied ") < end:
+        tile.text(1, bottom, label, Ink.FAINT)
 
 
 def _draw_small(tile: Grid, model: Model, vital: _Vital) -> Grid:

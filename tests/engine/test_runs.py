@@ -39,6 +39,7 @@ def test_a_detached_run_is_listed_watched_from_two_terminals_and_stopped(tmp_pat
     assert detach("--name", "bed3", "--record", "night.edf", cwd=tmp_path) == "bed3"
     (run,) = bcgtui_json("runs")
     assert (run["name"], run["recording"], run["link"]) == ("bed3", str(tmp_path / "night.edf"), "ok")
+    assert list(run)[-2:] == ["in_bed", "heart_rate_from"]
     with Terminal("attach") as first, Terminal("attach", "bed3") as second:
         first.wait_for("REC", "SIMULATED")
         second.wait_for("REC", "link ok")

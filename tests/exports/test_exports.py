@@ -15,11 +15,12 @@ import pytest
 from bcgtui import analyze
 from bcgtui.cli import analyze as cli
 from bcgtui.cli import streams, summary
+from bcgtui.cli.lines import plain_line
 from bcgtui.files.exports import clock_times, vitals_csv, write_text
 from bcgtui.files.spreadsheet import csv_line
 from bcgtui_microbend import Microbend
 from bcgtui_sdk import BcgtuiError, Body, ClockPair, FileError, UsageError
-from bcgtui_sdk.events import MarkerEvent
+from bcgtui_sdk.events import MarkerEvent, Vitals
 from support import BCGTUI, bcgtui, simulate
 
 
@@ -156,6 +157,22 @@ def test_vitals_carry_markers_and_the_hosts_clock():
     assert [row["marker"] for row in rows] == ["", "'=lights\noff", "", ""]
     assert rows[1]["clock_time"].startswith("2024-03-02T00:00:00.2")
     assert (clock_times(result, [4])[0] - start).total_seconds() == pytest.approx(4.4)
+
+
+def test_vitals_end_with_who_is_there_and_where_the_rate_comes_from():
+    result = analyze(np.zeros(300), 100)
+    told = [(None, None), (False, None), (True, "spectrum")]
+    vitals = tuple(
+        replace(each, in_bed=in_bed, heart_rate_from=source)
+        for each, (in_bed, source) in zip(result.vitals, told, strict=True)
+    )
+    rows = [row[-2:] for row in csv.reader(vitals_csv(replace(result, vitals=vitals)))]
+    assert rows == [["in_bed", "heart_rate_from"], ["", ""], ["0", ""], ["1", "spectrum"]]
+
+
+def test_a_plain_line_marks_only_a_rate_from_the_spectrum():
+    line = plain_line(Vitals(1, "ok", 60, heart_rate_from="beats"))
+    assert plain_line(Vitals(1, "ok", 60, heart_rate_from="spectrum")) == f"{line}  from spectrum"
 
 
 def test_a_failed_write_leaves_the_earlier_file(tmp_path):

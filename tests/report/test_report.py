@@ -158,6 +158,13 @@ def test_no_poincare_pair_spans_a_doubtful_beat_or_a_second_with_no_rate():
     np.testing.assert_allclose(pairs_ms, [[900, 1000], [1100, 1200]])
 
 
+def test_beats_under_a_rate_from_the_spectrum_make_no_poincare_pair():
+    result = made_up(8, np.arange(0.5, 8))
+    vitals = tuple(replace(each, heart_rate_from="spectrum") for each in result.vitals)
+    assert len(shapes.interval_pairs_ms(result))
+    assert not len(shapes.interval_pairs_ms(replace(result, vitals=vitals)))
+
+
 def test_sd1_is_the_spread_across_the_diagonal_and_sd2_that_along_it():
     # Intervals of 900 and 1,100 ms in turn lie 141 ms to either side of the diagonal, at one place on it.
     result = made_up(400, np.cumsum([0.5] + [0.9, 1.1] * 199))

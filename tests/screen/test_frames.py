@@ -120,6 +120,21 @@ def test_a_board_that_is_too_slow_says_why_it_has_no_rate():
     assert "beats need 40 Hz" in text_of(model_of_channels(["cell"], rate_hz=10), (60, 20))
 
 
+@pytest.mark.parametrize("size", [(60, 20), (80, 24), (200, 60)])
+def test_the_heart_tile_says_that_somebody_is_there_and_marks_a_rate_from_the_spectrum(model, size):
+    def marks():
+        return [mark for mark in ("occupied", "from spectrum", "too low") if mark in text_of(model, size)]
+
+    assert (model.status.in_bed, model.status.heart_rate_from) == (True, "beats")
+    assert marks() == ["occupied"]
+    model.add(replace(model.current, heart_rate_from="spectrum"))
+    assert marks() == ["occupied", "from spectrum"]
+    model.add(replace(model.status, rate_error=0.25))
+    assert marks() == ["occupied", "too low"]
+    model.add(replace(model.status, link="lost", rate_error=None))
+    assert marks() == []
+
+
 def test_sixteen_channels_can_all_be_reached_at_the_least_size():
     names = [f"c{number:02}" for number in range(16)]
     model = model_of_channels(names)
