@@ -24,6 +24,8 @@ LONGEST_S = 60.0
 _TOO_SLOW_S = 10
 _LONGEST_OUTAGE_S = 10
 _LOSSY_SHARE = 0.005
+# A rate taken from time stamps may fall a little short of its nominal 40 Hz.
+_ADVISED_RATE_HZ = 39.0
 # Past this, the analysis looks for a heartbeat at the wrong speed, and more listening would not help.
 _HOPELESS_RATE_ERROR = 0.2
 
@@ -154,7 +156,7 @@ class Listener:
                 "It went down. Check the cable and its plugs, the battery and the range.",
             )
         elif pipeline.selection.too_slow or (status.get("rate_error") and measured_hz < SLOWEST_RATE_HZ):
-            verdict, advice = "too slow", "Beats need 40 samples a second or more. Speed the device up."
+            verdict, advice = "too slow", "Beats need 20 samples a second or more. Speed the device up."
         elif status.get("rate_error"):
             verdict = "wrong rate"
             advice = f"Heart rates would be off by as much. Add --rate {measured_hz:.4g}."
@@ -163,4 +165,6 @@ class Listener:
                 "lossy",
                 "Samples are being lost. Try a shorter cable, no hub, or a higher baud rate.",
             )
+        elif rate_hz < _ADVISED_RATE_HZ:
+            advice = "This rate works. With 40 samples a second or more, beats are timed better."
         return LinkVerdict(verdict, advice, rate_hz, measured_hz, summary.lost_samples, corrupt)

@@ -36,7 +36,7 @@ class Emfi(DaqSensor):
     """EMFi films in a chair, on a serial ADC or an NI DAQ (Barna et al.)."""
 
     name = "emfi"
-    rate_hz: float = option(500.0, "Samples a second", unit="Hz", minimum=40, maximum=10_000)
+    rate_hz: float = option(500.0, "Samples a second", unit="Hz", minimum=20, maximum=10_000)
 
     def describe(self) -> list[Channel]:
         return [self.measured(Channel(name, self.rate_hz, preferred=name == "seat")) for name in _FILMS]

@@ -27,7 +27,7 @@ class Headrest(BleSensor):
     """Microbend fibre mat in a headrest, on Bluetooth (Sadek et al.)."""
 
     name = "headrest"
-    rate_hz: float = option(50.0, "Samples a second", unit="Hz", minimum=8, maximum=10_000)
+    rate_hz: float = option(50.0, "Samples a second", unit="Hz", minimum=5, maximum=10_000)
 
     def describe(self) -> list[Channel]:
         return [Channel("bcg", self.rate_hz, unit="counts", digital_range=self.wire_range())]

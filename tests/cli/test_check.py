@@ -87,6 +87,25 @@ def test_only_a_heartbeat_on_sound_hardware_passes(scenario, code):
     assert (result["heart_rate_bpm"] is None) == scenario.startswith("empty")
 
 
+@pytest.mark.parametrize(
+    ("sensor", "rate_hz", "verdict", "advice"),
+    [
+        ("microbend", 5, "too slow", "need 20 samples"),
+        ("headrest", 5, "too slow", "need 20 samples"),
+        ("microbend", 19, "too slow", "need 20 samples"),
+        ("microbend", 20, "good", "This rate works"),
+        ("emfi", 20, "good", "This rate works"),
+        ("microbend", 32, "good", "This rate works"),
+        ("microbend", 40, "good", ""),
+    ],
+)
+def test_a_board_passes_from_20_hz_up_and_gets_advice_below_40(sensor, rate_hz, verdict, advice):
+    spec = RunSpec(source=sensor, emulate=True, speed=0, rate_hz=rate_hz)
+    result = Listener(spec).listen(lambda vitals: None)
+    assert (result.link.verdict, result.ok) == (verdict, verdict == "good")
+    assert advice in result.link.advice if advice else not result.link.advice
+
+
 def test_the_faint_hum_of_an_empty_chair_is_not_named_as_the_cause():
     done = bcgtui("check", "emfi", "--emulate", "--speed", 0, "--scenario", "empty", expect=1)
     assert "mains hum" in done.stdout

@@ -117,7 +117,7 @@ def test_long_names_are_shown_whole_where_there_is_room_and_else_still_told_apar
 
 
 def test_a_board_that_is_too_slow_says_why_it_has_no_rate():
-    assert "beats need 40 Hz" in text_of(model_of_channels(["cell"], rate_hz=10), (60, 20))
+    assert "beats need 20 Hz" in text_of(model_of_channels(["cell"], rate_hz=10), (60, 20))
 
 
 @pytest.mark.parametrize("size", [(60, 20), (80, 24), (200, 60)])

@@ -22,7 +22,7 @@ _ADVICE = {
     "flat": "flat: check the cable",
     "clipping": "clipping: lower the gain",
     "missing": "no samples",
-    "too slow": "too slow: beats need 40 Hz or more",
+    "too slow": "too slow: beats need 20 Hz or more",
 }
 
 
