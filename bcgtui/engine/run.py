@@ -181,7 +181,7 @@ class Run:
     def _summary(self) -> Summary:
         status: dict[str, Any] = self._feed.status()
         analysis = self._analyst.analysis
-        summary = analysis.summary() if analysis else Totals().summary(None, 0.0, 0, 0)
+        summary = analysis.summary() if analysis else Totals().summary(None, 0.0, 0, 0, 0, {})
         summary = replace(
             self._intake.counted(summary, self._controls.analysed[0]) if self._intake else summary,
             measured_rate_hz=status.get("measured_rate_hz"),

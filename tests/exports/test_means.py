@@ -11,6 +11,8 @@ from bcgtui import analyze
 from bcgtui.cli.lines import summary_lines
 from bcgtui.cli.summary import describe
 from bcgtui.engine.messages import decode, encode
+from bcgtui.engine.run import Run
+from bcgtui.engine.spec import RunSpec
 from bcgtui.means import Mean
 from bcgtui.study.recording import Outcome
 from bcgtui.study.table import columns
@@ -98,3 +100,10 @@ def test_a_study_prints_no_thin_mean_and_its_table_keeps_it_with_the_shares_last
     assert float(row["heart_rate_bpm"]) == thin.summary.heart_rate_bpm
     assert [float(row[name]) for name in SHARES] == [thin.summary.shown_percent[name] for name in MEANS]
     assert float(row["hrv_left_out_percent"]) == thin.summary.hrv_left_out_percent
+
+
+def test_a_run_that_ends_before_its_first_sample_has_a_summary_with_no_means():
+    run = Run(RunSpec(source="serial", emulate=True), "test")
+    text = "\n".join(summary_lines(run._summary()))
+    assert "0 samples" in text
+    assert "of the" not in text
