@@ -134,7 +134,8 @@ class DetectorRunner:
 
     def _release(self, last: Sequence[Finding]) -> tuple[list[Findings], list[FoundBeat]]:
         """Put each beat into the held second in which it happened. Give those, and the later beats."""
-        held, self._held, later = self._held, [], []
+        held, self._held = self._held, []
+        later: list[FoundBeat] = []
         for finding in [*self._undecided, *last]:
             if isinstance(finding, Detection):
                 second = max(0, math.floor(finding.sample / self._rate_hz))

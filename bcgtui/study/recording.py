@@ -86,7 +86,7 @@ class Outcome:
     def _json_text(self) -> Iterator[str]:
         """The same as `to_json`, a part at a time. All at once, a day of eight channels takes 500 MB."""
         long = {name: getattr(self.result, name) for name in ("beats", "vitals", "breaths")}
-        short = replace(self, result=replace(self.result, **dict.fromkeys(long, ()))).to_json()
+        short = replace(self, result=replace(self.result, beats=(), vitals=(), breaths=())).to_json()
         for at, (key, value) in enumerate(short.items()):
             yield f'{", " if at else "{"}"{key}": '
             if rows := long.get(key):

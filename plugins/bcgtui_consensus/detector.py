@@ -2,34 +2,33 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_right
+
 import numpy as np
 
 from bcgtui_sdk import ChannelUse, Detection, Detector, Finding, Floats, presence
 from bcgtui_sdk.presence import RATE_HZ, Presence, Track
 
-# A beat waits for the next one or two, which say much about it. Tracks come once a second.
-_WAIT_S = 1.8
-_LAST_WAIT_S = 0.3
-_OVERLAP_S = 0.1
-_LOOK_BACK_S = 0.5
-_BACKLOG_S = 14.0
-_SETTLING_S = 0.3
-_REFRACTORY_S = 0.25
-_SAME_BEAT_S = 0.06
+_WAIT_S = 1.8  # A beat waits for the next one or two, which say much about it.
+_LAST_WAIT_S = 0.3  # Where no better track will come, it waits only for its own last wave.
+_TRACK_EVERY_S = 2
+# A beat moves a little from one track to the next, and must not slip between them. A doubtful one moves more.
+_OVERLAP_S, _DOUBTFUL_OVERLAP_S = 0.1, 0.5
+_BACKLOG_S = 14.0  # How far back it reports when it first finds the heart.
+_SETTLING_S = 0.3  # At the start of a stretch, where the filters still ring.
+_REFRACTORY_S = 0.25  # No heart beats again sooner.
+_SAME_BEAT_S = 0.06  # Two tracks put the same beat this near.
 
-_LEAST_CHANCE = 0.7
-_LEAST_STRENGTH = 0.18
-_MOST_BLUR_S = 0.045
-# What a beat needs if an interval is to rest on it.
-_FIRM_STRENGTH = 0.35
-_FIRM_BLUR_SHARE = 0.05
-_DOUBTFUL_CONFIDENCE = 0.45
-
-# What a beat needs to be reported before the tracker has seen the next one.
+# What a beat needs to be reported. Strengths are in units of a usual beat: for a faint signal, and at most.
+_LEAST_CHANCE, _MOST_BLUR_S = 0.7, 0.045
+_LEAST_STRENGTH = (0.1, 0.25)
+# What it needs if an interval is to rest on it. Without that, its confidence stays under a half.
+_FIRM_STRENGTH, _FIRM_BLUR_SHARE, _DOUBTFUL_CONFIDENCE = 0.45, 0.05, 0.45
+# What it needs to be reported before the tracker has seen the next one. The last is a share of the period.
 _SURE_CHANCE, _SURE_STRENGTH, _IN_TIME = 0.95, 0.55, 0.2
 
-_USED_SHARE = 0.3
-_STILL_USED_SHARE = 0.15
+_USED_SHARE, _STILL_USED_SHARE = 0.3, 0.15  # Of the best channel's part: to be used again, and to stay so.
 _TRACE_DELAY_S = 2
 
 
@@ -40,7 +39,7 @@ class Consensus(Detector):
     rates_hz = (RATE_HZ,)
     multichannel = True
     rate_from_spectrum = True
-    latency_s = _WAIT_S + 2 + _OVERLAP_S
+    latency_s = _WAIT_S + _TRACK_EVERY_S + _OVERLAP_S
 
     def reset(self) -> None:
         self._own_estimator: presence.PresenceEstimator | None = None
@@ -69,7 +68,7 @@ class Consensus(Detector):
         return self._decide(_LAST_WAIT_S, self._second * RATE_HZ + len(self._unjudged), is_final=True)
 
     def _presences(self, samples: Floats) -> list[Presence]:
-        """The pipeline's estimates for the seconds that are now whole. Outside a pipeline, its own."""
+        """Give the pipeline's estimates for the seconds that are now whole. Outside a pipeline, its own."""
         joined = np.concatenate([self._unjudged, samples])
         count = len(joined) // RATE_HZ
         self._unjudged = joined[count * RATE_HZ :].copy()
@@ -99,20 +98,16 @@ class Consensus(Detector):
         times_s = (track.times_s + self._second).tolist()
         until_s = self._second - wait_s
         since_s = max(self._passed_s, self._second - _BACKLOG_S)
-        # A beat moves a little from one track to the next, and must not slip between them.
-        self._passed_s = until_s - _OVERLAP_S
-        beats = []
-        for at, time_s in enumerate(times_s):
-            is_due = since_s < time_s <= until_s and time_s > self._last_s + _REFRACTORY_S
-            if (
-                is_due
-                and time_s > self._second + track.end_s - _WAIT_S
-                and not is_final
-                and not _is_sure(track, at)
-            ):
-                self._passed_s = time_s - _LOOK_BACK_S
+        # A track that is a second old has not seen what follows its last beats.
+        settled_s = math.inf if is_final else until_s + track.end_s
+        self._passed_s, beats = until_s - _OVERLAP_S, []
+        for at in range(bisect_right(times_s, since_s), bisect_right(times_s, until_s)):
+            if (time_s := times_s[at]) <= self._last_s + _REFRACTORY_S:
+                continue
+            if time_s > settled_s and not _is_sure(track, at):
+                self._passed_s = time_s - _DOUBTFUL_OVERLAP_S
                 break
-            if is_due and (confidence := _confidence(track, at)):
+            if confidence := _confidence(track, at):
                 follows = at > 0 and abs(times_s[at - 1] - self._last_s) < _SAME_BEAT_S
                 longest_s = min(track.longest_s, track.period_s * (1.5 + 2 * track.spread))
                 follows = follows and time_s - self._last_s < longest_s
@@ -121,7 +116,7 @@ class Consensus(Detector):
         return beats
 
     def _show(self, track: Track | None) -> None:
-        """Late, since a track may be a second old, and its newest match lacks the end of the beat."""
+        """Offer the traces late, since the newest match lacks the end of its beat."""
         end = -RATE_HZ * (_TRACE_DELAY_S + (track.end_s if track else 0))
         part = slice(end - RATE_HZ, end)
         blank = np.zeros(RATE_HZ)
@@ -136,10 +131,12 @@ def _is_sure(track: Track, at: int) -> bool:
 
 
 def _confidence(track: Track, at: int) -> float:
-    """0 for a place where the rhythm asks for a beat, but the signal does not show one."""
+    """Give 0 for a place where the rhythm asks for a beat, but the signal does not show one."""
     chance, strength, blur_s = float(track.chances[at]), track.strengths[at], track.blurs_s[at]
-    if chance < _LEAST_CHANCE or strength < _LEAST_STRENGTH or blur_s > _MOST_BLUR_S:
-        return 0.0
     # In a faint signal, noise alone makes many a true beat look weak.
-    is_strong = strength > min(_FIRM_STRENGTH, 1 - 2 / track.clarity)
+    by_noise = 1 - 2 / track.clarity
+    least = min(max(by_noise, _LEAST_STRENGTH[0]), _LEAST_STRENGTH[1])
+    if chance < _LEAST_CHANCE or strength < least or blur_s > _MOST_BLUR_S:
+        return 0.0
+    is_strong = strength > min(_FIRM_STRENGTH, by_noise)
     return chance * (1 if is_strong and blur_s < _FIRM_BLUR_SHARE * track.period_s else _DOUBTFUL_CONFIDENCE)

@@ -20,7 +20,7 @@ MODULES = {
     "bcgtui_sdk.dsp": None,
     "bcgtui_sdk.events": None,
     "bcgtui_sdk.packets": None,
-    "bcgtui_sdk.presence": ["RATE_HZ", "Presence", "PresenceEstimator", "Verdict"],
+    "bcgtui_sdk.presence": ["RATE_HZ", "Presence", "PresenceEstimator", "Track", "Verdict"],
     "bcgtui_sdk.serial_sensor": ["BleSensor"],
     "bcgtui_sdk.simulation": ["SCENARIOS", "Motion", "Span", "digitise", "plain_device", "sample_times"],
     "bcgtui_sdk.transports.ble": ["BleNotifications", "BleTransport"],
@@ -35,11 +35,11 @@ MODULES = {
 }
 # These follow the inner workings of a method or a driver, which must stay free to improve.
 UNPROMISED = {
-    "Presence": {"track", "breath", "shares"},
+    "Presence": {"breath"},
     "DaqSensor": {"converter", "wiring"},
 }
 # Callers only read these, so how they are made is no promise.
-ONLY_RETURNED = {"Motion", "Outcome", "Presence", "Report", "Result", "Span"}
+ONLY_RETURNED = {"Motion", "Outcome", "Presence", "Report", "Result", "Span", "Track"}
 
 
 def public_objects(module_name):

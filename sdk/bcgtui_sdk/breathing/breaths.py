@@ -24,7 +24,7 @@ _LEAST_DEPTH = 0.5  # Of the signal's usual swing. A smaller top is a ripple on 
 _POINTS = np.arange(12) / 12  # Where each breath is compared with the others.
 _NOISE_UNLIKENESS = 0.38  # Noise of any colour has about 0.5, and plain breathing under 0.2.
 _UNLIKENESS_LIMITS = (0.008, 0.7)  # No one breath may decide.
-_USUAL_S = 2.8
+_USUAL_S = 2.8  # Faster breaths count for less.
 _SHORTEST_S, _LONGEST_S = 1.3, 12.5  # 40 and 6 a minute, with room for one breath to stray.
 
 

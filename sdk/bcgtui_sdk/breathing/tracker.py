@@ -17,13 +17,13 @@ PLAIN_LIKENESS = 3.0
 """Noise seldom reaches this."""
 
 _WINDOW_S = 36  # Four of the slowest breaths.
-_SMOOTH_HZ, _SMOOTH_DELAY_S = 1.6, 0.39
+_SMOOTH_HZ, _SMOOTH_DELAY_S = 1.6, 0.39  # The filter before the rate is lowered, and how late it is.
 _STEP = RATE_HZ // SLOW_RATE_HZ
 _KEPT_LIKENESS = 1.0  # Enough to go on with breathing that was plain.
-_HINT_LIKENESS = 1.5
+_HINT_LIKENESS = 1.5  # Enough to make presence wait longer before it calls a bed empty.
 _BEYOND_DOUBT_LIKENESS = 6.0  # No other source is tried above this.
 _BETTER = 1.5  # Another source is out of step with the present one, so it must be this many times better.
-_EAGER_S, _SEARCH_EVERY_S = 20, 12  # All sources are tried at each look at first, and then this often.
+_EAGER_S, _SEARCH_EVERY_S = 20, 16  # All sources are tried at each look at first, and then this often.
 # As shares of the channel's loudness. A fainter swing may be a leak of the beats.
 _LEAST_BASELINE_DEPTH, _LEAST_STRENGTH_DEPTH = 0.02, 0.06
 _USUAL_HEART_BPM = 70  # Stands in for a heart that is not seen.
@@ -50,7 +50,7 @@ class BreathTracker:
         self._slow.extend(self._smooth.process(np.hstack([samples, waves * waves]))[_STEP - 1 :: _STEP])
 
     def follow(self, end_s: int, heart_bpm: float | None, usable: NDArray[np.bool_]) -> Breaths | None:
-        """Give the breaths up to this second, if they are plain."""
+        """Give the breaths up to this second, if there is at least a hint of them."""
         slow = self._slow.between((end_s - _WINDOW_S) * SLOW_RATE_HZ, end_s * SLOW_RATE_HZ)
         held = self._find(slow, *self._choice, heart_bpm, usable) if self._choice else None
         best = held if held and held.likeness > _KEPT_LIKENESS else None

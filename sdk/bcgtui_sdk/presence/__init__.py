@@ -1,4 +1,4 @@
-"""Whether a heart is there at all. The pipeline runs this once, and detectors can see what it says."""
+"""Who is on the sensor. The pipeline runs this once, and detectors can see what it says."""
 
 from typing import TYPE_CHECKING
 

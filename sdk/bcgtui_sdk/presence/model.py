@@ -22,12 +22,14 @@ _MOVING = (0.3, 0.1)
 _NO_SIGNAL = (0.02, 0.02)
 _TWITCH_S = 2  # Nobody gets in or out this quickly.
 # What one second adds to the log odds that somebody is there.
-_NO_SIGN, _LEVEL, _LOAD = -0.135, 0.4, 0.55
+_LEVEL, _LOAD = 0.4, 0.55  # For a full vote of the memory.
+# With nothing to compare with: as such, while a rhythm has not yet shown life, and after a faint sign.
+_NO_SIGN, _NO_SIGN_WITH_RHYTHM, _NO_SIGN_WITH_HINT = -0.135, -0.07, -0.045
 _RHYTHM_WEIGHT, _BREATHING_WEIGHT = 0.25, 0.3  # The same signal is in many windows.
-_MOST_LOG_ODDS = 8.0
+_MOST_LOG_ODDS = 8.0  # No one second is ever surer than this.
 _OUT_OF_VIEW = 1e-4  # The likelihood of a state that disagrees with what the trackers see.
 _UNKNOWN_AFTER_S = 15  # With no signal for this long, anybody may have come or gone.
-_SURE, _SURE_OF_HEART = 0.9, 0.98
+_SURE, _SURE_OF_HEART = 0.9, 0.98  # The belief that a verdict needs. A false rate is the worse mistake.
 
 
 class PresenceModel:
@@ -55,14 +57,9 @@ class PresenceModel:
         life = _RHYTHM_WEIGHT * rhythm.log_odds if heart else 0.0
         if (breaths := signs.breaths) and breaths.shows_life:
             life += _BREATHING_WEIGHT * max(breaths.likeness - PLAIN_LIKENESS, 0)
-        level, load = self._memory.compare(signs.levels, signs.loads)
-        # A machine is loud too.
-        somebody = _NO_SIGN if level is None or (machine and level > 0) else _LEVEL * level
-        if level is None and not machine and (self._has_moved or breaths):
-            somebody /= 3
-        if load is not None:
-            somebody = min(somebody, 0) + _LOAD * load if load < 0 else somebody + _LOAD * load
-        somebody = (max(somebody, 0) if life else somebody) + min(life, _MOST_LOG_ODDS)
+        quiet = self._by_memory(signs, machine)
+        # A sign of life outweighs a bed that looks empty.
+        somebody = max(quiet, 0) + min(life, _MOST_LOG_ODDS) if life else quiet
         odds, likelihood = math.exp(somebody), [_OUT_OF_VIEW] * 4
         likelihood[MACHINE if machine else NOBODY] = 1
         likelihood[BODY:] = [odds * _OUT_OF_VIEW, odds] if heart else [odds, odds * _OUT_OF_VIEW]
@@ -70,6 +67,18 @@ class PresenceModel:
         chance = sum(self.belief.tolist()[BODY:])
         in_bed = True if chance > _SURE else False if chance < 1 - _SURE else None
         self._memory.learn(in_bed, life > 0 and chance > _SURE_OF_HEART)
+
+    def _by_memory(self, signs: Signs, has_machine: bool) -> float:
+        level, load = self._memory.compare(signs.levels, signs.loads)
+        if level is None:
+            has_hint = self._has_moved or signs.breaths is not None
+            log_odds = _NO_SIGN_WITH_RHYTHM if has_machine else _NO_SIGN_WITH_HINT if has_hint else _NO_SIGN
+        else:
+            # A machine is loud too.
+            log_odds = _NO_SIGN if has_machine and level > 0 else _LEVEL * level
+        if load is None:
+            return log_odds
+        return (min(log_odds, 0) if load < 0 else log_odds) + _LOAD * load
 
     def _advance(self, chances: tuple[float, float], likelihood: Floats | None) -> None:
         self.change = _CHANGES[chances]

@@ -22,8 +22,8 @@ _GUIDING_CHANCE, _CONFIRMING_CHANCE = 0.3, 0.9  # Of the spectrum's rate.
 _DOUBT_S = 4  # How long a train is not used after it was out of step.
 _GUIDE_EVERY_S = 2  # A start at the spectrum's rate costs as much as four refits.
 # A search costs as much as ten. The wait grows each time that one changes nothing, up to a limit that is
-# higher while the spectrum confirms the train.
-_FIRST_WAIT_S, _WAIT_GROWTH, _LONGEST_WAIT_S = 1, 3, (36, 240)
+# higher for a trusted train, and highest while the spectrum confirms it.
+_FIRST_WAIT_S, _WAIT_GROWTH, _LONGEST_WAIT_S = 1, 3, (36, 90, 240)
 _MOST_NEW_S = 6  # With more new signal than this, too few beats are left to learn from.
 
 
@@ -68,7 +68,7 @@ class BeatTracker:
     def follow(self, window: Window, end_s: int, guess: RateGuess) -> None:
         """Bring the train up to a window that ends at this second."""
         held, known = self.trusted, self._known.template if self._known else None
-        new_s = end_s - self._end_s if end_s > WINDOW_S - 1 else 1
+        new_s = end_s - self._end_s if end_s >= WINDOW_S else 1
         self.train = weigh(self._carry_on(window, end_s, guess), held, guess)
         carried = self.trusted if held else None
         if end_s - self._guided_s >= _GUIDE_EVERY_S:
@@ -78,13 +78,15 @@ class BeatTracker:
         is_confirmed = bool(self.trusted and _confirms(guess, fit))
         # A beat that is known from before the movement has won its searches already.
         if is_confirmed and not self._end_s and self._known and fit and fit.agrees(self._known.rate_bpm):
-            self._wait_s = _LONGEST_WAIT_S[1] // _WAIT_GROWTH
-        if end_s - self._searched_s >= min(self._wait_s, _LONGEST_WAIT_S[is_confirmed]):
+            self._wait_s = _LONGEST_WAIT_S[-1] // _WAIT_GROWTH
+        if end_s - self._searched_s >= min(
+            self._wait_s, _LONGEST_WAIT_S[2 if is_confirmed else bool(self.trusted)]
+        ):
             if (found := search_beat_trains(window, fit, known, guess.chance > _GUIDING_CHANCE)) is not fit:
                 self.train = weigh(found, held, guess)
             is_new = self.trusted and not (fit and self.trusted.agrees(fit.rate_bpm))
             self._wait_s = (
-                _FIRST_WAIT_S if is_new else min(max(self._wait_s, new_s) * _WAIT_GROWTH, _LONGEST_WAIT_S[1])
+                _FIRST_WAIT_S if is_new else min(max(self._wait_s, new_s) * _WAIT_GROWTH, _LONGEST_WAIT_S[-1])
             )
             self._searched_s = end_s
         self._known = self.trusted or self._known

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD, SHORTEST, Chain, Pace, follow
+from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD, SHORTEST_SAMPLES, Chain, Pace, follow
 from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, Window, bands, power
 
 LIKELY_EVIDENCE = 14.0
@@ -21,27 +21,25 @@ TONE_CLARITY = 2.0
 """Tones stay below this, and so do faint beats."""
 
 _SAME_RATE = 0.1  # Two rates that differ by a smaller share are those of the same rhythm.
-_REACH = 60
-_SPAN = np.arange(-_REACH, _REACH)
+_REACH_SAMPLES = 60  # On each side of a beat's time, to hold all of its waves.
+_SPAN = np.arange(-_REACH_SAMPLES, _REACH_SAMPLES)
 _SAMPLES = np.arange(FFT_SIZE, dtype=float)
-_SETTLING = 30
-_TEMPLATE_FFT = 128
-_LONGEST_TEMPLATE = 70
+_SETTLING_SAMPLES = 30  # At the start of a window, where the filters still ring.
+_LONGEST_TEMPLATE_SAMPLES, _TEMPLATE_FFT = 70, 128  # A beat has died away by then.
 # A band counts as far as its mean beat exceeds this many times what averaging leaves of noise.
 _CHANCE = 1.2
 # A band that the beats explain has less noise than its power says. Not 1, or one band would be all.
 _CLEAN = 0.9
-_SMEAR = 0.01
-_STRENGTH_SPREAD = 0.25
-_USUAL_LOG_RATIO = 8.0
-_LOOSE_CLARITY = 1.9
-_MOST_EXCESS = 1.8
-# A strong beat is partly its own burst, so it loses less than the weights say.
+_SMEAR = 0.01  # The share of the loudest band that cutting the beat out leaks into the others.
+_STRENGTH_SPREAD = 0.25  # How much one beat's strength differs from the next, as a share.
+_USUAL_LOG_RATIO = 8.0  # A clean beat is sharpened up to this, and no further.
+_LOOSE_CLARITY = 1.9  # Clearer beats need less help from the rhythm, and may stray further from it.
+_MOST_EXCESS_SIGMAS = 1.8  # A beat that is stronger than usual by more than this gives no more evidence.
+# An exponent. A strong beat is partly its own burst, so it loses less than the weights say.
 _WEIGHT_POWER = 0.75
-_WAVE = np.arange(-4, 5)
+_WAVE = np.arange(-4, 5)  # The samples of one wave.
 _WAVE_MOMENTS = np.hanning(len(_WAVE) + 2)[1:-1] * _WAVE ** np.arange(2)[:, None]
-# In samples. One interval takes the whole step, so it is at most a millisecond.
-_PULL = 0.1
+_PULL_SAMPLES = 0.1  # One interval takes the whole step, so it is at most a millisecond.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +98,7 @@ class Fit:
     def whole_beats(self) -> Floats:
         """The times of the beats that lie clear of the window's ends."""
         times = self.chain.times
-        return times[(times > _SETTLING) & (times < len(self.match) - _REACH)]
+        return times[(times > _SETTLING_SAMPLES) & (times < len(self.match) - _REACH_SAMPLES)]
 
     @cached_property
     def whole_matches(self) -> list[float]:
@@ -121,7 +119,7 @@ def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
     """Learn from beats at these times. None if they are too few, or the window is flat."""
     from scipy.fft import irfft, rfft
 
-    inside = (times > _SETTLING) & (times < window.length - _REACH)
+    inside = (times > _SETTLING_SAMPLES) & (times < window.length - _REACH_SAMPLES)
     at, weights = np.rint(times[inside]).astype(np.intp), weights[inside]
     if len(at) < 3:
         return None
@@ -136,7 +134,7 @@ def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
         return None
     match /= scale
     self_match_bias = template.self_match_bias / scale
-    # The median too, or a few knocks would carry a chain of made-up beats.
+    # The median too, or a few knocks would carry a chain of invented beats.
     clarity = max(
         0.5, min(float(weights @ match[at]), float(np.sort(match[at])[len(at) // 2])) - self_match_bias
     )
@@ -161,7 +159,7 @@ def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
     # No one beat may count for much more than the others.
     tops = np.minimum(np.maximum(np.rint(chain.times).astype(np.intp), 0), window.length - 1)
     excess = np.maximum(
-        ratios[tops] - _log_ratios(expected[tops] + self_match_bias + _MOST_EXCESS, expected[tops]), 0
+        ratios[tops] - _log_ratios(expected[tops] + self_match_bias + _MOST_EXCESS_SIGMAS, expected[tops]), 0
     )
     evidence = chain.log_odds - float(excess.sum()) - len(at) * clarity * self_match_bias
     return Fit(template, pace, match, spectrum, clarity, chain, evidence)
@@ -171,7 +169,12 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
     """Cut the beat out of the mean, and weigh each band of each view by how well it repeats."""
     from scipy.fft import irfft, rfft
 
-    length = int(min(_LONGEST_TEMPLATE, max(SHORTEST, 0.95 * min(pace.periods) * (1 - 1.5 * pace.spread))))
+    length = int(
+        min(
+            _LONGEST_TEMPLATE_SAMPLES,
+            max(SHORTEST_SAMPLES, 0.95 * min(pace.periods) * (1 - 1.5 * pace.spread)),
+        )
+    )
     taper, pointed = _tapers(length)
     energy = np.einsum("vt,vt->t", mean, mean)
     start = int(np.convolve(energy, pointed, "valid").argmax())
@@ -189,8 +192,8 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
     return Template(
         mean=mean,
         kernel=irfft(spectrum * (gains @ spread))[:, :length] * taper,
-        lead=_REACH - start,
-        centre=start + int(energy[start : start + length].argmax()) - _REACH,
+        lead=_REACH_SAMPLES - start,
+        centre=start + int(energy[start : start + length].argmax()) - _REACH_SAMPLES,
         pull=_pull(energy),
         shares=parts / parts.sum(),
         quality=(found / counted).reshape(2, -1).max(axis=0),
@@ -200,18 +203,20 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
 
 
 def _pull(energy: Floats) -> float:
-    total, moment = (_WAVE_MOMENTS @ energy[_REACH + _WAVE[0] : _REACH + _WAVE[-1] + 1]).tolist()
-    return float(_PULL * max(-1, min(1, moment / (total + 1e-60))))
+    total, moment = (
+        _WAVE_MOMENTS @ energy[_REACH_SAMPLES + _WAVE[0] : _REACH_SAMPLES + _WAVE[-1] + 1]
+    ).tolist()
+    return float(_PULL_SAMPLES * max(-1, min(1, moment / (total + 1e-60))))
 
 
 def _log_ratios(match: Floats, expected: Floats) -> Floats:
-    """The evidence for a beat of uncertain strength, against noise with a variance of 1."""
+    """Give the evidence for a beat of uncertain strength, against noise with a variance of 1."""
     doubt = np.square(_STRENGTH_SPREAD * expected)
     gain = doubt * np.square(np.maximum(match, 0)) + expected * (2 * match - expected)
     return np.asarray(0.5 * (gain / (1 + doubt) - np.log1p(doubt)))
 
 
-@lru_cache(maxsize=_LONGEST_TEMPLATE)
+@lru_cache(maxsize=_LONGEST_TEMPLATE_SAMPLES)
 def _tapers(length: int) -> tuple[Floats, Floats]:
     flat = np.minimum(1, 3 * np.sin(np.pi * (np.arange(length) + 0.5) / length))
     return flat, flat + 0.2 * np.hanning(length)

@@ -11,18 +11,21 @@ from bcgtui_sdk.breathing.breaths import LEAST_BEATS_A_BREATH, Breaths
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.tracking.beats import BeatTracker, guide, weigh
 from bcgtui_sdk.tracking.beside import Rest, look_beside
-from bcgtui_sdk.tracking.fit import LIKELY_EVIDENCE, TONE_CLARITY, Fit
+from bcgtui_sdk.tracking.fit import LIKELY_EVIDENCE, PEAKED_CLARITY, TONE_CLARITY, Fit
 from bcgtui_sdk.tracking.hidden import HiddenBeats
 from bcgtui_sdk.tracking.look import Look, track_of
 from bcgtui_sdk.tracking.machines import Machine
-from bcgtui_sdk.tracking.origin import NOW_SAMPLES, Origin
+from bcgtui_sdk.tracking.origin import Origin
 from bcgtui_sdk.tracking.rate import RateGuess, RateTracker
-from bcgtui_sdk.tracking.rhythm import is_out_of_step, strays_of
-from bcgtui_sdk.tracking.search import start_from_template
+from bcgtui_sdk.tracking.rhythm import is_out_of_step
+from bcgtui_sdk.tracking.search import start_at_rate, start_from_template
 from bcgtui_sdk.tracking.track import Track
-from bcgtui_sdk.tracking.window import Window, pass_bands
+from bcgtui_sdk.tracking.window import RATE_HZ, WINDOW_S, Window, pass_bands
 
-_LAST_BEATS = 5
+_RIVAL_CHANCE = 0.97  # A spectrum this sure of another rate than the heart's has found something.
+_RIVAL_SHARE = 0.6  # Of the heart's evidence.
+_KIN_SHARE = 0.06  # A heart's rate over a few seconds lies this near to that of the window.
+_LAST_BEATS, _GOING_ON_SHARE = 5, 0.4  # A heart goes on if its last beats have this much of its clarity.
 _MOST_MACHINES = 3  # Each costs time, and takes some of the heart with it.
 # Between two looks beside a rhythm: at first, at most while there may be another, and at most.
 _FIRST_WAIT_S, _UNSURE_WAIT_S, _LONGEST_WAIT_S = 2, 4, 60
@@ -68,11 +71,13 @@ class HeartTracker:
         guess = self.rates.follow(window.steadied, new_s)
         self.beats.follow(window, end_s, guess)
         self._drop_false_train(breaths)
+        if self._origin.log_odds > 0:
+            self._notice_new_machine(window, guess)
         look = Look(window, self.beats.train, self.machines, breaths)
         self._weigh_origin(look, new_s, look.spectrum_bpm(guess))
         if self.machines is not look.machines:
             self._origin.restart()
-            look.train, look.machines = None, self.machines
+            look.train = None
         look.number, look.is_alive = self._origin.number, self._origin.log_odds > 0
         if look.trusted and self.beats.is_in_step:
             look.track = self._track(look.trusted, window, new_s)
@@ -89,7 +94,7 @@ class HeartTracker:
         train = weigh(start_from_template(look.window, held, None), held, guess) if held else None
         train = guide(look.window, train or look.train, held, held, guess)
         if train and train.is_trusted and not is_out_of_step(train.fit):
-            is_false = any(machine.makes(train.fit) for machine in look.machines)
+            is_false = any(_is_left_by(machine, train.fit) for machine in look.machines)
             if not is_false and not self._echoes(train.fit, look.breaths, look.is_alive):
                 look.train, look.track = train, self._track(train.fit, look.window, 0)
 
@@ -111,24 +116,28 @@ class HeartTracker:
 
     def _drop_false_train(self, breaths: Breaths | None) -> None:
         """Give up a train that a machine or the breathing makes."""
-        fit, heart, is_alive = self.beats.trusted, self.beats.displaced, self._origin.log_odds > 0
+        fit, is_alive = self.beats.trusted, self._origin.log_odds > 0
         if fit is None:
             return
-        if any(machine.makes(fit) for machine in self.machines):
-            self.beats.adopt(heart)
+        if any(_is_left_by(machine, fit) for machine in self.machines):
+            self.beats.adopt(self.beats.displaced)
         elif self._echoes(fit, breaths, is_alive):
             self.beats.adopt(None)
-        elif (
-            heart
-            and is_alive
-            and heart.evidence > LIKELY_EVIDENCE
-            and (strays := strays_of(fit, NOW_SAMPLES))
-        ):
-            # Two rhythms at once, and the new one is even: a machine has started beside the heart.
-            machine = Machine(strays.rate_bpm)
-            goes_on = fmean(heart.whole_matches[-_LAST_BEATS:]) > heart.clarity / 2
-            if goes_on and self._origin.signs_of_life(fit, strays) is None and not machine.makes(heart):
-                self._add_machine(machine, heart)
+
+    def _notice_new_machine(self, window: Window, guess: RateGuess) -> None:
+        """Take an even rhythm that starts beside a heart for a machine, before it takes the heart's place."""
+        heart, rival = self.beats.displaced, self.beats.trusted
+        if heart is None and rival and guess.chance > _RIVAL_CHANCE and not _is_kin(rival, guess.rate_bpm):
+            heart, rival = rival, start_at_rate(window, None, None, guess.rate_bpm)
+        if not (heart and rival and heart.evidence > LIKELY_EVIDENCE and window.length == WINDOW_S * RATE_HZ):
+            return
+        # Some of the heart's own harmonics make a train too, but one that explains far less.
+        if rival.evidence < max(LIKELY_EVIDENCE, _RIVAL_SHARE * heart.evidence):
+            return
+        goes_on = fmean(heart.whole_matches[-_LAST_BEATS:]) > _GOING_ON_SHARE * heart.clarity
+        rate_bpm = self._origin.even_bpm_now(rival) if goes_on else None
+        if rate_bpm and not _is_kin(heart, rate_bpm) and not Machine(rate_bpm).makes(heart):
+            self._add_machine(Machine(rate_bpm), heart)
 
     @staticmethod
     def _echoes(fit: Fit, breaths: Breaths | None, is_alive: bool) -> bool:
@@ -154,3 +163,13 @@ class HeartTracker:
         self.beats.adopt(heart)
         self.rates.forget()
         self.machines = [*self.machines[1 - _MOST_MACHINES :], machine]
+
+
+def _is_left_by(machine: Machine, fit: Fit) -> bool:
+    """A plain heart at a simple fraction of the machine's rate also keeps step with it for a while."""
+    return machine.makes(fit) and (fit.clarity < PEAKED_CLARITY or machine.has_lines_of(fit.rate_bpm))
+
+
+def _is_kin(heart: Fit, rate_bpm: float) -> bool:
+    """Say whether this may be the heart itself, or its beats halved or doubled."""
+    return any(abs(rate_bpm / (n * heart.rate_bpm) - 1) < _KIN_SHARE for n in (0.5, 1, 2, 3))

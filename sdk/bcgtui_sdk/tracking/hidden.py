@@ -53,7 +53,8 @@ class HiddenBeats:
         early = fmean(strengths[:count])
         spread = math.sqrt(fmean((each - early) ** 2 for each in strengths[:count]))
         fades = early < _WEAKER_SHARE * fmean(strengths[count:]) and early - 2 * spread < _VANISHING_STRENGTH
-        return _TWO_EARLY * fmean(intervals_s[:count]) if fades else math.inf
+        early_s = fmean(intervals_s[:count])
+        return _TWO_EARLY * early_s if fades and early_s < _UNFILLED_S[1] else math.inf
 
 
 def _by_traces_s(track: Track) -> float:

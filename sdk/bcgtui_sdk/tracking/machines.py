@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.tracking.fit import Fit
@@ -13,9 +14,10 @@ from bcgtui_sdk.tracking.window import RATE_HZ
 SAME_MACHINE = 0.025
 """A motor's speed stays within this share."""
 
-_HIGHEST_HZ = 45.0
+_HIGHEST_HZ = 45.0  # The views hold nothing above this.
 _BEND_S = 3.5  # A harmonic's size and phase may bend once in this long, which leaves a heart's alone.
-_STANDS_OUT = 4.0  # A harmonic with this many times the power of the noise beside it is there.
+# A harmonic's power, in units of the noise beside it: to tell the speed, and to prove that the machine runs.
+_TUNING_POWER, _SEEN_POWER = 4.0, 16.0
 _GONE_S = 30  # A machine that is not seen for this long has stopped.
 _IN_STEP = 0.6  # From 0 to 1: how closely beats keep to one moment of the stroke.
 
@@ -46,9 +48,8 @@ class Machine:
         powers = np.square(np.abs(sizes)).sum(axis=1, keepdims=True) + 1e-200
         excess = powers[..., 1::2] / np.minimum(powers[..., :-1:2], powers[..., 2::2])
         lines = sizes[..., 1::2] * np.maximum(1 - 1 / excess, 0)
-        is_there = excess > _STANDS_OUT
-        self._unseen_s = 0 if (excess > _STANDS_OUT**2).any() else self._unseen_s + new_s
-        self._tune(np.einsum("vck,ct->vkt", lines * is_there, curves[:, ::RATE_HZ]))
+        self._unseen_s = 0 if (excess > _SEEN_POWER).any() else self._unseen_s + new_s
+        self._tune(np.einsum("vck,ct->vkt", lines * (excess > _TUNING_POWER), curves[:, ::RATE_HZ]))
         strokes = 2 * (lines.view(float) @ np.ascontiguousarray(waves[:, 1::2]).view(float).T * curves).sum(1)
         rest, count = (views - strokes.T) * (views != 0), views.shape[1] // 2
         self.share = 1 - float(
@@ -65,7 +66,7 @@ class Machine:
         """Say whether its harmonics would make the spectrum show this rate."""
         return any(abs(rate_bpm / (n * self.rate_bpm) - 1) < 1.5 * SAME_MACHINE for n in (1 / 3, 0.5, 1, 2))
 
-    def _tune(self, lines: np.ndarray) -> None:
+    def _tune(self, lines: NDArray[np.complex128]) -> None:
         """Follow the motor's speed, from how the harmonics turn from one second to the next."""
         turns = (lines[..., 1:] * lines[..., :-1].conj()).sum(axis=(0, 2))
         numbers, weights = np.arange(1, len(turns) + 1), np.abs(turns)

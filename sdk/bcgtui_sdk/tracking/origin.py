@@ -25,7 +25,7 @@ _WANDERS = 1.05  # From the lowest rate to the highest. No motor does this.
 # A larger change of rate, as a share, makes it another rhythm: for the beats, and for the spectrum.
 _JUMP, _SPECTRUM_JUMP, _JUMP_A_SECOND = 0.07, 0.15, 0.01
 _NEWCOMER_S = 10  # A rhythm that takes a heart's place must fill most of a window before it is judged,
-NOW_SAMPLES = 700  # unless it is uneven in this last part.
+_NOW_SAMPLES = 700  # unless it is uneven in this last part.
 _EVEN_SPELL_S = 20  # A heart at rest can be almost as even as a machine for this long.
 _REMEMBERED_S = 60  # How long a heart that is not seen is still thought to be there.
 _RECHECK_S = 8  # How often a rhythm that is surely a heart is measured again.
@@ -54,7 +54,8 @@ class Origin:
         self._seen: tuple[int, list[float]] | None = None
         self._spectrum: tuple[int, list[float]] | None = None
         self._range_bpm = (math.inf, 0.0)
-        self._judged_from_s = self._uneven_s = -math.inf
+        self._judged_from_s: float = -math.inf
+        self._uneven_s: float = -math.inf
 
     def weigh(
         self, new_s: int, beats_bpm: float | None, spectrum_bpm: float | None, fit: Fit | None, breathes: bool
@@ -85,7 +86,13 @@ class Origin:
         if self.log_odds > 0:
             self._heart_s, self._heart_bpm, self.is_newcomer = self._now_s, rates_bpm[-1], False
 
-    def signs_of_life(self, fit: Fit, strays: Strays) -> int | None:
+    def even_bpm_now(self, fit: Fit) -> float | None:
+        """Give the rate of a train whose last part is as even as a machine."""
+        strays = strays_of(fit, _NOW_SAMPLES)
+        is_even = strays and strays.log_odds < 2 * _UNEVEN_LOG_ODDS and strays.slow < _SLOW_SAMPLES
+        return strays.rate_bpm if strays and is_even and persistence(fit) > _PERSISTENCE else None
+
+    def _signs_of_life(self, fit: Fit, strays: Strays) -> int | None:
         """Count the ways in which the beats stray as a heart's do. None if they are as even as a machine."""
         is_slow, is_each = strays.slow > _SLOW_SAMPLES, strays.each > self._least_each
         is_uneven = strays.log_odds > _UNEVEN_LOG_ODDS
@@ -107,15 +114,16 @@ class Origin:
         return all(abs(each / rate_bpm - 1) > share for each in before[1])
 
     def _is_uneven_now(self, fit: Fit | None) -> bool:
-        if fit is None or (strays := strays_of(fit, NOW_SAMPLES)) is None:
-            return False
-        return strays.log_odds > 2 * _UNEVEN_LOG_ODDS and strays.each > self._least_each
+        strays = strays_of(fit, _NOW_SAMPLES) if fit else None
+        return (
+            strays is not None and strays.log_odds > 2 * _UNEVEN_LOG_ODDS and strays.each > self._least_each
+        )
 
     def _gain(self, fit: Fit | None, breathes: bool) -> float:
         has_body, self.machine_bpm = breathes or self._had_heart, None
         if fit is None or (strays := strays_of(fit)) is None:
             return _SIGN * (has_body or self._range_bpm[1] > _WANDERS * self._range_bpm[0])
-        if (signs := self.signs_of_life(fit, strays)) is not None:
+        if (signs := self._signs_of_life(fit, strays)) is not None:
             self._uneven_s = self._now_s
             return _SIGN * (signs + has_body)
         is_resting = self._now_s - self._uneven_s < _EVEN_SPELL_S and strays.log_odds > _UNEVEN_LOG_ODDS / 2
@@ -126,7 +134,7 @@ class Origin:
         if self.log_odds <= _LEAST and (self.is_newcomer or not breathes):
             self.machine_bpm = strays.rate_bpm
         if self.is_newcomer:
-            return _CROWDED if len(fit.match) > 2 * NOW_SAMPLES else 0.0
+            return _CROWDED if len(fit.match) > 2 * _NOW_SAMPLES else 0.0
         if rest == "perhaps":
             return _CROWDED if self.log_odds > 0 else 0.0
         return _EVEN_AND_BREATHING[rest] if breathes else _EVEN

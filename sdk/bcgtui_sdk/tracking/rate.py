@@ -17,10 +17,11 @@ SPECTRUM_S = 8
 """Long enough to part the harmonics of a slow heart, and short enough for the rate to stay the same."""
 
 _LEAST_S = 5  # A shorter spectrum has no lines.
-_SPECTRUM_EVERY_S = 2
-_FFT_SIZE = 1600
+_SPECTRUM_EVERY_S = 2  # More spectra add little evidence.
+_FFT_SIZE = 1600  # Twice the spectrum's length, so that no line falls between two bins.
 _BIN_HZ = RATE_HZ / _FFT_SIZE
 _RATES_BPM = np.geomspace(35, 200, 176)  # Steps of 1%.
+_OCTAVE_STEPS = 70  # From a rate to its double.
 _NEAR_STEPS = 5  # Rates this close count as the same.
 _LEAST_HARMONICS = 5
 _HARMONICS_HZ = 7.0  # A slow heart gets all harmonics up to here, or twice its rate would fit better.
@@ -32,7 +33,7 @@ _FLOOR_SHARE, _MEAN_SHARE = 0.2, 0.89
 _LEAK_SHARE = 1e-3  # Of the highest line. A weaker line may be a side effect of that one.
 _LINE_POWER = 3.0  # A usual harmonic, in units of the noise.
 _LINE_CHANCE = 0.6  # Any one harmonic may be absent.
-_MOST_LINE_LOG_ODDS = 8.0
+_MOST_LINE_LOG_ODDS = 8.0  # A stronger line says no more.
 # Tremor, hum and a band of noise have only one line. So the best line gives little, unless the second best
 # is above what noise reaches. Then it may give more, by a multiple of that.
 _LONE_LINE_LOG_ODDS, _SECOND_LOG_ODDS, _TIMES_SECOND = 2.2, 0.5, 3.0
@@ -41,7 +42,7 @@ _OVERLAP_WEIGHT = 0.38  # Each sample is in several spectra, and must not count 
 # For each second: how far the rate drifts as a share of itself, and the chance that the heart comes or goes.
 _STILL = (0.012, 0.005)
 _MOVING = (0.04, 0.05)
-_ANYTHING = (10.0, 0.5)
+_ANYTHING = (10.0, 0.5)  # At the start, and when all is forgotten.
 _JUMP_CHANCE = 0.03  # Of a drift that is four times as large.
 
 
@@ -118,20 +119,25 @@ def _likelihoods(waves: Floats, ends_s: range, weights: Floats) -> Floats:
     log_odds = np.log(1 - _LINE_CHANCE + odds * (_LINE_CHANCE / (1 + _LINE_POWER)))
     log_odds[..., -1] = 0
     harmonics = log_odds[..., bins]
-    excess = _lone_excess(harmonics)
+    scores, odd = _without_lone_line(harmonics), harmonics[..., :-_OCTAVE_STEPS, ::2]
+    odd_scores, slow = _without_lone_line(odd), slice(int(_RATES_BPM.searchsorted(_HALF_RATE_BPM)))
     # Half the true rate has all the true lines too, so one stray line between them must not decide.
-    slow = slice(0, int(_RATES_BPM.searchsorted(_HALF_RATE_BPM)))
-    excess[..., slow] = np.maximum(excess[..., slow], _lone_excess(harmonics[..., slow, ::2]))
+    scores[..., slow] = np.minimum(
+        scores[..., slow], (harmonics[..., slow, 1::2].sum(axis=3) + odd_scores[..., slow])
+    )
+    # Twice the true rate has half of them, and must answer for those that it leaves between its own.
+    scores[..., _OCTAVE_STEPS:] -= np.maximum(odd_scores, 0)
     # Any one of the channels may be the one that shows the heart.
     likelihoods = np.ones((len(ends_s), len(_RATES_BPM) + 1))
-    likelihoods[:, :-1] = np.exp(weights[:, None, None] * (harmonics.sum(axis=3) - excess)).mean(axis=1)
+    likelihoods[:, :-1] = np.exp(weights[:, None, None] * scores).mean(axis=1)
     return likelihoods
 
 
-def _lone_excess(harmonics: Floats) -> Floats:
+def _without_lone_line(harmonics: Floats) -> Floats:
+    """Add up the log odds of each rate's lines."""
     ordered = np.sort(harmonics)
     allowed = _LONE_LINE_LOG_ODDS + _TIMES_SECOND * np.maximum(ordered[..., -2] - _SECOND_LOG_ODDS, 0)
-    return np.asarray(np.maximum(ordered[..., -1] - allowed, 0))
+    return np.asarray(harmonics.sum(axis=3) - np.maximum(ordered[..., -1] - allowed, 0))
 
 
 def _guesses(beliefs: Floats) -> list[RateGuess]:

@@ -8,24 +8,25 @@ import numpy as np
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import local_maxima
-from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD, LONGEST, SHORTEST, Chain, Pace, follow
+from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD, LONGEST_SAMPLES, SHORTEST_SAMPLES, Chain, Pace, follow
 from bcgtui_sdk.tracking.fit import PEAKED_CLARITY, Fit, Template, refit
 from bcgtui_sdk.tracking.rhythm import is_tone
 from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, Window, bands, power
 
-_SNIPPET = 50
-_BETTER = 0.2
-_PLAIN_EVIDENCE = 10.0
-_HOPELESS_EVIDENCE = -2.0
-_LONGEST_SYSTOLE = 60
-_ALIKE = 0.75
-_SAME_SHAPE = 0.3
-_FURTHEST_WAVE = 45
-_WIDEST_SPREAD = 0.25
-_FREE_SPREAD, _GUIDED_SPREAD = 0.12, 0.06
-_AMPLE_EVIDENCE = 30.0
-_WORTH_VARYING = 5.0
-_CORE = np.arange(-12, 13)
+_SNIPPET_SAMPLES = 50  # Most of a beat.
+_BETTER = 0.2  # A fresh start must be better by this share, or trains would swap by chance.
+# Evidence, in log odds.
+_HOPELESS_EVIDENCE = -2.0  # Another round will not save such a start.
+_WORTH_VARYING_EVIDENCE = 5.0  # Only such a train is tried at half and at twice its rate.
+_PLAIN_EVIDENCE = 10.0  # Two trains above this are both real, and are compared by what they explain.
+_AMPLE_EVIDENCE = 40.0  # Such a template finds the next window's beats in one round.
+_LONGEST_SYSTOLE_SAMPLES = 60  # A shorter period may be that between two heart sounds.
+_ALIKE = 0.75  # Neighbouring beats of one kind are at least this alike, against those further apart.
+_SAME_SHAPE = 0.3  # The correlation of two templates of the same beat, at least.
+_FURTHEST_WAVE_SAMPLES = 45  # From the middle of a beat.
+_WIDEST_SPREAD = 0.25  # A train with a wider one has most likely skipped beats.
+_FREE_SPREAD, _GUIDED_SPREAD = 0.12, 0.06  # Of a first chain: at a guessed period, and at the spectrum's.
+_CORE = np.arange(-12, 13)  # The samples of a beat's main waves.
 
 
 def search_beat_trains(
@@ -33,18 +34,19 @@ def search_beat_trains(
 ) -> Fit | None:
     """Give the fit in hand, unless a fresh start leads to one that is clearly better.
 
-    `known` is the last beat that was taken for a heart's.
+    `known` is the last beat that was taken for a heart's. `is_guided` says that the spectrum's rate has been
+    tried.
     """
     periods, gains = _likely_periods(window)
     best = _from_bursts(window)
     for period in periods[: 1 if is_guided else 2]:
         best = _winner(window, best, _from_period(window, period, gains, _FREE_SPREAD))
     leader = _winner(window, fit, best)
-    if leader and leader.evidence > _WORTH_VARYING:
+    if leader and leader.evidence > _WORTH_VARYING_EVIDENCE:
         times = leader.chain.times
-        if leader.period < 0.45 * LONGEST:
+        if leader.period < 0.45 * LONGEST_SAMPLES:
             best = _winner(window, best, _settle(window, times[::2], rounds=2))
-        if leader.period > 2 * SHORTEST + 6:
+        if leader.period > 2 * SHORTEST_SAMPLES + 6:
             halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
             best = _winner(window, best, _settle(window, halves, rounds=2))
     return _keep_or_replace(window, fit, best, known)
@@ -76,31 +78,31 @@ def _keep_or_replace(window: Window, fit: Fit | None, best: Fit | None, known: T
 
 
 def _shift(template: Template, known: Template | None) -> int:
-    """Where to put the beat's time: on the same wave as before, or reported beats would jump."""
+    """Say where to put the beat's time: on the same wave as before, or reported beats would jump."""
     if known is not None:
         new, old = template.mean, known.mean * np.hanning(known.mean.shape[1])
         likeness = sum(np.correlate(each, other, "same") for each, other in zip(new, old, strict=True))
         shift = int(np.argmax(likeness) - new.shape[1] // 2)
         is_same = np.max(likeness) > _SAME_SHAPE * math.sqrt(np.square(new).sum() * np.square(old).sum())
-        if is_same and abs(shift - template.centre) < _FURTHEST_WAVE:
+        if is_same and abs(shift - template.centre) < _FURTHEST_WAVE_SAMPLES:
             return shift
     return template.centre
 
 
 def _from_bursts(window: Window) -> Fit | None:
-    """Needs no rhythm: each beat is a burst of energy."""
+    """Start from bursts of energy, which needs no rhythm."""
     energy = np.square(window.white[: len(window.white) // 2, : window.length]).sum(axis=0)
     return _settle(window, _first_chain(np.convolve(energy, np.hanning(25), "same"), Pace((80,), 0.4)).times)
 
 
 def _likely_periods(window: Window) -> tuple[list[int], Floats]:
-    """The two best peaks of the autocorrelation, and gains that favour the bands that repeat."""
+    """Give the two best peaks of the autocorrelation, and gains that favour the bands that repeat."""
     from scipy.fft import irfft
 
     gains, powers = _line_gains(window)
-    repeats = np.convolve(irfft((gains * powers).sum(axis=0))[:LONGEST], np.hanning(7), "same")
+    repeats = np.convolve(irfft((gains * powers).sum(axis=0))[:LONGEST_SAMPLES], np.hanning(7), "same")
     peaks = local_maxima(repeats)
-    peaks = peaks[(peaks > SHORTEST + 1) & (peaks < 0.9 * LONGEST)]
+    peaks = peaks[(peaks > SHORTEST_SAMPLES + 1) & (peaks < 0.9 * LONGEST_SAMPLES)]
     return peaks[np.argsort(-repeats[peaks])][:2].tolist(), gains
 
 
@@ -114,11 +116,11 @@ def _line_gains(window: Window) -> tuple[Floats, Floats]:
 
 
 def _from_period(window: Window, period: int, gains: Floats, spread: float) -> Fit | None:
-    """Needs no peak: the stretch that best repeats twice after `period` is taken for a beat."""
+    """Start from the part that best repeats twice after `period`, which needs no peak."""
     from scipy.fft import irfft, rfft
 
     views = irfft(window.spectrum * gains)[:, : window.length]
-    length = min(_SNIPPET, period)
+    length = min(_SNIPPET_SAMPLES, period)
     pairs = np.einsum("vt,vt->t", views[:, :-period], window.white[:, period : window.length])
     start = int(np.convolve(pairs[:-period] + pairs[period:], np.hanning(length), "valid").argmax())
     snippet = sum(views[:, start + n * period : start + n * period + length] for n in range(3))
@@ -150,7 +152,7 @@ def _winner(window: Window, holder: Fit | None, rival: Fit | None, margin: float
 
 
 def _merit(window: Window, fit: Fit) -> float:
-    """Evidence alone may take two heart sounds for two beats, and energy alone two beats for one."""
+    """Rank a train. Evidence alone may count each heart sound, and energy alone every other beat."""
     explained = fit.template.energy * len(fit.chain.times)
     # A chain that skips the weak beats has strong ones only, and intervals of every length.
     skipping = 1 + (fit.spread / _WIDEST_SPREAD) ** 4
@@ -158,11 +160,11 @@ def _merit(window: Window, fit: Fit) -> float:
 
 
 def _likeness(window: Window, fit: Fit) -> float:
-    """Below 1 where each beat is less like the next than like those after it, as heart sounds are."""
+    """Give less than 1 where each beat is less like the next than like later ones, as heart sounds are."""
     at = np.rint(fit.whole_beats).astype(np.intp)
-    is_fast = fit.period < _LONGEST_SYSTOLE
+    is_fast = fit.period < _LONGEST_SYSTOLE_SAMPLES
     # Premature beats have another shape too, but they do not come evenly.
-    is_even = fit.period < LONGEST / 2 and fit.spread < IRREGULAR_SPREAD
+    is_even = fit.period < LONGEST_SAMPLES / 2 and fit.spread < IRREGULAR_SPREAD
     if len(at) < 6 or not (is_fast or is_even):
         return 1.0
     beats = window.white[:, at[:, None] + _CORE]

@@ -9,7 +9,7 @@ import numpy as np
 from bcgtui_sdk.tracking.track import Track
 
 _SAME_BEAT_S = 0.04  # Two times this near are the same beat.
-_LEAST_SHARED = 3
+_LEAST_SHARED = 3  # Fewer beats agree by chance.
 _KEPT_S = 12  # A heart rate reaches this far back.
 
 

@@ -11,30 +11,32 @@ from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import butterworth
 
 RATE_HZ = 100
-WINDOW_S = 19
+"""The rate of the samples that presence and the trackers work on."""
+WINDOW_S = 19  # Enough beats for a clean template, and a second to spare in the transform.
 FFT_SIZE = 2048
 
 # No band is narrower than the spacing of a heart's harmonics, or whitening would erase the rhythm.
 _BAND_CENTRES_HZ = (1.0, 2.5, 4.0, 6.0, 8.0, 10.5, 13.5, 17.0, 21.0, 26.0, 32.0, 40.0)
-_LOWEST_HZ = 0.7
-_HIGHEST_HZ = 42.0
-_ENVELOPE_LOW_HZ = 7.0
-_ENVELOPE_HZ = 12.0
-# What lies this far below a channel's loudest band may be leakage from it, and is not raised further.
+_LOWEST_HZ, _HIGHEST_HZ = 0.7, 42.0  # Above breathing, and below mains hum.
+_ENVELOPE_LOW_HZ = 7.0  # Heart sounds lie above this.
+_ENVELOPE_HZ = 12.0  # Their envelope changes no faster.
+# Of a channel's loudest band, for the wave and the envelope. Less power may be a leak, and is not raised.
 _FLOORS = (1e-5, 1e-4)
-_STEP = 10
-_LOUDNESS_STEPS = 9
-_QUIET_SHARE = 0.25
+_FADE = np.sin(np.linspace(0, np.pi / 2, 14)[1:-1]) ** 2  # A cut end would look like a beat.
+
+_STEP_SAMPLES, _LOUDNESS_STEPS = 10, 9  # Loudness is taken over about one heartbeat.
+_QUIET_SHARE = 0.25  # The quiet level is the one that this share of the window stays under.
 # Of the mean loudness. Between clean beats there is next to nothing, and each would count as a burst.
 _LEAST_QUIET = 0.05
-_TURN_DOWN = 0.75
+_TURN_DOWN = 0.75  # An exponent. With 1, a strong beat would lose as much as a burst of noise.
+
 _HIGHEST_BIN = round(_HIGHEST_HZ * FFT_SIZE / RATE_HZ)
 _TREMOR_BIN = round(2.7 * FFT_SIZE / RATE_HZ)  # A slower line may be the heart's own first harmonic.
 _TREMOR_WIDTH, _TREMOR_REACH_BINS = 0.07, 6  # How far a tremor wanders: as a share, and at least.
 _TREMOR_POWER = 15.0  # A line with this many times the power of any other is not one of a heart's.
-_HUM_LEAK = 3e-3  # Of the power above the highest band.
+# Most signals fall with frequency, so lines are compared with the slow ones turned down.
 _TILT = np.minimum(np.arange(FFT_SIZE // 2 + 1.0), 3 * _TREMOR_BIN) ** 2
-_FADE = np.sin(np.linspace(0, np.pi / 2, 14)[1:-1]) ** 2
+_HUM_LEAK = 3e-3  # Of the power above the highest band.
 
 
 class Views:
@@ -46,7 +48,7 @@ class Views:
         self._envelope = butterworth(_LOWEST_HZ, _ENVELOPE_HZ, RATE_HZ)
 
     def process(self, samples: Floats) -> Floats:
-        """A column for each channel's wave, and then one for each channel's envelope."""
+        """Give a column for each channel's wave, and then one for each channel's envelope."""
         wave = self._wave.process(samples)
         return np.hstack([wave, self._envelope.process(np.abs(self._fast.process(wave)))])
 
@@ -69,13 +71,13 @@ class Window:
         waves = (irfft(spectrum[:count]) if has_tones else padded[:count])[:, :length]
         powers = power(spectrum)
         levels = powers @ average
-        loudest = levels[: len(levels) // 2].max(axis=1)
+        loudest = levels[:count].max(axis=1)
         floored = levels + np.outer(_FLOORS, loudest).reshape(-1, 1) + 1e-200
         gains = passed * np.exp(-np.log(floored) @ spread)
         white = irfft(spectrum * np.sqrt(gains))
         white[:, length:] = 0
-        is_there = views[_STEP // 2 :: _STEP, : views.shape[1] // 2].T != 0
-        self.weights = _turn_down_bursts(white[:, :length], is_there).repeat(_STEP, axis=1)
+        is_there = views[_STEP_SAMPLES // 2 :: _STEP_SAMPLES, :count].T != 0
+        self.weights = _turn_down_bursts(white[:, :length], is_there).repeat(_STEP_SAMPLES, axis=1)
         """For each channel and sample: how much of a beat is left there."""
         self.steadied = waves * self.weights
         """The waves with their bursts turned down. Whitening would put bumps in their spectrum."""
@@ -93,7 +95,6 @@ def _turn_down_tones(spectra: NDArray[np.complex128]) -> bool:
     """Keep tremor and hum from passing for a rhythm, or from hiding one. Say whether there were any."""
     powers = power(spectra[: len(spectra) // 2])
     found = False
-    # Most signals fall with frequency, so a line is judged as an acceleration would show it.
     for spectrum, row in zip(spectra, powers * _TILT, strict=False):
         top = _TREMOR_BIN + int(row[_TREMOR_BIN:_HIGHEST_BIN].argmax())
         reach = max(_TREMOR_REACH_BINS, round(_TREMOR_WIDTH * top))
@@ -121,7 +122,7 @@ def _turn_down_bursts(white: Floats, is_there: NDArray[np.bool_]) -> Floats:
     """Weigh each moment by its channel's quietness, or a twitch or a breath would outvote many beats."""
     from scipy.ndimage import uniform_filter1d
 
-    steps = white.reshape(2, len(white) // 2, -1, _STEP)
+    steps = white.reshape(2, len(white) // 2, -1, _STEP_SAMPLES)
     loudness = uniform_filter1d(np.einsum("cst,cst->cs", steps[0], steps[0]), _LOUDNESS_STEPS)
     ranks = (is_there.sum(axis=1) * _QUIET_SHARE).astype(np.intp)
     quiet = np.sort(np.where(is_there, loudness, np.inf))[np.arange(len(ranks)), ranks, None]
@@ -133,7 +134,7 @@ def _turn_down_bursts(white: Floats, is_there: NDArray[np.bool_]) -> Floats:
 
 @lru_cache(maxsize=4)
 def bands(size: int) -> tuple[Floats, Floats]:
-    """Matrices that average a spectrum into overlapping bands, and that spread bands over a spectrum."""
+    """Give matrices that average a spectrum into overlapping bands, and that spread bands over a spectrum."""
     frequencies_hz = np.fft.rfftfreq(size, 1 / RATE_HZ)
     spread = np.array(
         [np.interp(frequencies_hz, _BAND_CENTRES_HZ, row) for row in np.eye(len(_BAND_CENTRES_HZ))]
@@ -143,7 +144,7 @@ def bands(size: int) -> tuple[Floats, Floats]:
 
 
 def pass_bands(channel_count: int, source_rate_hz: float) -> Floats:
-    """For each view, the power gain that keeps the part of the spectrum that can hold a heartbeat."""
+    """Give, for each view, the power gain that keeps the part of the spectrum that can hold a heartbeat."""
     frequencies_hz = np.fft.rfftfreq(FFT_SIZE, 1 / RATE_HZ)
     tops_hz = np.repeat([min(_HIGHEST_HZ, 0.45 * source_rate_hz), _ENVELOPE_HZ], channel_count)[:, None]
     rise = np.clip((frequencies_hz - 0.4) / 0.4, 0, 1)
