@@ -13,9 +13,10 @@ import bcgtui
 from bcgtui.registry import DEFAULT_DETECTOR, registry
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-SETS = ("mat", "bed-quiet", "bed-restless", "chest-regular", "chest-irregular", "with-ecg", "empty")
-# Kept aside while `consensus` was tuned, as was all of `with-ecg`.
-HELD_OUT = {"CP-19", "CP-57", "CP-66", "UP-11", "UP-20", "CP-46", "CP-70", "UP-10"}
+SETS = (
+    *("mat", "bed-quiet", "bed-restless", "bed-force", "bed-talking", "occupied"),
+    *("chest-regular", "chest-irregular", "chest-weak-beats", "with-ecg", "empty"),
+)
 # For a detector that is too slow to stream.
 SHORT_SETS = ("bed-quiet", "empty")
 HEADINGS = ("Found %", "Real %", "Coverage %", "Interval error %", "Shown %", "Wrong %", "Rate error bpm")
@@ -28,8 +29,9 @@ def beside(path: Path, kind: str, columns: int) -> np.ndarray:
     return np.array([line.split(",") for line in lines], float).reshape(-1, columns)
 
 
-def tally(metrics, path: Path, detector: str):
-    result, excluded = bcgtui.analyze(path, detector=detector).to_json(), beside(path, "exclude", 2)
+def tally(metrics, path: Path, detector: str, hindsight: bool):
+    result = bcgtui.analyze(path, detector=detector, hindsight=hindsight).to_json()
+    excluded = beside(path, "exclude", 2)
     if len(beats_s := beside(path, "beats", 1)):
         return metrics.score_beats(result, beats_s[:, 0], excluded)
     if len(rates := beside(path, "rate", 2)):
@@ -59,12 +61,9 @@ def main(detectors: list[str]) -> None:
         for detector in detectors:
             if not registry().detectors[detector].streams and name not in SHORT_SETS:
                 continue
-            tallies = {path.stem: tally(metrics, path, detector) for path in paths}
-            print(row(name, f"`{detector}`", list(tallies.values())), flush=True)
-            if detector == DEFAULT_DETECTOR and HELD_OUT & tallies.keys():
-                for label, held in (("tuned on", False), ("held out", True)):
-                    part = [each for stem, each in tallies.items() if (stem in HELD_OUT) == held]
-                    print(row(name, f"`{detector}`, {len(part)} {label}", part), flush=True)
+            for hindsight in (False, True) if detector == DEFAULT_DETECTOR else (False,):
+                tallies = [tally(metrics, path, detector, hindsight) for path in paths]
+                print(row(name, f"`{detector}`" + ", hindsight" * hindsight, tallies), flush=True)
 
 
 if __name__ == "__main__":

@@ -51,18 +51,20 @@ def best_s(work: Callable[[], object], repeats: int = 3) -> float:
 
 
 def run(*command: object) -> float:
-    """Run a command to its end, and return its peak memory in MB."""
+    """Run a command to its end, and return the sum of the peak memories of its processes, in MB."""
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    peak_mb = 0.0
+    peaks_mb: dict[str, float] = {}
     # The kernel's own figure for a child starts from this process's, which holds the peers' data.
     while process.poll() is None:
         with contextlib.suppress(OSError, IndexError):
-            status = Path(f"/proc/{process.pid}/status").read_text()
-            peak_mb = int(status.split("VmHWM:")[1].split()[0]) / 1000
-        time.sleep(0.002)
+            own = str(process.pid)
+            for each in (own, *Path(f"/proc/{own}/task/{own}/children").read_text().split()):
+                status = Path(f"/proc/{each}/status").read_text()
+                peaks_mb[each] = int(status.split("VmHWM:")[1].split()[0]) / 1000
+        time.sleep(0.01)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    return peak_mb
+    return sum(peaks_mb.values())
 
 
 def cpu_s(process: psutil.Process) -> float:

@@ -1,8 +1,9 @@
-"""Analysis speed, beside NeuroKit2 and HeartPy on the same simulated signal."""
+"""Analysis speed, beside NeuroKit2 and HeartPy on the same signal."""
 
 from __future__ import annotations
 
 import itertools
+import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -14,42 +15,75 @@ from bcgtui.files.recording.recorder import Recorder
 from bcgtui.registry import registry
 from bcgtui_sdk import Block, Body, Channel, Floats, Setup, SourceInfo
 from bcgtui_sdk.simulation import plain_device
+from benchmarks.accuracy import SHARED
 from benchmarks.measuring import BCGTUI, Row, best_s, run
 
 HOUR_S = 3600
+REAL_BEDS = [SHARED / "recordings" / name for name in ("bed-quiet/s31-a.csv", "bed-restless/s31-c.csv")]
 PUBLISHED = ("cubic-threshold", "modwt", "bandpass-peaks", "envelope")
 
 
 def rows(folder: Path) -> Iterator[Row]:
     warnings.simplefilter("ignore")
-    three_hours = _record(folder / "3h.edf", 1, 50, 3 * HOUR_S)[:, 0]
-    yield _beside_neurokit(folder / "3h.edf", three_hours)
-    yield from _beside_heartpy(three_hours[: 50 * HOUR_S])
-    yield _modwt_beside_ceemdan(three_hours[: 50 * 30])
+    yield from _beside_neurokit(folder / "night.edf")
+    hour = _record(folder / "hour.edf", 1, 50, HOUR_S)[:, 0]
+    yield from _beside_heartpy(hour)
+    yield _modwt_beside_ceemdan(hour[: 50 * 30])
     yield from _scaling(folder)
+    yield _memory_of_a_day(folder / "day.edf")
+
+
+def _channels(count: int, rate_hz: int) -> tuple[Channel, ...]:
+    return tuple(Channel(f"c{at}", rate_hz, digital_range=(-32768, 32767)) for at in range(count))
+
+
+def _simulate(channels: tuple[Channel, ...], duration_s: int, scenario: str = "rest") -> Floats:
+    return np.concatenate(list(itertools.islice(plain_device(Body(scenario, 1), channels), duration_s)))
+
+
+def _write(path: Path, channels: tuple[Channel, ...], samples: Floats, repeats: int = 1) -> None:
+    recorder = Recorder(str(path), SourceInfo(name=path.name, channels=channels))
+    for piece in np.array_split(samples, len(samples) // 2000) * repeats:
+        recorder.write(Block(piece))
+    recorder.close()
 
 
 def _record(path: Path, channel_count: int, rate_hz: int, duration_s: int) -> Floats:
-    channels = tuple(Channel(f"c{at}", rate_hz, digital_range=(-32768, 32767)) for at in range(channel_count))
-    samples = np.concatenate(list(itertools.islice(plain_device(Body("rest", 1), channels), duration_s)))
-    recorder = Recorder(str(path), SourceInfo(name=path.name, channels=channels, simulated=True))
-    for piece in np.array_split(samples, duration_s // 10):
-        recorder.write(Block(piece))
-    recorder.close()
+    channels = _channels(channel_count, rate_hz)
+    _write(path, channels, samples := _simulate(channels, duration_s))
     return samples
 
 
-def _analyze(path: Path) -> float:
-    return run(*BCGTUI, "analyze", path, "--json")
+def _analyze(path: Path, *flags: str) -> float:
+    return run(*BCGTUI, "analyze", path, "--json", *flags)
 
 
-def _beside_neurokit(path: Path, samples: Floats) -> Row:
+def _night() -> tuple[str, Floats]:
+    """Give eight hours at 50 Hz: the real quiet and restless beds in turn, where they are at hand."""
+    if not all(path.exists() for path in REAL_BEDS):
+        return "simulated", _simulate(_channels(1, 50), 8 * HOUR_S, "night")[:, 0]
+    beds = np.concatenate([np.loadtxt(path, delimiter=",", skiprows=1)[:, 1] for path in REAL_BEDS])
+    return "real beds", np.resize(np.rint(beds).clip(-32768, 32767), 8 * HOUR_S * 50)
+
+
+def _beside_neurokit(path: Path) -> Iterator[Row]:
     import neurokit2
 
-    theirs_s = best_s(lambda: [neurokit2.ppg_process(hour, 50) for hour in np.split(samples, 3)], 2)
-    ours_s = best_s(partial(_analyze, path), 2)
-    measured = f"{ours_s:.1f} s against {theirs_s:.1f} s"
-    return Row("`analyze`, 3 h at 50 Hz, against NeuroKit2's `ppg_process`", measured, ours_s / theirs_s, 1)
+    kind, samples = _night()
+    _write(path, _channels(1, 50), samples[:, None])
+    theirs_s = best_s(lambda: neurokit2.ppg_process(samples, 50), 2)
+    for flags, limit in ((["--hindsight"], 0.333), ([], 1)):
+        ours_s = best_s(partial(_analyze, path, *flags), 2)
+        work = f"`{' '.join(['analyze', *flags])}`, 8 h at 50 Hz ({kind}), against NeuroKit2's `ppg_process`"
+        yield Row(work, f"{ours_s:.1f} s against {theirs_s:.1f} s", ours_s / theirs_s, limit)
+
+
+def _memory_of_a_day(path: Path) -> Row:
+    channels = _channels(8, 200)
+    _write(path, channels, _simulate(channels, HOUR_S), repeats=24)
+    start_s, peak_mb = time.perf_counter(), _analyze(path, "--hindsight")
+    measured = f"{time.perf_counter() - start_s:.0f} s; memory of all its processes"
+    return Row("`analyze --hindsight`, 24 h of 8 channels at 200 Hz", measured, peak_mb, 500, " MB")
 
 
 def _beside_heartpy(hour: Floats) -> Iterator[Row]:

@@ -126,9 +126,11 @@ def channels_at(rate_hz, count=1, **more):
     return [Channel(f"c{number}", rate_hz, **more) for number in range(count)]
 
 
-def events_of(samples, rate_hz, detector="consensus"):
+def events_of(samples, rate_hz, detector="consensus", **more):
     samples = samples.reshape(len(samples), -1)
-    return run_pipeline(channels_at(rate_hz, samples.shape[1]), samples, registry().detectors[detector])
+    return run_pipeline(
+        channels_at(rate_hz, samples.shape[1]), samples, registry().detectors[detector], **more
+    )
 
 
 def shown(events, name="heart_rate_bpm"):

@@ -50,9 +50,9 @@ def simulate(sensor, body, duration_s):
             return np.concatenate(pieces)[:wanted]
 
 
-def run_pipeline(channels, items, detector, options=None):
+def run_pipeline(channels, items, detector, options=None, **more):
     """All events, the summary last. `items` may be one array of samples."""
-    pipeline = Pipeline(channels, detector, options)
+    pipeline = Pipeline(channels, detector, options, **more)
     items = [Block(items.reshape(len(items), -1))] if isinstance(items, np.ndarray) else items
     events = [event for item in items for event in pipeline.feed(item)]
     return [*events, *pipeline.finish(), pipeline.summary()]

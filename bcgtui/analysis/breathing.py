@@ -12,7 +12,7 @@ from bcgtui_sdk.presence import Breaths
 RATE_WINDOW_S = 30.0
 # As shares of the usual interval.
 _TURNED = 0.35  # A top counts when this much has followed it. Before that, its time still moves.
-_SHORTEST, _LONGEST = 0.55, 1.75  # An interval outside these has a false top, or lacks one.
+_SHORTEST, _LONGEST = 0.55, 1.9  # An interval outside these has a false top, or lacks one.
 _LEAST_INTERVALS = 3
 _MOST_VARIATION = 0.3  # The standard deviation of the intervals, as a share of their mean.
 _LOOK_S = 4  # Breaths are looked for this often.
@@ -58,5 +58,5 @@ class Breathing:
             return None
         mean_s = sum(intervals_s) / len(intervals_s)
         variance = sum((each - mean_s) ** 2 for each in intervals_s) / len(intervals_s)
-        is_stale = now_s - self._recent[-1][0] > (_LONGEST + _TURNED) * mean_s + _LOOK_S
+        is_stale = now_s - self._recent[-1][0] > _LONGEST * mean_s + _LOOK_S
         return None if is_stale or variance > (_MOST_VARIATION * mean_s) ** 2 else round(60 / mean_s, 2)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from bcgtui.analysis.heart import RATE_WINDOW_S, Heart
 from bcgtui_sdk import Detector
 from bcgtui_sdk.events import RateSource
@@ -11,8 +13,8 @@ from bcgtui_sdk.presence import Presence
 
 # How far a rate may lie from that of the tracker's train, as a share.
 _NEAR = 0.1  # A method that halves or doubles the rate is steady while it does so. Only the signal can tell.
-_CLOSE = 0.04  # For the spectrum's rate, and where long intervals were left out for hiding a beat.
-_SAME = 0.02  # Where so many intervals are missing that only the train can vouch for the rate.
+_CLOSE = 0.04  # For the spectrum's rate.
+_SAME = 0.02  # Where many intervals are missing, or long ones were left out because they may hide a beat.
 _SPECTRA = 5  # Together these cover about the same seconds as the beats of a rate.
 _USUAL_END_S = -2.0  # Where the 10 s of a rate usually end, counted from the second that shows it.
 
@@ -39,15 +41,17 @@ class HeartRate:
         if rate and rate.is_sure and not self._gated:
             return rate.bpm, "beats"
         if track and track.longest_s < math.inf:
-            self._wary_until_s = time_s + RATE_WINDOW_S
+            ends_s = track.times_s[1:][np.diff(track.times_s) > track.longest_s]
+            last_s = ends_s[ends_s < 0].max(initial=-math.inf)
+            self._wary_until_s = max(self._wary_until_s, time_s + last_s + RATE_WINDOW_S - _USUAL_END_S)
         end_s = min(self._heart.latest_s - time_s + 0.25, -0.5) if rate else _USUAL_END_S
         train_bpm = track.rate_bpm(end_s - RATE_WINDOW_S, end_s) if track else None
         if rate and rate.is_sure:
-            if _agrees(rate.bpm, train_bpm or newest_bpm, _CLOSE if time_s <= self._wary_until_s else _NEAR):
+            if _agrees(rate.bpm, train_bpm or newest_bpm, _SAME if time_s <= self._wary_until_s else _NEAR):
                 return rate.bpm, "beats"
         elif rate and train_bpm and detector.rate_from_spectrum and _agrees(rate.bpm, train_bpm, _SAME):
             return rate.bpm, "beats"
-        if detector.rate_from_spectrum and self._spectra_bpm:
+        if detector.rate_from_spectrum and self._spectra_bpm and time_s > self._wary_until_s:
             spectrum_bpm = round(sum(self._spectra_bpm) / len(self._spectra_bpm), 2)
             if _agrees(spectrum_bpm, train_bpm or newest_bpm, _CLOSE):
                 return spectrum_bpm, "spectrum"

@@ -15,7 +15,7 @@ from bcgtui_sdk import Detector
 from bcgtui_sdk.events import Beat, ChannelVitals, Event, State, Vitals
 from bcgtui_sdk.presence import Presence
 
-_STARTING_S = 15
+_STARTING_S = 15  # A rate nearly always comes sooner. Who is there may take twice as long.
 
 
 class VitalsReporter:
@@ -85,7 +85,8 @@ class VitalsReporter:
             return "ok"
         if presence.verdict == "nobody":
             return "empty"
-        return "starting" if self._usable_s < _STARTING_S and not self._had_rate else "noisy"
+        starting_s = _STARTING_S * (2 if presence.verdict == "unsure" else 1)
+        return "starting" if self._usable_s < starting_s and not self._had_rate else "noisy"
 
     def _channels(
         self, condition: Condition, quality: Sequence[float | None], reasons: Sequence[str]

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from support import only, run_pipeline
 SCRIPT = Scenario(description="", script=(Phase("still", 27), Phase("fidget", 3), Phase("still", 600)))
 LAYOUTS = {"one": [(50, 1)], "fractional": [(99.38, 3)], "mixed": [(256, 2), (62.5, 1)]}
 GAP_AT_S, GAP_S, DURATION_S = 45.3, 1.7, 62.4
+SHORT_GAP_AT_S = 38.96
 
 
 @functools.cache
@@ -26,6 +28,9 @@ def recording(layout):
     for rate_hz, count in LAYOUTS[layout]:
         samples = 1000 + body_signal(Body(SCRIPT, 1), DURATION_S, rate_hz, count)
         samples[round(14.2 * rate_hz), 0] = np.nan
+        # A spike on the last sample of a second is mended only with the next one.
+        samples[math.ceil(9 * rate_hz) - 1] = samples[round(11.5 * rate_hz)] = 1e6
+        samples[round(16.95 * rate_hz) : round(17.05 * rate_hz)] = np.nan
         samples[round(20 * rate_hz) : round(22 * rate_hz), 1:2] = np.inf
         groups.append((rate_hz, samples))
     return groups
@@ -34,10 +39,10 @@ def recording(layout):
 def analyse(layout, detector, cuts_s):
     groups = recording(layout)
     channels = [Channel(f"{rate_hz} {n}", rate_hz) for rate_hz, each in groups for n in range(each.shape[1])]
-    edges_s = sorted({0, GAP_AT_S, DURATION_S, *cuts_s})
+    edges_s = sorted({0, SHORT_GAP_AT_S, GAP_AT_S, DURATION_S, *cuts_s})
     items = []
     for start_s, end_s in itertools.pairwise(edges_s):
-        items += [Gap(GAP_S)] if start_s == GAP_AT_S else []
+        items += {GAP_AT_S: [Gap(GAP_S)], SHORT_GAP_AT_S: [Gap(0.08)]}.get(start_s, [])
         for group, (rate_hz, samples) in enumerate(groups):
             items.append(Block(samples[round(start_s * rate_hz) : round(end_s * rate_hz)], group))
     return run_pipeline(channels, items, registry().detectors[detector])

@@ -5,7 +5,7 @@ from scipy.signal import butter, sosfilt
 from bcgtui.analysis.variability import Figures, Variability
 from bcgtui_sdk import Body
 from bcgtui_sdk.events import Beat, Breath
-from made_up import body_signal, events_of, plain_heart, shown
+from made_up import body_signal, events_of, plain_heart, shown, times_s
 from support import only
 
 
@@ -80,3 +80,34 @@ def test_too_few_neighbouring_intervals_give_no_figure():
 
 def test_only_the_last_minute_counts():
     assert figures_of([0.6, 1.0] * 20 + [0.8] * 80).rmssd_ms == 0
+
+
+def sharp_breaths(duration_s, seed):
+    """A quick wave and then a rest, as a film under a mattress gives. Also the tops."""
+    time_s, tops_s = (
+        times_s(duration_s, 50),
+        np.random.default_rng(seed).uniform(3.6, 5.6, duration_s).cumsum(),
+    )
+    since_s = time_s[:, None] - tops_s
+    waves = np.exp(-((since_s / 0.5) ** 2)) - 0.7 * np.exp(-(((since_s - 1.1) / 0.6) ** 2))
+    return body_signal(Body("rest", seed), duration_s, breathing=0)[:, 0] + 4 * waves.sum(axis=1), tops_s
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sharp_uneven_breaths_give_their_rate_and_it_returns_soon_after_a_movement(seed):
+    samples, tops_s = sharp_breaths(130, seed)
+    samples[3000:3300] += 100 * np.random.default_rng(0).standard_normal(300)
+    rates_bpm = shown(events_of(samples, 50), "breathing_rate_bpm")
+    assert {*range(38, 60), *range(92, 131)} <= rates_bpm.keys()
+    for time_s in (60, 130):
+        recent_s = tops_s[(tops_s > time_s - 35) & (tops_s < time_s - 2)]
+        assert rates_bpm[time_s] == pytest.approx(60 / np.diff(recent_s).mean(), abs=1)
+
+
+def test_the_summary_says_how_much_each_mean_rests_on():
+    samples = body_signal(Body("rest", 0), 100)
+    samples[2500:] = np.nan
+    events = events_of(samples, 50)
+    for name in ("heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms"):
+        assert 0 < events[-1].shown_percent[name] == len(shown(events, name)) < 50
+    assert events[-1].hrv_left_out_percent < 5

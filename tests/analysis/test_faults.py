@@ -8,7 +8,7 @@ from bcgtui.analysis.pipeline import Pipeline
 from bcgtui.registry import registry
 from bcgtui_sdk import Block, Body, Detector, Gap
 from bcgtui_sdk.events import Beat, GapEvent, Movement, Vitals
-from made_up import body_signal, channels_at, events_of, score_body, shown, states, times_s
+from made_up import body_signal, channels_at, events_of, plain_heart, score_body, shown, states, times_s
 from support import only, run_pipeline
 
 BOTH = pytest.mark.parametrize("detector", ["consensus", "cubic-threshold"])
@@ -121,9 +121,73 @@ def test_kurtosis_is_pearsons_of_the_last_five_seconds():
     assert gaussian == pytest.approx(3, abs=0.6)
 
 
-def test_below_40_hz_no_rate_is_given_and_the_reason_is():
-    kind = registry().detectors["consensus"]
-    events = run_pipeline(channels_at(25), body_signal(BODY, 30, 25), kind)
+@pytest.mark.parametrize("rate_hz", [20, 25, 31.25])
+def test_a_heart_rate_comes_from_20_hz_up(rate_hz):
+    events = events_of(body_signal(BODY, 60, rate_hz), rate_hz)
+    assert len(shown(events)) > 40
+    assert score_body(events, BODY).wrong_percent == 0
+
+
+@pytest.mark.parametrize("rate_hz", [5, 8, 12.5, 19])
+def test_below_20_hz_there_is_breathing_and_presence_and_a_reason_for_no_heart_rate(rate_hz):
+    events = events_of(body_signal(BODY, 60, rate_hz), rate_hz)
+    last = only(Vitals, events)[-1]
     assert not shown(events)
-    assert only(Vitals, events)[-1].channels[0].reason == "too slow"
-    assert "40 Hz" in Pipeline(channels_at(25), kind).selection.notes[0]
+    assert (last.state, last.in_bed, last.channels[0].reason) == ("noisy", True, "too slow")
+    assert last.breathing_rate_bpm == pytest.approx(60 / np.diff(BODY.breaths_s(58, 25)).mean(), abs=1)
+    assert "20 Hz" in Pipeline(channels_at(rate_hz), registry().detectors["consensus"]).selection.notes[0]
+
+
+def with_gaps(count, exact=True):
+    """`count` samples are lost every 5 s, at another place in the second each time."""
+    starts = [250 * n + 17 * n % 50 for n in range(1, 10)]
+    items = [Block(CLEAN[: starts[0]])]
+    for start, end in zip(starts, [*starts[1:], len(CLEAN)], strict=True):
+        items += [Gap(count / 50, exact=exact), Block(CLEAN[start + count : end])]
+    return items
+
+
+@BOTH
+@pytest.mark.parametrize("count", [1, 7])
+def test_short_gaps_of_known_length_are_bridged_and_still_reported(detector, count):
+    events = run_pipeline(channels_at(50), with_gaps(count), registry().detectors[detector])
+    assert (len(only(GapEvent, events)), events[-1].lost_samples) == (9, 9 * count)
+    assert "no-signal" not in states(events)
+    assert len(shown(events)) > 30
+    assert score_body(events, BODY).wrong_percent == 0
+
+
+@pytest.mark.parametrize(("count", "exact"), [(8, True), (1, False)])
+def test_no_interval_spans_a_longer_gap_or_one_of_unknown_length(count, exact):
+    items = [Block(CLEAN[:1020]), Gap(count / 50, exact=exact), Block(CLEAN[1020 + count :])]
+    events = run_pipeline(channels_at(50), items, registry().detectors["consensus"])
+    spans_s = [(beat.time_s - beat.interval_s, beat.time_s) for beat in only(Beat, events) if beat.interval_s]
+    assert len(spans_s) > 40
+    assert all(end_s < 20.4 or start_s > 20.4 for start_s, end_s in spans_s)
+    assert only(Vitals, events)[20].state == "no-signal"
+
+
+def test_the_rate_is_back_at_once_after_a_twitch_and_hrv_waits_for_beats():
+    samples = CLEAN.copy()
+    samples[1510:1530] += 100 * np.random.default_rng(0).standard_normal((20, 1))
+    vitals = only(Vitals, events_of(samples, 50))
+    moved = max(at for at, each in enumerate(vitals) if each.state == "movement")
+    assert (vitals[moved].in_bed, vitals[moved].heart_rate_from) == (True, None)
+    assert (vitals[moved + 2].heart_rate_from, vitals[moved + 2].rmssd_ms) == ("spectrum", None)
+    assert vitals[moved + 2].heart_rate_bpm == pytest.approx(vitals[moved - 2].heart_rate_bpm, abs=3)
+    assert vitals[-1].heart_rate_from == "beats"
+    others = only(Vitals, events_of(samples, 50, "cubic-threshold"))
+    assert {each.heart_rate_from for each in others} == {None, "beats"}
+
+
+def test_spikes_are_replaced_and_counted():
+    samples, places = CLEAN.copy(), np.arange(60, 2450, 49)
+    samples[places] = 1e6
+    events = events_of(samples, 50)
+    assert events[-1].spikes == {"c0": len(places)}
+    assert shown(events).keys() == shown(events_of(CLEAN, 50)).keys()
+
+
+@pytest.mark.parametrize("rate_hz", [20, 40, 100])
+def test_sharp_clean_beats_are_no_spikes(rate_hz):
+    assert events_of(plain_heart(40, rate_hz, 45)[0], rate_hz)[-1].spikes == {}

@@ -5,7 +5,6 @@ import pytest
 
 from bcgtui_sdk import Body, Detection, Detector
 from bcgtui_sdk.events import Vitals
-from bcgtui_sdk.tracking.window import WINDOW_S
 from made_up import (
     HEARTLESS,
     body_signal,
@@ -19,6 +18,8 @@ from made_up import (
     times_s,
 )
 from support import only, run_pipeline
+
+BOTH_WAYS = pytest.mark.parametrize("hindsight", [False, True])
 
 
 class Metronome(Detector):
@@ -34,18 +35,19 @@ class Metronome(Detector):
         return [Detection(end - 50, end) for end in range(first // 100 * 100 + 100, self._fed + 1, 100)]
 
 
+@BOTH_WAYS
 @pytest.mark.parametrize("kind", HEARTLESS)
 @pytest.mark.parametrize(
     ("seeds", "duration_s"), [(range(2), 50), pytest.param(range(2, 12), 600, marks=pytest.mark.slow)]
 )
-def test_no_rate_is_shown_without_a_heart(kind, seeds, duration_s):
+def test_no_rate_is_shown_without_a_heart(kind, seeds, duration_s, hindsight):
     for seed in seeds:
-        events = events_of(*heartless(kind, seed, duration_s))
+        events = events_of(*heartless(kind, seed, duration_s), hindsight=hindsight)
         assert not shown(events), seed
         assert not events[-1].beat_count, seed
 
 
-@pytest.mark.parametrize("scenario", ["empty", "empty-pump", "empty-fans", "empty-knocks"])
+@pytest.mark.parametrize("scenario", ["empty", "empty-pump", "empty-fans", "empty-knocks", "empty-hum"])
 def test_an_empty_scenario_shows_no_vital_with_a_published_detector(scenario):
     events = events_of(body_signal(Body(scenario, 3), 60), 50, "cubic-threshold")
     assert not shown(events)
@@ -64,19 +66,25 @@ def test_a_paced_heart_is_shown_while_its_body_breathes():
     assert states(events_of(body_signal(Body("paced", 0), 40), 50), 20) == {"ok"}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_pump_that_drowns_out_a_heart_is_not_taken_for_a_paced_one(seed):
-    pump = 3 * rings(times_s(40, 50), np.arange(0, 40, 0.55), pitch_hz=8)
-    rates_bpm = shown(events_of(body_signal(Body("rest", seed), 40)[:, 0] + pump, 50))
-    # In the first seconds, too little of the heart is there to be found under the pump.
-    assert not [time_s for time_s, rate_bpm in rates_bpm.items() if rate_bpm > 100 and time_s > 10]
+@BOTH_WAYS
+def test_beside_a_pump_that_was_there_first_the_hearts_rate_is_shown_or_none(hindsight):
+    pump, errors_bpm = 3 * rings(times_s(60, 50), np.arange(0, 60, 0.55), pitch_hz=8), []
+    for body in (Body("rest", seed) for seed in range(4)):
+        events = events_of(body_signal(body, 60)[:, 0] + pump, 50, hindsight=hindsight)
+        errors_bpm += [each - 60 / np.diff(body.beats_s(60)).mean() for each in shown(events).values()]
+    assert len(errors_bpm) > 60
+    assert np.abs(errors_bpm).max() < 5
 
 
-def test_a_pump_that_takes_the_place_of_a_heart_does_not_inherit_its_breathing():
+@BOTH_WAYS
+def test_a_pump_that_takes_the_place_of_a_heart_is_never_shown(hindsight):
     samples = body_signal(Body("rest", 0), 90)[:, 0]
     pump = rings(times_s(50, 50), np.arange(0, 50, 0.55), pitch_hz=8)
     samples[2000:] = samples[1999] + pump + np.random.default_rng(0).normal(0, 0.02, len(pump))
-    assert 40 <= max(shown(events_of(samples, 50))) <= 40 + WINDOW_S
+    rates_bpm = shown(events_of(samples, 50, hindsight=hindsight))
+    assert len(rates_bpm) > 25
+    assert max(rates_bpm) <= 48
+    assert max(rates_bpm.values()) < 85
 
 
 def test_a_knock_that_rings_as_fast_as_panting_does_not_bring_a_pump_to_life():
@@ -118,3 +126,42 @@ def test_quality_tells_a_good_channel_from_noise():
     samples[:, 1] = np.random.default_rng(0).standard_normal(len(samples))
     good, bad = only(Vitals, events_of(samples, 50))[-1].channels
     assert bad.quality < 0.4 < 0.7 < good.quality
+
+
+def in_bed(events, after_s, until_s=np.inf):
+    return {each.in_bed for each in only(Vitals, events) if after_s < each.time_s <= until_s}
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize("gain", [1, -1e-3])
+def test_the_weight_on_a_load_cell_shows_somebody_who_talks(gain, hindsight):
+    events = events_of(gain * body_signal(Body("talking", 0), 270), 50, hindsight=hindsight)
+    assert in_bed(events, 20, 38) == in_bed(events, 250) == {False}
+    assert in_bed(events, 56, 226) == {True}
+    assert states(events, 70, 226) == {"noisy"}
+
+
+def test_in_bed_is_unknown_at_the_start_and_with_no_signal():
+    samples = body_signal(Body("rest", 0), 60)
+    samples[1500:2000] = np.nan
+    events = events_of(samples, 50)
+    assert in_bed(events, 0, 3) == in_bed(events, 30, 40) == {None}
+    assert in_bed(events, 12, 30) == in_bed(events, 45) == {True}
+
+
+def test_with_no_movement_it_takes_long_to_call_an_occupied_bed_empty():
+    samples = body_signal(Body("rest", 0), 150, breathing=0)
+    samples[1500:] = np.random.default_rng(0).normal(0, 0.005, samples[1500:].shape)
+    events = events_of(samples, 50)
+    assert in_bed(events, 12, 70) == {True}
+    assert in_bed(events, 140) == {False}
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize("rate_hz", [98.7, 101.2, 51.2])
+def test_mains_hum_on_a_clock_that_is_off_is_nobody(rate_hz, hindsight):
+    time_s = times_s(90, rate_hz)
+    hum = 1000 * np.sin(2 * np.pi * (50 * time_s + 0.06 * np.sin(0.3 * time_s)))
+    events = events_of(hum, rate_hz, hindsight=hindsight)
+    assert not shown(events)
+    assert True not in in_bed(events, 0)

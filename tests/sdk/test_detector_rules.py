@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 
-from bcgtui_sdk import Detection, Detector, Options
+from bcgtui_sdk import Detection, Detector, Options, WholeDetector
 from bcgtui_sdk.conformance import check, detector_rules
 
 
@@ -157,3 +157,20 @@ def test_a_detector_that_cannot_be_made_fails_once_with_the_place():
     assert [each.status for each in outcomes] == ["failed"] + ["skipped"] * (len(outcomes) - 1)
     assert "KeyError: 'key' (test_detector_rules.py, line" in outcomes[0].detail
     assert isinstance(outcomes[0].cause, KeyError)
+
+
+class Whole(WholeDetector):
+    name = "whole"
+
+    def find_beats(self, signal, rate_hz):
+        return range(50, len(signal), rate_hz)
+
+
+def test_a_whole_detector_keeps_every_rule():
+    assert check(Whole).passed
+
+
+def test_one_that_decides_only_in_flush_must_say_that_it_does_not_stream():
+    report = check(type("Streaming", (Whole,), {"streams": True, "latency_s": 1e9}), only=["latency"])
+    assert not report.passed
+    assert "only in flush()" in report.outcomes[-1].detail

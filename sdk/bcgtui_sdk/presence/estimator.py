@@ -45,7 +45,7 @@ class PresenceEstimator:
         self._last = None
         self._finder.skip(moved)
         self._model.skip(moved)
-        return self._verdicts.skip(moved)
+        return self._verdicts.skip(self._model.belief.tolist(), moved)
 
     def process(self, samples: Floats, usable: NDArray[np.bool_] | None = None) -> list[Presence]:
         """Take whole seconds at `RATE_HZ`, a column for each channel. Return an estimate for each second.

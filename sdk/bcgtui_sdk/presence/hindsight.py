@@ -16,6 +16,7 @@ from bcgtui_sdk.data import Floats
 from bcgtui_sdk.presence.estimate import Presence
 from bcgtui_sdk.presence.model import PresenceModel, Verdicts
 from bcgtui_sdk.presence.signs import FIRST_S, LONGEST_HOLE_S, SignFinder, Signs
+from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.look import Look
 from bcgtui_sdk.tracking.markov import look_back
 from bcgtui_sdk.tracking.rate import SPECTRUM_S, RateGuess
@@ -136,6 +137,8 @@ def _look_backwards(finder: SignFinder, seen: Sequence[_Seen], guesses: Sequence
         if not look.track:
             middle_s = each.end_s - (look.window.length // RATE_HZ - SPECTRUM_S) // 2
             finder.heart.look_again(look, after, guesses[min(middle_s, each.end_s) - 1])
+        if look.track and look.track.spread > IRREGULAR_SPREAD and after and after.track:
+            look.track = replace(look.track, longest_s=min(look.track.longest_s, after.track.longest_s))
         after = look
     before: _Seen | None = None
     for each in seen:
@@ -186,6 +189,6 @@ class Hindsight:
         beliefs = look_back(*list(zip(*self._steps, strict=True))[:2]).tolist()
         done, self._steps = self._steps[:count], self._steps[count:]
         return [
-            self._verdicts.judge(belief, each) if each else self._verdicts.skip(kind == "moved", belief)
+            self._verdicts.judge(belief, each) if each else self._verdicts.skip(belief, kind == "moved")
             for belief, (_, _, kind, each) in zip(beliefs, done, strict=False)
         ]

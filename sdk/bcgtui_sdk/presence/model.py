@@ -106,17 +106,20 @@ class Verdicts:
         quality, shares = (track.quality, track.shares) if track else (self._poor, ())
         return Presence(verdict, quality, shares, track, breaths, rhythm.spectrum_bpm)
 
-    def skip(self, moved: bool, belief: list[float] | None = None) -> Presence:
-        """Give the estimate of a second that cannot be analysed. Only hindsight has a belief for it."""
+    def skip(self, belief: list[float], moved: bool) -> Presence:
+        """Give the estimate of a second that cannot be analysed."""
         self._unseen_s = 0 if moved else self._unseen_s + 1
         self._verdict = "unsure" if self._unseen_s > _UNKNOWN_AFTER_S else self._without_heart(belief)
         return Presence(self._verdict, self._unknown)
 
-    def _without_heart(self, belief: list[float] | None) -> Verdict:
-        somebody = belief[BODY] + belief[HEART] if belief else 0.5
+    def _without_heart(self, belief: list[float]) -> Verdict:
+        somebody = belief[BODY] + belief[HEART]
         if somebody > _SURE or (self._verdict == "heart" and somebody > 1 - _SURE):
             return "body"
-        return "nobody" if somebody < 1 - _SURE else self._verdict
+        if somebody < 1 - _SURE:
+            return "nobody"
+        # Calling an occupied bed empty is the worse mistake, so that verdict is given up sooner.
+        return "unsure" if self._verdict == "nobody" and somebody > 0.5 else self._verdict
 
 
 def _changes(comes: float, goes: float) -> Floats:

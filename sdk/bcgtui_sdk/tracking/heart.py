@@ -93,10 +93,13 @@ class HeartTracker:
             look.window, look.machines, look.train = Window(views, self._passed), after.machines, None
         train = weigh(start_from_template(look.window, held, None), held, guess) if held else None
         train = guide(look.window, train or look.train, held, held, guess)
-        if train and train.is_trusted and not is_out_of_step(train.fit):
-            is_false = any(_is_left_by(machine, train.fit) for machine in look.machines)
-            if not is_false and not self._echoes(train.fit, look.breaths, look.is_alive):
-                look.train, look.track = train, self._track(train.fit, look.window, 0)
+        if not (train and train.is_trusted) or is_out_of_step(fit := train.fit):
+            return
+        is_false = any(_is_left_by(machine, fit) for machine in look.machines)
+        # Nothing has judged where this train comes from, so it must be the next one's, or uneven itself.
+        is_unknown = not (held and fit.agrees(held.rate_bpm)) and self._origin.even_bpm_now(fit)
+        if not (is_false or is_unknown or self._echoes(fit, look.breaths, look.is_alive)):
+            look.train, look.track = train, self._track(fit, look.window, 0)
 
     def _track(self, fit: Fit, window: Window, new_s: int) -> Track:
         track = track_of(fit, window)

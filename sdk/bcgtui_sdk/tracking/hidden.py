@@ -22,10 +22,9 @@ _EARLY_SHARE = 0.2  # The beats after the shortest intervals count as early.
 _SEEN_STRENGTH = 0.15  # A weaker beat was only put there by the rhythm.
 _WEAKER_SHARE = 0.88  # Early beats are weak if they have under this share of the others' strength,
 _VANISHING_STRENGTH = 0.6  # and some of them, two standard deviations down, are this weak.
-_TWO_EARLY = 1.7  # An interval of this many early ones has room for a beat that is earlier still.
 _UNFILLED_S = (0.34, 0.55)  # How long after the last beat a hidden one may come.
 _FAST_S = 0.75  # A rhythm with a longer usual interval has no such early beats.
-_REFRACTORY_S = 0.3  # And how soon the next one may follow it.
+_REFRACTORY_S = 0.28  # No beat follows another sooner.
 _TRACE_STRENGTH, _TRACE_TIMES = 0.24, 2.0  # Its trace in the match: at least, and against other intervals.
 
 
@@ -54,7 +53,7 @@ class HiddenBeats:
         spread = math.sqrt(fmean((each - early) ** 2 for each in strengths[:count]))
         fades = early < _WEAKER_SHARE * fmean(strengths[count:]) and early - 2 * spread < _VANISHING_STRENGTH
         early_s = fmean(intervals_s[:count])
-        return _TWO_EARLY * early_s if fades and early_s < _UNFILLED_S[1] else math.inf
+        return early_s + _REFRACTORY_S if fades and early_s < _UNFILLED_S[1] else math.inf
 
 
 def _by_traces_s(track: Track) -> float:

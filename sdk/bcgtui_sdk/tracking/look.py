@@ -18,6 +18,7 @@ from bcgtui_sdk.tracking.track import Rhythm, Track
 from bcgtui_sdk.tracking.window import RATE_HZ, Window
 
 _SHOWN_CHANCE = (0.93, 0.8)  # Of the spectrum's rate: alone, and where a trusted train agrees.
+_DROWNING_SHARE = 0.9  # Of the power. What such a machine leaves behind has lines of its own.
 
 
 @dataclass(eq=False)
@@ -47,7 +48,9 @@ class Look:
         if train and (train.is_trusted or train.fit.evidence > LIKELY_EVIDENCE):
             # An irregular rhythm has no lines, and plain beats know better than the spectrum.
             return rate_bpm if train.fit.spread < IRREGULAR_SPREAD and train.fit.agrees(rate_bpm) else None
-        is_machine = any(machine.has_lines_of(rate_bpm) for machine in self.machines)
+        is_machine = any(
+            each.has_lines_of(rate_bpm) or each.share > _DROWNING_SHARE for each in self.machines
+        )
         return None if is_machine or (self.breaths and self.breaths.echoes(rate_bpm, True)) else rate_bpm
 
     def rhythm(self, guess: RateGuess) -> Rhythm:
