@@ -160,7 +160,7 @@ def test_the_command_prints_what_python_returns(recording, hindsight):
 
 def test_score_takes_hindsight_and_ungated(recording):
     def shown_percent(*flags):
-        report = support.bcgtui_json("score", recording, "--detector", "modwt", *flags)
+        report = support.bcgtui_json("score", recording, *flags)
         assert (report["hindsight"], report["ungated"]) == ("--hindsight" in flags, "--ungated" in flags)
         return report["detectors"][0]["shown_percent"]
 

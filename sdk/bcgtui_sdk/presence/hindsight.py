@@ -130,7 +130,7 @@ def _look_backwards(finder: SignFinder, seen: Sequence[_Seen], guesses: Sequence
     after: Look | None = None
     for each in reversed(seen):
         look = each.look
-        if after and not look.is_alive and any(each not in look.machines for each in after.machines):
+        if after and any(each not in look.machines for each in after.machines):
             look.track = None
         if after and after.is_alive and (after.number == look.number or not look.track):
             look.number, look.is_alive = after.number, True

@@ -71,11 +71,14 @@ class HeartTracker:
         guess = self.rates.follow(window.steadied, new_s)
         self.beats.follow(window, end_s, guess)
         self._drop_false_train(breaths)
+        taken_out = self.machines
         if self._origin.log_odds > 0:
             self._notice_new_machine(window, guess)
-        look = Look(window, self.beats.train, self.machines, breaths)
+        look, machines = Look(window, self.beats.train, taken_out, breaths), self.machines
         self._weigh_origin(look, new_s, look.spectrum_bpm(guess))
-        if self.machines is not look.machines:
+        if self._origin.is_newcomer and self._origin.machine_bpm and self.machines is machines:
+            self._add_machine(Machine(self._origin.machine_bpm), None)
+        if self.machines is not machines:
             self._origin.restart()
             look.train = None
         look.number, look.is_alive = self._origin.number, self._origin.log_odds > 0
@@ -114,8 +117,6 @@ class HeartTracker:
             fit = look.train.fit if look.train.fit.agrees(spectrum_bpm) else None
         beats = look.breaths.beats_in_one(beats_bpm or spectrum_bpm or 0) if look.breaths else 0
         self._origin.weigh(new_s, beats_bpm, spectrum_bpm, fit, beats > LEAST_BEATS_A_BREATH)
-        if self._origin.is_newcomer and self._origin.machine_bpm and self.machines is look.machines:
-            self._add_machine(Machine(self._origin.machine_bpm), None)
 
     def _drop_false_train(self, breaths: Breaths | None) -> None:
         """Give up a train that a machine or the breathing makes."""

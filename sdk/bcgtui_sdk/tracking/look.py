@@ -28,6 +28,7 @@ class Look:
     window: Window
     train: Train | None
     machines: Sequence[Machine]
+    """Those that were taken out of the window."""
     breaths: Breaths | None
     """Only such as prove a body."""
     track: Track | None = None
