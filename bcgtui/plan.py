@@ -14,6 +14,7 @@ from bcgtui_sdk.events import Start
 from bcgtui_sdk.options import format_options, parse_options
 
 _CHANNELS_KEY = "analysed"
+_HINDSIGHT_NOTE = "Analysed with hindsight: each result waits for later evidence. A live run may show less."
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,13 @@ class Plan:
             live=live,
             simulated=info.simulated,
             duration_s=info.duration_s,
-            notes=(*info.notes, *left_out, *pipeline.selection.notes, *self.notes),
+            notes=(
+                *info.notes,
+                *left_out,
+                *pipeline.selection.notes,
+                *self.notes,
+                *[_HINDSIGHT_NOTE] * self.hindsight,
+            ),
             version=__version__,
         )
 

@@ -15,6 +15,7 @@ _TURNED = 0.35  # A top counts when this much has followed it. Before that, its 
 _SHORTEST, _LONGEST = 0.55, 1.9  # An interval outside these has a false top, or lacks one.
 _LEAST_INTERVALS = 3
 _MOST_VARIATION = 0.3  # The standard deviation of the intervals, as a share of their mean.
+_SHORT_S = 3  # A longer movement often changes the breathing.
 _LOOK_S = 4  # Breaths are looked for this often.
 
 
@@ -23,15 +24,20 @@ class Breathing:
 
     def __init__(self) -> None:
         self._latest_s, self._since_s = -math.inf, 0
+        self._unseen_s = 0
         self._source: int | None = None
         self._recent: deque[tuple[float, float]] = deque()
 
     def interrupt(self, now_s: int) -> None:
-        """No interval reaches across a gap or a movement. Those before it still count for the rate."""
+        """No interval reaches across a gap or a movement. After a short one, the rate goes on."""
+        self._unseen_s += 1
+        if self._unseen_s > _SHORT_S:
+            self._recent.clear()
         self._source, self._since_s = None, now_s
 
     def follow(self, now_s: int, found: Breaths | None) -> list[Breath]:
         """Give the breaths that are decided at this second."""
+        self._unseen_s = 0
         if found is None:
             return []
         breaths, period_s = [], found.period_s

@@ -21,7 +21,7 @@ _LEAST_INTERVALS = 3
 _LEAST_TRUSTED_S = 4.5
 _MOST_DOUBT = 0.03  # The standard error of a rate, as a share.
 _SWING_INTERVALS = 40  # How many say how much the rate swings.
-_FEW_MISSING = 0.35  # As a share of the window. So few cannot move the mean far.
+_FEW_MISSING = 0.3  # As a share of the window. So few cannot move the mean far.
 
 
 class Rate(NamedTuple):

@@ -76,7 +76,7 @@ class _GroupBuffer:
         self.start = -self._past
         self.end = 0
         self._pending: list[tuple[Floats, bool]] = []
-        self._bridgeable = 0
+        self._bridgeable, self._breaks_next = 0, False
         self.samples = np.zeros((self._past, len(picks)))
         self.clean = self.samples.copy()
         """The same with repairs. The last sample of a second is repaired with the next second."""
@@ -84,12 +84,18 @@ class _GroupBuffer:
         self.lost = np.zeros(self._past, bool)
 
     def add(self, samples: Floats) -> None:
-        self._pending.append((samples[:, self._picks].astype(float, copy=False), False))
+        picked, cut = samples[:, self._picks].astype(float, copy=False), int(self._breaks_next)
+        self._pending += [
+            (part, breaks) for part, breaks in ((picked[:cut], True), (picked[cut:], False)) if len(part)
+        ]
+        self._breaks_next = False
         self.end += len(samples)
         self._bridgeable = math.floor(LONGEST_BRIDGED_S * self.rate_hz + 1e-6)
 
     def add_lost(self, count: int, is_exact: bool) -> None:
         """The start of a gap of known length counts as absent values. Only the rest breaks the signal."""
+        # A gap of unknown length may be too short to cost this group a sample, and still breaks its signal.
+        self._breaks_next = (self._breaks_next or not is_exact) and not count
         bridged = min(count, self._bridgeable) if is_exact else 0
         self._bridgeable = self._bridgeable - bridged if is_exact else 0
         for length, breaks in ((bridged, False), (count - bridged, True)):
@@ -145,8 +151,7 @@ class SecondCutter:
 
     def add_lost(self, counts: Sequence[int], is_exact: bool) -> None:
         for number, buffer in self._buffers.items():
-            if counts[number]:
-                buffer.add_lost(counts[number], is_exact)
+            buffer.add_lost(counts[number], is_exact)
 
     def take(self, least_s: int, most_s: int) -> Seconds | None:
         count = min(most_s, math.floor(self._time_s()) - self._done_s)
@@ -174,7 +179,7 @@ class SecondCutter:
             edges -= buffer.start
             flat[:, buffer.columns], clipped[:, buffer.columns] = buffer.faults.judge(buffer.samples, edges)
             if self._has_spikes:
-                found = replace_spikes(buffer.samples, buffer.clean, edges - 1, buffer.rate_hz)
+                found = replace_spikes(buffer.samples, buffer.clean, buffer.absent, edges - 1, buffer.rate_hz)
                 self.spike_counts[buffer.columns] += found
             if (absent := buffer.absent[edges[0] - 1 : edges[-1]]).any():
                 bridge(buffer.clean, buffer.absent, edges - 1)

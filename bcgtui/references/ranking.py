@@ -105,7 +105,7 @@ def report_of(
         "drift_ppm": _rounded(truth.drift_ppm),
         "excluded_s": _rounded(_covered_s([*excluded, *truth.doubtful_spans()], end_s)),
         "counting": counting,
-        "hindsight": bench.hindsight,
+        "hindsight": bench.hindsight or not any(registry().detectors[row.detector].streams for row in rows),
         "ungated": not bench.gated,
         "notes": [*truth.notes, *notes],
         "detectors": [{key: _rounded(value) for key, value in row.items()} for row in detectors],

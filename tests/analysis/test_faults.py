@@ -191,3 +191,19 @@ def test_spikes_are_replaced_and_counted():
 @pytest.mark.parametrize("rate_hz", [20, 40, 100])
 def test_sharp_clean_beats_are_no_spikes(rate_hz):
     assert events_of(plain_heart(40, rate_hz, 45)[0], rate_hz)[-1].spikes == {}
+
+
+@pytest.mark.parametrize("at", [1020, 1046, 1049])
+def test_a_spike_just_before_missing_samples_is_not_held(at):
+    samples = CLEAN.copy()
+    samples[at], samples[at + 1 : at + 3] = 300, np.nan
+    events = events_of(samples, 50)
+    assert (states(events, 12), events[-1].spikes) == ({"ok"}, {"c0": 1})
+    blocks = [Block(each) for each in np.split(samples, 250)]
+    assert run_pipeline(channels_at(50), blocks, registry().detectors["consensus"]) == events
+
+
+def test_a_gap_of_unknown_length_breaks_the_signal_even_if_it_costs_no_sample():
+    items = [Block(CLEAN[:1020]), Gap(0.004, exact=False), Block(CLEAN[1020:])]
+    events = run_pipeline(channels_at(50), items, registry().detectors["consensus"])
+    assert only(Vitals, events)[20].state == "no-signal"

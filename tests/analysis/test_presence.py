@@ -165,3 +165,21 @@ def test_mains_hum_on_a_clock_that_is_off_is_nobody(rate_hz, hindsight):
     events = events_of(hum, rate_hz, hindsight=hindsight)
     assert not shown(events)
     assert True not in in_bed(events, 0)
+
+
+@pytest.mark.parametrize(("load", "exit_s"), [(0, 0), (0, 2), (0, 6), (1000, 6)])
+def test_a_bed_that_starts_occupied_is_found_empty_after_the_exit(load, exit_s):
+    rng, time_s = np.random.default_rng(0), times_s(240, 50)
+    samples = np.where(
+        time_s < 60, load + body_signal(Body("rest", 0), 240)[:, 0], rng.normal(0, 0.01, 12_000)
+    )
+    samples[3000 : 3000 + 50 * exit_s] += rng.normal(0, 30, 50 * exit_s)
+    events = events_of(samples, 50)
+    assert in_bed(events, 12, 60) == {True}
+    assert in_bed(events, 150) == {False}
+
+
+@BOTH_WAYS
+def test_somebody_who_talks_from_the_start_is_not_called_absent(hindsight):
+    events = events_of(body_signal(Body("talking", 0), 200)[3000:], 50, hindsight=hindsight)
+    assert False not in in_bed(events, 0)

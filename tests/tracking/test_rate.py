@@ -20,7 +20,14 @@ def guess_of(signal, tracker=None):
 
 @pytest.mark.parametrize(
     ("rate_bpm", "numbers"),
-    [(42, range(4, 10)), (55, range(2, 12)), (72, (1, 2)), (95, (3, 4)), (180, (1, 2, 3))],
+    [
+        (31, range(4, 13)),
+        (42, range(4, 10)),
+        (55, range(2, 12)),
+        (72, (1, 2)),
+        (95, (3, 4)),
+        (180, (1, 2, 3)),
+    ],
 )
 def test_it_finds_the_rate_whichever_harmonics_are_there(rate_bpm, numbers):
     guess = guess_of(lines(rate_bpm, numbers))

@@ -132,7 +132,12 @@ def _look_backwards(finder: SignFinder, seen: Sequence[_Seen], guesses: Sequence
         look = each.look
         if after and any(each not in look.machines for each in after.machines):
             look.track = None
-        if after and after.is_alive and (after.number == look.number or not look.track):
+        if (
+            after
+            and after.is_alive
+            and not look.is_machine
+            and (after.number == look.number or not look.track)
+        ):
             look.number, look.is_alive = after.number, True
         if not look.track:
             middle_s = each.end_s - (look.window.length // RATE_HZ - SPECTRUM_S) // 2

@@ -12,6 +12,10 @@ _STEADY_S = 3  # A load is the mean of this many seconds, and its swing is their
 _WEIGHT_SWINGS = 8.0  # A change of load that is this many times its swing is a weight.
 _QUIETER = 4.0  # An empty bed is at least this many times quieter than a visible body.
 _LOUDER = 2.5  # A bed that is this many times louder than when it was empty has something on it.
+_HEAVE, _HEAVE_S = (
+    1.25,
+    60,
+)  # A load heaves if it bends by this many times the loudness, in half of this time.
 _SOMETHING_VOTE = 0.3  # That need not be a body.
 
 
@@ -32,6 +36,11 @@ class Memory:
         by_load = max((each.load_vote for each in self._heard if each.load_vote is not None), default=None)
         return median(by_level) if by_level else None, by_load
 
+    @property
+    def heaves(self) -> bool:
+        """Whether the baseline moves as under somebody who talks. A sensor that drifts much does so too."""
+        return any(2 * sum(each.heaves) > len(each.heaves) for each in self._heard)
+
     def learn(self, in_bed: bool | None, is_alive: bool) -> None:
         """Say who was there in the second last compared, and whether a heart or breathing showed."""
         for channel in self._heard:
@@ -43,6 +52,8 @@ class _Channel:
 
     def __init__(self) -> None:
         self._loads: deque[float] = deque(maxlen=_STEADY_S)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_LEARNING_S)
+        self.heaves: deque[bool] = deque(maxlen=_HEAVE_S)
         self._log = self._swing = self._empty_swing = self._alive_load = 0.0
         self._empty_log: float | None = None
         self._alive_log: float | None = None
@@ -55,6 +66,9 @@ class _Channel:
         if level > 0:
             self._loads.append(load)
             self._log, self._swing = math.log(level), max(self._loads) - min(self._loads) + level
+            self._recent.append((self._log, load))
+            if len(self._loads) == _STEADY_S:
+                self.heaves.append(abs(self._loads[0] - 2 * self._loads[1] + load) > _HEAVE * level)
             self.level_vote, self.load_vote = self._by_level(load), self._by_load(load)
         return level > 0
 
@@ -85,12 +99,14 @@ class _Channel:
     def learn(self, in_bed: bool | None, is_alive: bool) -> None:
         load, is_loaded = self._loads[-1], (self.load_vote or 0) > 0
         if is_alive:
-            time_s = _RISING_S if self._alive_log is not None and self._log > self._alive_log else _LEARNING_S
-            self._alive_log, self._alive_load = _follow(self._alive_log, self._log, time_s), load
+            # The trackers still show a heart for some seconds after it has gone.
+            log = max(self._log, self._recent[0][0])
+            time_s = _RISING_S if self._alive_log is not None and log > self._alive_log else _LEARNING_S
+            self._alive_log, self._alive_load = _follow(self._alive_log, log, time_s), self._recent[0][1]
         if in_bed and is_loaded and self._empty_load is not None:
             self._weight = _follow(self._weight, load - self._empty_load, _LEARNING_S)
-        elif is_alive and self.load_vote is not None:
-            # The sensor lets a weight fade, or what was taken for a weight was none.
+        elif is_alive and (self.load_vote is not None or self._empty_log is None):
+            # The sensor lets a weight fade, or somebody was there already when the first load was taken.
             self._weight = self._empty_load = None
         is_empty = in_bed is False and (self.level_vote or 0) <= 0
         if is_empty:

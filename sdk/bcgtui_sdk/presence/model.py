@@ -28,6 +28,7 @@ _NO_SIGN, _NO_SIGN_WITH_RHYTHM, _NO_SIGN_WITH_HINT = -0.135, -0.07, -0.045
 _RHYTHM_WEIGHT, _BREATHING_WEIGHT = 0.25, 0.3  # The same signal is in many windows.
 _MOST_LOG_ODDS = 8.0  # No one second is ever surer than this.
 _OUT_OF_VIEW = 1e-4  # The likelihood of a state that disagrees with what the trackers see.
+_THING_AFTER_S = 300  # Longer than a heart stays out of view on a still body.
 _UNKNOWN_AFTER_S = 15  # With no signal for this long, anybody may have come or gone.
 _SURE, _SURE_OF_HEART = 0.9, 0.98  # The belief that a verdict needs. A false rate is the worse mistake.
 
@@ -40,7 +41,7 @@ class PresenceModel:
         self.change = _CHANGES[_STILL]
         """What led to `belief`."""
         self._memory = Memory(channel_count)
-        self._moving_s, self._has_moved = 0, False
+        self._moving_s, self._lifeless_s, self._has_moved = 0, 0, False
 
     def skip(self, moved: bool) -> None:
         """Take a second of movement, or one with no signal."""
@@ -57,6 +58,7 @@ class PresenceModel:
         life = _RHYTHM_WEIGHT * rhythm.log_odds if heart else 0.0
         if (breaths := signs.breaths) and breaths.shows_life:
             life += _BREATHING_WEIGHT * max(breaths.likeness - PLAIN_LIKENESS, 0)
+        self._lifeless_s = 0 if life else self._lifeless_s + 1
         quiet = self._by_memory(signs, machine)
         # A sign of life outweighs a bed that looks empty.
         somebody = max(quiet, 0) + min(life, _MOST_LOG_ODDS) if life else quiet
@@ -70,13 +72,16 @@ class PresenceModel:
 
     def _by_memory(self, signs: Signs, has_machine: bool) -> float:
         level, load = self._memory.compare(signs.levels, signs.loads)
-        if level is None:
+        if level is None and not has_machine and self._memory.heaves:
+            log_odds = 0.0
+        elif level is None:
             has_hint = self._has_moved or signs.breaths is not None
             log_odds = _NO_SIGN_WITH_RHYTHM if has_machine else _NO_SIGN_WITH_HINT if has_hint else _NO_SIGN
         else:
             # A machine is loud too.
             log_odds = _NO_SIGN if has_machine and level > 0 else _LEVEL * level
-        if load is None:
+        # A weight that is as quiet as the empty bed for so long is a thing.
+        if load is None or (load > 0 and (level or 0) < 0 and self._lifeless_s > _THING_AFTER_S):
             return log_odds
         return (min(log_odds, 0) if load < 0 else log_odds) + _LOAD * load
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
 
-PAST_SAMPLES = 3
+PAST_SAMPLES = 16
 """How many samples before a piece the repair reads. It also reads one after it."""
 
 _USUAL_SHARE = 0.8  # The usual step between samples is the one that this share of a second's stay under.
@@ -18,29 +18,38 @@ _LONE_STEPS, _ANY_STEPS = 25.0, 150.0
 _AGREE = 0.2  # Neighbours agree if they differ by less than this share of the spike.
 
 
-def replace_spikes(raw: Floats, clean: Floats, edges: NDArray[np.intp], rate_hz: float) -> NDArray[np.intp]:
+def replace_spikes(
+    raw: Floats, clean: Floats, absent: NDArray[np.bool_], edges: NDArray[np.intp], rate_hz: float
+) -> NDArray[np.intp]:
     """Mend the spikes of `raw` in `clean`, between the edges of some seconds. Count them for each channel."""
-    counts = np.zeros(raw.shape[1], np.intp)
-    length = int(rate_hz)
-    first = edges[0] - 1
-    steps = np.abs(np.diff(raw[first : edges[-1]], axis=0))
+    counts, length = np.zeros(raw.shape[1], np.intp), int(rate_hz)
+    steps = np.abs(np.diff(raw[edges[0] - 1 : edges[-1] + 1], axis=0))
     rank = int(_USUAL_SHARE * (length - 1))
     usual = np.partition(steps[edges[:-1, None] - edges[0] + np.arange(length)], rank, axis=1)[:, rank]
     usual = np.repeat(np.where(usual > 0, usual, np.inf), np.diff(edges), axis=0)
     # The second of two equal spikes has a step only after it.
-    after = np.abs(raw[edges[0] + 1 : edges[-1] + 1] - raw[edges[0] : edges[-1]])
-    for row, channel in np.argwhere(np.maximum(steps, after) > _LONE_STEPS * usual).tolist():
+    suspects = (np.maximum(steps[:-1], steps[1:]) > _LONE_STEPS * usual) & ~absent[edges[0] : edges[-1]]
+    for row, channel in np.argwhere(suspects).tolist():
         at, step = edges[0] + row, usual[row, channel]
-        near = raw[at - PAST_SAMPLES : at + 2, channel].tolist()
-        middle = sorted(near)[2]
-        size, before = abs(near[-2] - middle), clean[at - 1, channel]
-        is_lone = abs(near[-1] - before) < _AGREE * size
-        if size > (_LONE_STEPS if is_lone else _ANY_STEPS) * step:
-            clean[at, channel] = (
-                (before + near[-1]) / 2 if abs(near[-1] - before) < _LONE_STEPS * step else middle
-            )
+        # An absent sample holds the one before it, which may be the spike itself.
+        past = slice(at - PAST_SAMPLES, at)
+        if len(before := clean[past, channel][~absent[past, channel]][-3:].tolist()) < 3:
+            continue
+        after = before[-1] if absent[at + 1, channel] else raw[at + 1, channel]
+        middle = sorted([*before, raw[at, channel], after])[2]
+        size, apart = abs(raw[at, channel] - middle), abs(after - before[-1])
+        is_lone = apart < _AGREE * size
+        if size > (_LONE_STEPS if is_lone else _ANY_STEPS) * step and (
+            is_lone or _is_new(raw, at, channel, middle)
+        ):
+            clean[at, channel] = (before[-1] + after) / 2 if apart < _LONE_STEPS * step else middle
             counts[channel] += is_lone
     return counts
+
+
+def _is_new(raw: Floats, at: int, channel: int, middle: float) -> bool:
+    """False from the third sample of a step on. A signal that stays away has really moved."""
+    return bool((np.abs(raw[at - 2 : at, channel] - middle) < abs(raw[at, channel] - middle) / 2).any())
 
 
 def bridge(clean: Floats, absent: NDArray[np.bool_], edges: NDArray[np.intp]) -> None:

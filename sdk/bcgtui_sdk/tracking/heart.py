@@ -11,6 +11,7 @@ from bcgtui_sdk.breathing.breaths import LEAST_BEATS_A_BREATH, Breaths
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.tracking.beats import BeatTracker, guide, weigh
 from bcgtui_sdk.tracking.beside import Rest, look_beside
+from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.fit import LIKELY_EVIDENCE, PEAKED_CLARITY, TONE_CLARITY, Fit
 from bcgtui_sdk.tracking.hidden import HiddenBeats
 from bcgtui_sdk.tracking.look import Look, track_of
@@ -24,6 +25,8 @@ from bcgtui_sdk.tracking.window import RATE_HZ, WINDOW_S, Window, pass_bands
 
 _RIVAL_CHANCE = 0.97  # A spectrum this sure of another rate than the heart's has found something.
 _RIVAL_SHARE = 0.6  # Of the heart's evidence.
+_FAINT_EVIDENCE = 2 * LIKELY_EVIDENCE  # With more, a train that is not trusted slips, and only seems uneven.
+_NO_LINES_CHANCE = 0.05
 _KIN_SHARE = 0.06  # A heart's rate over a few seconds lies this near to that of the window.
 _LAST_BEATS, _GOING_ON_SHARE = 5, 0.4  # A heart goes on if its last beats have this much of its clarity.
 _MOST_MACHINES = 3  # Each costs time, and takes some of the heart with it.
@@ -75,13 +78,15 @@ class HeartTracker:
         if self._origin.log_odds > 0:
             self._notice_new_machine(window, guess)
         look, machines = Look(window, self.beats.train, taken_out, breaths), self.machines
-        self._weigh_origin(look, new_s, look.spectrum_bpm(guess))
+        self._weigh_origin(look, new_s, guess)
         if self._origin.is_newcomer and self._origin.machine_bpm and self.machines is machines:
             self._add_machine(Machine(self._origin.machine_bpm), None)
         if self.machines is not machines:
             self._origin.restart()
             look.train = None
         look.number, look.is_alive = self._origin.number, self._origin.log_odds > 0
+        is_faint = not look.trusted or look.trusted.clarity < PEAKED_CLARITY
+        look.is_machine = is_faint and self._origin.machine_bpm is not None
         if look.trusted and self.beats.is_in_step:
             look.track = self._track(look.trusted, window, new_s)
         return look, guess
@@ -109,13 +114,18 @@ class HeartTracker:
         longest_s = self._hidden.longest_s(track, new_s)
         return replace(track, longest_s=longest_s) if longest_s < math.inf else track
 
-    def _weigh_origin(self, look: Look, new_s: int, spectrum_bpm: float | None) -> None:
-        fit = look.trusted
+    def _weigh_origin(self, look: Look, new_s: int, guess: RateGuess) -> None:
+        fit, spectrum_bpm = look.trusted, look.spectrum_bpm(guess)
+        # Knocks that fall into step for a moment have no lines. A heart has some, unless it is irregular.
+        if fit and self._origin.log_odds <= 0 and guess.chance < _NO_LINES_CHANCE:
+            is_plain = fit.clarity > PEAKED_CLARITY and self.beats.is_in_step
+            fit = fit if is_plain and fit.spread > IRREGULAR_SPREAD else None
         beats_bpm = fit.rate_bpm if fit else None
         # A train that is too faint to be trusted still tells how even the spectrum's rhythm is.
         if not fit and spectrum_bpm and look.train and look.train.fit.evidence > 0:
-            fit = look.train.fit if look.train.fit.agrees(spectrum_bpm) else None
-        beats = look.breaths.beats_in_one(beats_bpm or spectrum_bpm or 0) if look.breaths else 0
+            faint = look.train.fit
+            fit = faint if faint.agrees(spectrum_bpm) and faint.evidence < _FAINT_EVIDENCE else None
+        beats = look.breaths.beats_in_one(beats_bpm or spectrum_bpm or math.inf) if look.breaths else 0
         self._origin.weigh(new_s, beats_bpm, spectrum_bpm, fit, beats > LEAST_BEATS_A_BREATH)
 
     def _drop_false_train(self, breaths: Breaths | None) -> None:

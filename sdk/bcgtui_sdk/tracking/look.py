@@ -36,6 +36,8 @@ class Look:
     number: int = 0
     """Stays the same as long as the rhythm does."""
     is_alive: bool = False
+    is_machine: bool = False
+    """It is faint, and has long been even. A later sign of life may be noise, and does not change that."""
 
     @property
     def trusted(self) -> Fit | None:
