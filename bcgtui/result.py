@@ -30,6 +30,7 @@ E = TypeVar("E")
 
 SCHEMA = 1
 _WORTH_SHARING_S = 3000  # Of one channel. Less is done before another process has started.
+_MOST_SHARED_S = 200_000  # The results of more need the memory that other processes would take.
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def analyze_items(
     Hindsight on a long recording uses the spare cores, unless it must work `alone`.
     """
     plan, values = plan.for_file(), (info.duration_s or 0) * max(1, len(info.channels) // 2)
-    if alone or not plan.hindsight or values < _WORTH_SHARING_S or not spare_cores():
+    if alone or not plan.hindsight or not _WORTH_SHARING_S <= values <= _MOST_SHARED_S or not spare_cores():
         return _analyze(info, items, plan, plan.pipeline(info), progress)
     with closing(Searchers(spare_cores())) as searchers:
         return _analyze(info, items, plan, plan.pipeline(info, searcher=searchers), progress)

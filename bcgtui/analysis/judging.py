@@ -22,8 +22,8 @@ Searcher: TypeAlias = Callable[[Piece], Callable[[], "list[Signs | None]"]]
 """Starts `find_signs` on a piece, and gives a function that waits for its result."""
 
 _LIVE_BATCH_S = 256  # Long enough to make numpy's overhead small, short enough to stay in the cache.
-_PIECE_S = (128, 1024)  # The shortest piece, and the longest. Each has margins that are searched twice.
-_PIECE_VALUES = 1_000_000  # A piece has about this many values, so that many channels need no more memory.
+_PIECE_S = (192, 1024)  # The shortest piece, and the longest. Each has margins that are searched twice.
+_PIECE_VALUES = 200_000  # About this many values are in a piece. All its windows stay in memory.
 _WAITING_PIECES = 4  # Enough to keep other processes busy.
 
 

@@ -42,7 +42,7 @@ class HeartTracker:
         self.rates = RateTracker()
         self.beats = BeatTracker()
         self.machines: list[Machine] = []
-        self._origin = Origin(source_rate_hz, self._look_beside)
+        self._origin = Origin(source_rate_hz)
         self._hidden = HiddenBeats()
         self._window: Window
         self._rest: Rest = "perhaps"
@@ -126,7 +126,9 @@ class HeartTracker:
             faint = look.train.fit
             fit = faint if faint.agrees(spectrum_bpm) and faint.evidence < _FAINT_EVIDENCE else None
         beats = look.breaths.beats_in_one(beats_bpm or spectrum_bpm or math.inf) if look.breaths else 0
-        self._origin.weigh(new_s, beats_bpm, spectrum_bpm, fit, beats > LEAST_BEATS_A_BREATH)
+        self._origin.weigh(
+            new_s, beats_bpm, spectrum_bpm, fit, beats > LEAST_BEATS_A_BREATH, self._look_beside
+        )
 
     def _drop_false_train(self, breaths: Breaths | None) -> None:
         """Give up a train that a machine or the breathing makes."""

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 from bcgtui_sdk.tracking.beside import Rest
 from bcgtui_sdk.tracking.fit import TONE_CLARITY, Fit
 from bcgtui_sdk.tracking.rhythm import Strays, persistence, strays_of
 from bcgtui_sdk.tracking.window import RATE_HZ
+
+Beside: TypeAlias = Callable[[Fit, float], Rest]
+"""Says what is left without an even train, which is given with its rate."""
 
 # Log odds for a heart. A rhythm counts as one above 0, and then gets a lead so that it does not flicker.
 _FIRST, _LEAD, _LEAST, _MOST = -1.4, 5.0, -6.0, 30.0
@@ -38,10 +42,8 @@ _RECHECK_S = 8  # How often a rhythm that is surely a heart is measured again.
 class Origin:
     """Adds up the signs of life in one rhythm. It starts again when another rhythm takes its place."""
 
-    def __init__(self, source_rate_hz: float, beside: Callable[[Fit, float], Rest]) -> None:
-        """`beside` is asked about an even train, with its rate."""
+    def __init__(self, source_rate_hz: float) -> None:
         self._least_each = max(_EACH_SAMPLES, _ROUNDING * RATE_HZ / float(source_rate_hz))
-        self._beside = beside
         self.number = 0
         """Goes up with each new rhythm."""
         self._now_s = self._checked_s = 0
@@ -63,7 +65,13 @@ class Origin:
         self._uneven_s: float = -math.inf
 
     def weigh(
-        self, new_s: int, beats_bpm: float | None, spectrum_bpm: float | None, fit: Fit | None, breathes: bool
+        self,
+        new_s: int,
+        beats_bpm: float | None,
+        spectrum_bpm: float | None,
+        fit: Fit | None,
+        breathes: bool,
+        beside: Beside,
     ) -> None:
         """Take `new_s` more seconds. A rate is None where its tracker is not sure of one."""
         self._now_s += new_s
@@ -91,7 +99,7 @@ class Origin:
         if is_due and (self._now_s >= self._judged_from_s or self._is_uneven_now(fit)):
             self._checked_s, before = self._now_s, self.log_odds
             weight_s = _LONG_WEIGHT_S if new_s > _LONG_WEIGHT_S else min(new_s, _SHORT_WEIGHT_S)
-            after = before + weight_s * self._gain(fit, breathes)
+            after = before + weight_s * self._gain(fit, breathes, beside)
             self.log_odds = min(max(after + _LEAD * (before <= 0 < after), _LEAST), _MOST)
         if self.log_odds > 0:
             self._heart_s, self._heart_bpm, self.is_newcomer = self._now_s, rates_bpm[-1], False
@@ -130,7 +138,7 @@ class Origin:
             strays is not None and strays.log_odds > 2 * _UNEVEN_LOG_ODDS and strays.each > self._least_each
         )
 
-    def _gain(self, fit: Fit | None, breathes: bool) -> float:
+    def _gain(self, fit: Fit | None, breathes: bool, beside: Beside) -> float:
         has_body, self.machine_bpm = self._now_s - self._breathed_s < _BODY_S or self._had_heart, None
         if fit is None or (strays := strays_of(fit)) is None:
             has_body |= self._range_bpm[1] > _WANDERS * self._range_bpm[0]
@@ -142,7 +150,7 @@ class Origin:
         if self.log_odds > 0 and is_resting:
             return 0.0
         # A pacemaker is as even as a pump. It is in a body that breathes, and has no heart beside it.
-        rest = self._beside(fit, strays.rate_bpm)
+        rest = beside(fit, strays.rate_bpm)
         if self.log_odds <= _LEAST and (self.is_newcomer or not breathes):
             self.machine_bpm = strays.rate_bpm
         if self.is_newcomer:
