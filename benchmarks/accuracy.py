@@ -19,6 +19,7 @@ SETS = (
 )
 # For a detector that is too slow to stream.
 SHORT_SETS = ("bed-quiet", "empty")
+NO_REFERENCE = ("occupied", "empty")
 HEADINGS = ("Found %", "Real %", "Coverage %", "Interval error %", "Shown %", "Wrong %", "Rate error bpm")
 DECIMALS = (1, 1, 1, 2, 1, 1, 2)
 
@@ -43,6 +44,8 @@ def tally(metrics, path: Path, detector: str, hindsight: bool):
 def row(name: str, label: str, tallies: list) -> str:
     figures = sum(tallies[1:], tallies[0]).figures().values()
     cells = [f"{each:.{n}f}" if np.isfinite(each) else "" for each, n in zip(figures, DECIMALS, strict=True)]
+    if name in NO_REFERENCE:
+        cells[-2:] = "", ""
     return f"| {' | '.join([name, label, *cells])} |"
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -81,8 +80,7 @@ def _beside_neurokit(path: Path) -> Iterator[Row]:
 def _memory_of_a_day(path: Path) -> Row:
     channels = _channels(8, 200)
     _write(path, channels, _simulate(channels, HOUR_S), repeats=24)
-    start_s, peak_mb = time.perf_counter(), _analyze(path, "--hindsight")
-    measured = f"{time.perf_counter() - start_s:.0f} s; memory of all its processes"
+    measured, peak_mb = "peak memory of all its processes", _analyze(path, "--hindsight")
     return Row("`analyze --hindsight`, 24 h of 8 channels at 200 Hz", measured, peak_mb, 500, " MB")
 
 
