@@ -40,11 +40,14 @@ class MonitorApp(TerminalApp[bool]):
     Input { layer: prompt; dock: bottom; display: none; padding: 0 1 !important; }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("ctrl+c,ctrl+q", "quit", priority=True),
-        ("q", "quit"),
+        Binding("ctrl+c", "quit", priority=True),
+        Binding("ctrl+q", "leave", priority=True),
+        ("q", "leave"),
+        ("y", "agree"),
+        ("n", "cancel"),
         ("Q", "finish(True)"),
         ("b", "background"),
-        ("r", "send('record')"),
+        ("r", "record"),
         ("m", "mark"),
         ("space", "freeze"),
         ("v", "turn(1)"),
@@ -93,6 +96,7 @@ class MonitorApp(TerminalApp[bool]):
             compact=True,
         )
         self._heard_at_s = time.monotonic()
+        self._on_yes: Callable[[], None] = lambda: None
         self._event_loop: asyncio.AbstractEventLoop | None = None
         for event in first:
             self._model.add(event)
@@ -143,6 +147,28 @@ class MonitorApp(TerminalApp[bool]):
     async def action_quit(self) -> None:
         self.exit(self._viewer.owns_run)
 
+    def _ask(self, question: str, on_yes: Callable[[], None]) -> None:
+        self.action_cancel()
+        self._viewer.question, self._on_yes = question, on_yes
+        self._draw()
+
+    def action_agree(self) -> None:
+        if self._viewer.question:
+            self.action_cancel()
+            self._on_yes()
+
+    def action_leave(self) -> None:
+        if self._viewer.owns_run and self._model.status.recording:
+            self._ask("End the recording and quit?", lambda: self.exit(True))
+        else:
+            self.exit(self._viewer.owns_run)
+
+    def action_record(self) -> None:
+        if self._model.status.recording:
+            self._ask("End the recording?", lambda: self.action_send("record"))
+        else:
+            self.action_send("record")
+
     def action_finish(self, stops_run: bool) -> None:
         self.exit(stops_run)
 
@@ -165,7 +191,7 @@ class MonitorApp(TerminalApp[bool]):
 
     def action_cancel(self) -> None:
         self._prompt.display = self._prompt.can_focus = False
-        self._viewer.help_page, self._viewer.mark_s = 0, None
+        self._viewer.help_page, self._viewer.mark_s, self._viewer.question = 0, None, ""
         self._prompt.clear()
         self.screen.set_focus(None)
         self._draw()
@@ -209,7 +235,8 @@ class MonitorApp(TerminalApp[bool]):
         status = self._model.status
         if status.detector in status.detectors:
             following = (status.detectors.index(status.detector) + 1) % len(status.detectors)
-            self._client.send(Command("detector", status.detectors[following]))
+            command = Command("detector", status.detectors[following])
+            self._ask(f"Switch to {command.text}?", lambda: self._client.send(command))
 
     def action_speed(self, steps: int) -> None:
         now = self._model.status.speed or float("inf")

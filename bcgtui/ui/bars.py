@@ -12,6 +12,8 @@ from bcgtui.ui.viewer import Viewer
 from bcgtui.ui.views import available
 from bcgtui.ui.views.log import LEVEL_INKS
 
+_WARNING_S = 8
+
 
 def draw_title(grid: Grid, model: Model) -> None:
     status, start, glyphs = model.status, model.start, grid.glyphs
@@ -59,7 +61,10 @@ def draw_tabs(grid: Grid, model: Model, viewer: Viewer) -> None:
 
 def draw_status(grid: Grid, model: Model, viewer: Viewer) -> None:
     status = model.status
-    if viewer.mark_s is not None:
+    recent = (each for each in reversed(model.log) if status.time_s - each.time_s < _WARNING_S)
+    if viewer.question:
+        grid.text(grid.text(1, 0, f" {viewer.question} ", Ink.ALARM) + 1, 0, "y yes  n no")
+    elif viewer.mark_s is not None:
         end = grid.text(1, 0, f" Marker at {clock(viewer.mark_s)} ", Ink.BADGE)
         grid.text(end + 1, 0, "Enter sets it, Esc cancels.")
     elif model.is_silent:
@@ -69,6 +74,8 @@ def draw_status(grid: Grid, model: Model, viewer: Viewer) -> None:
         grid.text(grid.text(1, 0, " LINK LOST ", Ink.ALARM) + 1, 0, text, Ink.WARNING)
     elif status.recording_problem:
         grid.text(1, 0, status.recording_problem, Ink.MARK)
+    elif warning := next((each for each in recent if each.level != "info"), None):
+        grid.text(1, 0, warning.text, LEVEL_INKS[warning.level])
     else:
         x = 1
         for text, ink in _facts(model):

@@ -28,6 +28,7 @@ class Viewer:
     """From 1, or 0 while the help is closed."""
     mark_s: float | None = None
     """The time of the marker whose text is being typed."""
+    question: str = ""
     owns_run: bool = True
     can_detach: bool = False
     log_skipped: int = 0

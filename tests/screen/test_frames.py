@@ -239,6 +239,12 @@ def test_the_noise_of_an_empty_seat_is_drawn_grey(model):
     assert set(grid.inks[(grid.codes > 0x2800) & (grid.codes <= 0x28FF)]) == {Ink.FAINT}
 
 
+def test_a_new_warning_is_not_hidden_by_later_news(model):
+    model.add(Notice(39, warning := "Nothing is being recorded, so this marker is not saved.", "warning"))
+    model.add(MarkerEvent(39, "lights out"))
+    assert warning in text_of(model, (60, 20))
+
+
 def test_users_text_stays_text(model):
     model.add(MarkerEvent(39, "[bold red]x[/] \x1b[2J 心拍"))
     model.add(Notice(39, "\x07", "warning"))

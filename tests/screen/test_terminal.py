@@ -43,14 +43,17 @@ def test_keys_record_mark_and_change_settings(tmp_path):
             ("m", "Marker at 00:00:"),
             ("quiet [b]now\r", "marker: quiet [b]now"),
             (DOWN + "x", "left is left out"),
-            ("d", "Detector: "),
+            ("r", "End the recording?"),
+            ("nd", "Switch to "),
+            ("y", "Detector: "),
             (" ", "FROZEN"),
             ("-", "10 s"),
             ("?", "freeze the view"),
+            ("q", "End the recording and quit?"),
         ]:
             terminal.type(keys)
-            terminal.wait_for(expected)
-        terminal.type("q")
+            terminal.wait_for(expected, "REC")
+        terminal.type("y")
         assert terminal.finish() == 0
     (path,) = tmp_path.glob("ir-array-*.edf")
     items = list(open_file(path).read())
