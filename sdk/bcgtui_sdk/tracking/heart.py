@@ -182,8 +182,12 @@ class HeartTracker:
 
 
 def _is_left_by(machine: Machine, fit: Fit) -> bool:
-    """A plain heart at a simple fraction of the machine's rate also keeps step with it for a while."""
-    return machine.makes(fit) and (fit.clarity < PEAKED_CLARITY or machine.has_lines_of(fit.rate_bpm))
+    """Say whether the train is what is left of the machine. That takes two signs of three.
+
+    One is too few: a plain heart at a simple fraction of the machine's rate keeps step with it for a while.
+    All three are too many: what two fans leave behind slips, and so does not keep step.
+    """
+    return machine.makes(fit) + (fit.clarity < PEAKED_CLARITY) + machine.has_lines_of(fit.rate_bpm) >= 2
 
 
 def _is_kin(heart: Fit, rate_bpm: float) -> bool:
