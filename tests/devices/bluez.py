@@ -6,7 +6,7 @@
         mat = bluez.add("Mat")
         mat.play(sensor.wire_bytes(body))
 
-Faults: `switch_off`, `switch_on` (also under another name or address), `silent`, and `BlueZ.kill`.
+Faults: `switch_off`, `switch_on` (also under another name or address), `silent`, `aborts`, and `BlueZ.kill`.
 """
 
 import asyncio
@@ -79,6 +79,8 @@ class Peripheral:
         """It stays connected, and its notifications are lost."""
         self.hangs_on = set()
         """The methods that it never answers, such as Connect or Disconnect."""
+        self.aborts = 0
+        """How many calls of Connect will fail just after connecting, as radio noise makes them."""
 
     @property
     def path(self):
@@ -259,6 +261,11 @@ class BlueZ:
             self._scanners.add(call.sender)
         elif call.member == "StopDiscovery":
             self._scanners.discard(call.sender)
+        elif call.member == "Connect" and device is not None and device.aborts:
+            device.aborts -= 1
+            self._change(device.path, Connected=True)
+            self._loop.call_later(0.05, lambda: self._change(device.path, Connected=False))
+            return Message.new_error(call, "org.bluez.Error.Failed", "le-connection-abort-by-local")
         elif call.member == "Connect" and device is not None and device.is_on:
             self.connect(device)
         elif call.member == "Disconnect" and device is not None:

@@ -65,6 +65,20 @@ def test_what_came_before_a_disconnect_is_delivered_before_the_error(bluez, open
     assert "in range" in message
 
 
+@pytest.mark.parametrize("aborts", [1, 3])
+def test_a_retry_inside_connect_is_no_lost_link_and_a_later_loss_is_one(bluez, opened, aborts):
+    mat = bluez.add("Mat")
+    mat.aborts = aborts
+    transport = opened(BleTransport(mat.address))
+    for piece in (b"first", b"later"):
+        assert transport.read() == b""
+        mat.send(piece)
+        assert received(transport, 5) == piece
+    assert (mat.aborts, mat.subscriptions) == (0, 1)
+    mat.switch_off()
+    assert "in range" in until_lost(transport)[1]
+
+
 def test_reconnecting_doubles_nothing_and_leaks_nothing(bluez, opened):
     mat = bluez.add("Mat")
     transport, open_files = opened(BleTransport(mat.address)), []

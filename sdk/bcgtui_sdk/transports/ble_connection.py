@@ -97,6 +97,8 @@ class Connection:
         try:
             async with asyncio.timeout(_CONNECT_S):
                 await client.connect()
+                # bleak tries again inside connect(), and reports each failed try as a disconnect.
+                lost.clear()
                 await client.start_notify(self._choose(client), lambda _, data: self.values.put(bytes(data)))
             self._identity.remember(device.address, name)
             self.subscribed = True
