@@ -20,6 +20,13 @@ _KEEP_ALIVE_S = 10
 _FIRST_TRY_S = 5.0
 _RETRY_S = (0.25, 0.5, 1.0, 2.0)
 _GOODBYE_S = 0.4
+# OpenSSL's codes for faults that only its strict check finds. Python turns that on from 3.13.
+_CA_LACKS_EXTENSION = (89, 92)
+_LACKS_KEY_IDENTIFIER = (85, 86)
+_SIGN_CA_AGAIN = (
+    "printf 'basicConstraints=critical,CA:TRUE\\nkeyUsage=critical,keyCertSign,cRLSign\\n' > ca.ext && "
+    "openssl x509 -in ca.crt -signkey ca.key -days 3650 -extfile ca.ext -out ca-new.crt"
+)
 
 
 class Broker:
@@ -102,7 +109,7 @@ class Broker:
             client.loop_start()
             ended.wait()
         except ssl.SSLCertVerificationError as error:
-            problem = f"its certificate is not trusted ({error.verify_message}); see {CA_VARIABLE}"
+            problem = _explain_distrust(error)
         except OSError as error:
             problem = str(error.strerror or error)
         with self._changed:
@@ -143,6 +150,21 @@ class Broker:
         with self._changed:
             self._waiting -= 1
             self._changed.notify_all()
+
+
+def _explain_distrust(error: ssl.SSLCertVerificationError) -> str:
+    problem = f"its certificate is not trusted ({error.verify_message})"
+    if error.verify_code in _CA_LACKS_EXTENSION:
+        return (
+            f"{problem}. Python 3.13 and later need more fields in the CA's certificate. To add them, run "
+            f"`{_SIGN_CA_AGAIN}`. Then start again with ?ca=ca-new.crt in the URL"
+        )
+    if error.verify_code in _LACKS_KEY_IDENTIFIER:
+        return (
+            f"{problem}. Python 3.13 and later need key identifiers in certificates. "
+            "Sign it again with OpenSSL 3, which adds them; see docs/publishing.md"
+        )
+    return f"{problem}; see {CA_VARIABLE}"
 
 
 def _tls_context(ca_file: str | None) -> ssl.SSLContext:

@@ -4,12 +4,15 @@ import contextlib
 import getpass
 import json
 import os
+import re
 import shutil
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import traceback
+from pathlib import Path
 
 import pytest
 
@@ -218,6 +221,40 @@ def test_tls_checks_the_certificate_and_its_name(
         else:
             with pytest.raises(BcgtuiError, match="not trusted"):
                 output.send(Vitals(1, "ok", 60.0))
+
+
+def test_the_command_in_the_error_mends_a_ca_that_python_3_13_refuses(broker, tmp_path, monkeypatch):
+    require(shutil.which("openssl"), "openssl")
+    default_context = ssl.create_default_context
+
+    def strict_context(**options):
+        context = default_context(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT  # the default from Python 3.13
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict_context)
+    # The steps of mosquitto's manual, with quicker keys.
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    for step in (
+        f"req -new -x509 -extensions v3_ca {key} -keyout ca.key -out ca.crt -subj /CN=authority",
+        f"req -new {key} -keyout key -out csr -subj /CN=localhost",
+        "x509 -req -in csr -CA ca.crt -CAkey ca.key -CAcreateserial -out crt",
+    ):
+        subprocess.run(["openssl", *step.split()], cwd=tmp_path, check=True)
+    broker.start("allow_anonymous true", f"certfile {tmp_path / 'crt'}", f"keyfile {tmp_path / 'key'}")
+    url = f"mqtts://localhost:{broker.port}?ca={tmp_path}"
+    with (
+        contextlib.closing(MqttOverTls(f"{url}/ca.crt", "bed")) as output,
+        pytest.raises(BcgtuiError, match=r"Python 3\.13") as refusal,
+    ):
+        output.send(Vitals(1, "ok", 60.0))
+    command = re.search("`(.*)`", str(refusal.value))[1]
+    subprocess.run(command, shell=True, cwd=tmp_path, check=True)
+    with contextlib.closing(MqttOverTls(f"{url}/ca-new.crt", "bed")) as output:
+        output.send(Vitals(1, "ok", 60.0))
+        wait_until(lambda: output.dropped == 0)
+    manual = (Path(__file__).parents[2] / "docs" / "publishing.md").read_text()
+    assert all(step in manual for step in command.split(" && "))
 
 
 def test_the_last_runs_state_is_replaced_before_the_next_is_online(broker):
