@@ -1,5 +1,6 @@
 """Each sensor here has one fault, which proves that its rule can fail."""
 
+import itertools
 import socket
 import threading
 import time
@@ -75,6 +76,11 @@ class HidesLoss(wire.FrameDecoder):
         return [item for item in super().feed(data) if isinstance(item, Block)]
 
 
+class Sideways(wire.FrameDecoder):
+    def feed(self, data):
+        return [Block(item.samples[:500].T) for item in super().feed(data)]
+
+
 def upside_down(encode, samples):
     return encode(-samples)
 
@@ -117,7 +123,31 @@ FAULTS = [
     ("decoding", with_decoder(has_no_sync), "did not find its place"),
     ("decoding", sensor(encoder=lambda self: partial(upside_down, wire.FrameEncoder())), "emulator sent"),
     ("decoding", sensor(decoder=lambda self: HidesLoss(1, 100)), "cost 2 samples, and no Gap said so"),
-    ("samples", with_blocks(lambda block: Block(np.tile(block.samples, 2))), "for 1 declared channels"),
+    (
+        "samples",
+        with_blocks(lambda block: Block(np.tile(block.samples, 2))),
+        ", 2). The declared channels need (n, 1)",
+    ),
+    (
+        "samples",
+        with_blocks(lambda block: Block(np.float64(1))),
+        "shape (). The declared channels need (n, 1)",
+    ),
+    (
+        "samples",
+        with_blocks(lambda block: Block([[1], [2, 3]])),
+        "lengths [1, 2]. The declared channels need",
+    ),
+    (
+        "decoding",
+        sensor(decoder=lambda self: Sideways(1, 100)),
+        "(1, 500). The declared channels need (n, 1)",
+    ),
+    (
+        "simulation",
+        sensor(simulate=lambda self, body: itertools.repeat(np.zeros((1, 20)))),
+        "simulate() has the shape (1, 20). The declared channels need (n, 1)",
+    ),
     ("samples", with_blocks(lambda block: Block(block.samples + 0.5)), "promises whole numbers"),
     ("samples", with_blocks(lambda block: Block(block.samples + 4096)), "in (0, 4095)"),
     ("samples", with_blocks(lambda block: block.samples), "no list of Block"),

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bcgtui_sdk.conformance.report import Breach, CannotCheck
-from bcgtui_sdk.conformance.sensor_data import simulated_samples
+from bcgtui_sdk.conformance.sensor_data import check_shape, simulated_samples
 from bcgtui_sdk.conformance.sensor_trial import SensorTrial
 from bcgtui_sdk.data import Block, Floats, Gap
 from bcgtui_sdk.sensor import Sensor
@@ -108,5 +108,6 @@ def _items(sensor: Sensor, pieces: Sequence[bytes]) -> list[Block | Gap]:
 
 def _decode(sensor: Sensor, pieces: Sequence[bytes]) -> Floats:
     blocks = [item for item in _items(sensor, pieces) if isinstance(item, Block)]
-    rows = [np.reshape(each.samples, (len(each.samples), -1)) for each in blocks if len(each.samples)]
+    channels = sensor.describe()
+    rows = [np.reshape(each.samples, (-1, len(check_shape(each, channels)))) for each in blocks]
     return np.concatenate(rows, dtype=float) if rows else np.empty((0, 1))

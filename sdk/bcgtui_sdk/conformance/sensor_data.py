@@ -113,25 +113,36 @@ def simulation(trial: SensorTrial) -> None:
 
 
 def simulated_samples(sensor: Sensor, body: Body, duration_s: float) -> Floats:
-    wanted, pieces = duration_s * sensor.describe()[0].rate_hz, []
+    channels = sensor.describe()
+    wanted, pieces = duration_s * channels[0].rate_hz, []
     for piece in sensor.simulate(body):
+        check_shape(Block(piece), channels, "A piece from simulate()")
         pieces.append(piece)
         if (wanted := wanted - len(piece)) <= 0:
             return np.concatenate(pieces, dtype=float)
     raise Breach("simulate() came to an end. It must yield for ever.")
 
 
-def _checked_seconds(block: Block, channels: Sequence[Channel]) -> float:
-    """How much time a block adds to the first group."""
-    groups, values = channel_groups(channels), np.asarray(block.samples, float)
+def check_shape(block: Block, channels: Sequence[Channel], what: str = "A block") -> list[Channel]:
+    """Check that a block has a column for each channel of its group, and return those channels."""
+    groups = channel_groups(channels)
     if not 0 <= block.group < len(groups):
         raise Breach(f"A block is of group {block.group}, and the channels make {len(groups)}.")
     own = [channels[index] for index in groups[block.group]]
-    if values.shape[1:] != (len(own),) and not (values.ndim == 1 and len(own) == 1):
-        raise Breach(
-            f"A block has the shape {values.shape}, for {len(own)} declared channels.",
-            _ONE_RATE if len(groups) > 1 else "",
-        )
+    wanted = f"The declared channels need (n, {len(own)}): a row for each sample, a column for each channel."
+    try:
+        shape = np.shape(block.samples)
+    except ValueError:
+        lengths = sorted({np.size(row) for row in block.samples})
+        raise Breach(f"{what} has rows of the lengths {lengths}. {wanted}") from None
+    if shape[1:] != (len(own),) and not len(shape) == len(own) == 1:
+        raise Breach(f"{what} has the shape {shape}. {wanted}", _ONE_RATE if len(groups) > 1 else "")
+    return own
+
+
+def _checked_seconds(block: Block, channels: Sequence[Channel]) -> float:
+    """Check a block, and return how much time it adds to the first group."""
+    own, values = check_shape(block, channels), np.asarray(block.samples, float)
     for channel, column in zip(own, values.reshape(-1, len(own)).T, strict=True):
         is_wrong = np.isinf(column)
         if channel.digital_range:

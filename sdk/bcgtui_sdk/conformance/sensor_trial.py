@@ -74,7 +74,7 @@ class Session:
         while True:
             asked_at_s = time.monotonic()
             items = self.read()
-            if any(isinstance(item, Block) and len(item.samples) for item in items):
+            if any(isinstance(item, Block) and _has_samples(item) for item in items):
                 deadline_s = time.monotonic() + SILENCE_S
             elif asked_at_s > deadline_s:
                 raise Breach(
@@ -113,6 +113,14 @@ class SensorTrial:
     def need_emulator(self, reason: str) -> None:
         if self.is_real:
             raise CannotCheck(reason)
+
+
+def _has_samples(block: Block) -> bool:
+    """Tell whether a block holds anything. One of the wrong shape does, and its own rule reports that."""
+    try:
+        return len(block.samples) > 0
+    except TypeError:
+        return True
 
 
 def _quietly(close: Callable[[], None]) -> None:
