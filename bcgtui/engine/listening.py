@@ -13,6 +13,8 @@ from bcgtui.analysis.selection import SLOWEST_RATE_HZ
 from bcgtui.engine.acquisition import GRACE_S, now_s
 from bcgtui.engine.feed import Feed
 from bcgtui.engine.file_feed import FileFeed
+from bcgtui.engine.rate_advice import rate_advice
+from bcgtui.engine.sensor_feed import SensorFeed
 from bcgtui.engine.sources import make_feed
 from bcgtui.engine.spec import RunSpec
 from bcgtui.plan import make_plan
@@ -65,7 +67,7 @@ class Listener:
         self._is_real_time = self._feed.live and spec.speed == 1
         self._deadline_s = math.inf
         self._silent_s = 0
-        self._was_lost = False
+        self._loss: LinkEvent | None = None
         self._is_done = False
         if self._feed.expected.channels or not self._feed.live:
             self._begin(self._feed.expected)
@@ -86,7 +88,8 @@ class Listener:
                         self._deadline_s = now_s() + self._limit_s + 1 if self._is_real_time else math.inf
                     elif isinstance(report, Block | Gap):
                         self._hear(report, progress)
-                    self._was_lost |= isinstance(report, LinkEvent) and report.state == "lost"
+                    elif isinstance(report, LinkEvent) and report.state == "lost":
+                        self._loss = self._loss or report
                 self._is_done |= now_s() > self._deadline_s or self._is_hopeless()
         except DeviceError as error:
             return CheckResult(False, expected.name, expected.simulated, LinkVerdict("failed", str(error)))
@@ -130,7 +133,7 @@ class Listener:
                 events = self._pipeline.feed(piece)
             for vitals in (event for event in events if isinstance(event, Vitals)):
                 # An outage says nothing of the channels, which are judged by what came before it.
-                is_out = self._was_lost and all(each.reason == "missing" for each in vitals.channels)
+                is_out = bool(self._loss) and all(each.reason == "missing" for each in vitals.channels)
                 self._silent_s = self._silent_s + 1 if is_out else 0
                 if not is_out:
                     self._check.add(vitals)
@@ -150,21 +153,38 @@ class Listener:
         measured_hz: Any = status.get("measured_rate_hz")
         corrupt = status.get("corrupt_frames", 0)
         verdict, advice = "good", ""
-        if self._was_lost:
-            verdict, advice = (
-                "dropped",
-                "It went down. Check the cable and its plugs, the battery and the range.",
-            )
+        arriving_hz = (
+            (measured_hz or rate_hz) * summary.samples / (summary.samples + summary.lost_samples or 1)
+        )
+        limit = self._explain_rate(arriving_hz, rate_hz)
+        if self._loss:
+            verdict, advice = "dropped", f"It went down. {self._loss.message}"
         elif pipeline.selection.too_slow or (status.get("rate_error") and measured_hz < SLOWEST_RATE_HZ):
-            verdict, advice = "too slow", "Beats need 20 samples a second or more. Speed the device up."
+            verdict, advice = (
+                "too slow",
+                f"Beats need 20 samples a second or more. {limit or 'Speed the device up.'}",
+            )
         elif status.get("rate_error"):
             verdict = "wrong rate"
-            advice = f"Heart rates would be off by as much. Add --rate {measured_hz:.4g}."
+            advice = limit or self._advise_on_rate(measured_hz, rate_hz)
         elif max(summary.lost_samples, corrupt) > _LOSSY_SHARE * summary.samples:
-            verdict, advice = (
-                "lossy",
-                "Samples are being lost. Try a shorter cable, no hub, or a higher baud rate.",
+            verdict = "lossy"
+            advice = (
+                f"Samples are being lost. {limit or 'Try a shorter cable, no hub, or a higher baud rate.'}"
             )
+        elif limit:
+            advice = limit
         elif rate_hz < _ADVISED_RATE_HZ:
             advice = "This rate works. With 40 samples a second or more, beats are timed better."
         return LinkVerdict(verdict, advice, rate_hz, measured_hz, summary.lost_samples, corrupt)
+
+    def _explain_rate(self, arriving_hz: float, declared_hz: float) -> str:
+        if not (self._is_real_time and isinstance(self._feed, SensorFeed)):
+            return ""
+        with blaming("sensor", self._feed.expected.name):
+            return self._feed._link.explain_rate(arriving_hz, declared_hz)
+
+    def _advise_on_rate(self, measured_hz: float, declared_hz: float) -> str:
+        if not isinstance(self._feed, SensorFeed):
+            return ""
+        return rate_advice(self._feed._sensor, self._feed._link, measured_hz, declared_hz)

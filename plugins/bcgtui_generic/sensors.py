@@ -87,6 +87,8 @@ class _FindingLink(WireLink):
         if isinstance(self.decoder, MeasuringDecoder):
             rate_hz = self.decoder.rate_hz
             notes.append(self.decoder.note)
+            if rate_hz and (limit := self.explain_rate(rate_hz, rate_hz)):
+                notes.append(limit)
         if not self.decoder.labels and not self._sensor.channels:
             notes.append(
                 "Frames do not say how many channels they hold. Taken as one; else --set channels=N."

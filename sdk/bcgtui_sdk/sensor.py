@@ -44,6 +44,13 @@ class Link(ABC):
         """Why an open link may be giving no samples, and what to try."""
         return "The device sends nothing. Check its power and cable."
 
+    def explain_rate(self, arriving_hz: float, declared_hz: float) -> str:
+        """Say what limits the samples that arrive each second, and what to try, or return "" if nothing does.
+
+        It may be called from another thread, and after `close`.
+        """
+        return ""
+
 
 class Emulator(ABC):
     """A running imitation of a device, which the sensor's real driver can open."""

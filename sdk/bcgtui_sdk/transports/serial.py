@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import errno
-import os
 import time
-from dataclasses import dataclass
+from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from bcgtui_sdk.errors import DeviceError, UsageError
+from bcgtui_sdk.transports.line_load import LineLoad
+from bcgtui_sdk.transports.ports import Port, find_port, list_ports, other_readers
 from bcgtui_sdk.transports.stream import Transport
+from bcgtui_sdk.transports.usb_adapter import UsbAdapter, twins_of, unplugged
 
 if TYPE_CHECKING:
     from serial import Serial
+
+__all__ = ["Port", "SerialTransport", "list_ports"]
 
 # A few large reads cost a twentieth of reading line by line. At the fastest device's 110 kB/s, one
 # pause fills about half of a driver's 4 kB buffer.
@@ -27,31 +31,11 @@ _FEW_BYTES = 1024
 # Rates are measured from the first seconds, which so need finer times.
 _MEASURING_S = 10.0
 _MOST_BYTES = 65_536
-
-
-@dataclass(frozen=True)
-class Port:
-    """A serial port of this machine."""
-
-    device: str
-    description: str
-    usb_identity: tuple[int, int, str] | None
-    """Vendor, product and serial number."""
-
-
-def list_ports() -> list[Port]:
-    """The ports that are there now, USB devices first."""
-    from serial.tools.list_ports import comports
-
-    ports = [
-        Port(
-            each.device,
-            "" if each.description == "n/a" else each.description,
-            None if each.vid is None else (each.vid, each.pid or 0, each.serial_number or ""),
-        )
-        for each in comports()
-    ]
-    return sorted(ports, key=lambda port: (port.usb_identity is None, port.device))
+# On Windows pyserial asks for 4 kB, which the fastest device fills in 37 ms. The larger size holds 9 s.
+# A driver may refuse a size without a word, so the smaller one is asked for first.
+_BUFFER_BYTES = (65_536, 1_048_576)
+# This URL makes pyserial take the first port that matches a pattern.
+_SEARCH = "hwgrep://"
 
 
 class SerialTransport(Transport):
@@ -63,8 +47,10 @@ class SerialTransport(Transport):
         self._dtr = dtr
         self._rts = rts
         self._serial: Serial | None = None
-        self._usb_identity: tuple[int, int, str] | None = None
-        self._twins: set[str] = set()
+        # What the system calls the port. `port` may be a URL around that.
+        self._name = port
+        self._adapter: UsbAdapter | None = None
+        self._load = LineLoad(baud)
         self._pause_s = 0.0
         self._opened_at_s: float | None = None
 
@@ -74,20 +60,27 @@ class SerialTransport(Transport):
         if not self.port:
             raise UsageError(f"Say which port to open: --set port=PORT. {_ports_found()}")
         self.close()
-        if self._usb_identity is not None:
-            self.port = self._find_again()
+        if self._adapter is not None:
+            self._follow(self._adapter.find(list_ports()))
         try:
             # Two readers of one port would each get half of the bytes.
             device = serial.serial_for_url(self.port, self._baud, timeout=0, exclusive=True, do_not_open=True)
+            self._name = device.port or self.port
+            adapter = self._adapter or self._identify()
             device.dtr, device.rts = self._dtr, self._rts
             device.open()
+        except DeviceError:
+            raise
         except ValueError as error:
             raise UsageError(f"Cannot open {self.port}: {error}. Check 'port' and 'baud'.") from error
         except Exception as error:  # termios.error is no OSError
             raise DeviceError(self._explain(error)) from error
         self._serial, self._opened_at_s = device, time.monotonic()
-        if self._usb_identity is None and "://" not in self.port:
-            self._remember()
+        self._adapter = adapter
+        self._load.restart()
+        if resize := getattr(device, "set_buffer_size", None):
+            for size in _BUFFER_BYTES:
+                resize(rx_size=size, tx_size=4096)
 
     def read(self) -> bytes:
         if self._serial is None:
@@ -102,7 +95,8 @@ class SerialTransport(Transport):
                 data += more
         except Exception as error:  # an unplug is a SerialException, an OSError or a termios.error
             if not data:
-                raise DeviceError(f"Lost {self.port}. Check the cable.") from error
+                raise self._failure(self._serial, error) from error
+        self._load.add(len(data), time.monotonic())
         is_slow = len(data) < _FEW_BYTES and self._baud <= _SLOW_BAUD
         is_slow &= time.monotonic() - (self._opened_at_s or 0) > _MEASURING_S
         self._pause_s = _LONG_PAUSE_S if is_slow else _PAUSE_S if len(data) < _BUSY_BYTES else 0.0
@@ -115,7 +109,7 @@ class SerialTransport(Transport):
         try:
             self._serial.write(data)
         except Exception as error:
-            raise DeviceError(f"Lost {self.port}. Check the cable.") from error
+            raise self._failure(self._serial, error) from error
 
     def close(self) -> None:
         device, self._serial = self._serial, None
@@ -123,35 +117,76 @@ class SerialTransport(Transport):
             with contextlib.suppress(Exception):  # an unplugged port may fail to close, and is gone anyway
                 device.close()
 
-    def _remember(self) -> None:
-        ports, device = list_ports(), os.path.realpath(self.port)
-        own = next((port for port in ports if port.device in (self.port, device)), None)
-        if own is not None and own.usb_identity is not None:
-            self._usb_identity = own.usb_identity
-            # Cheap adapters share one identity. Those that are here now belong to someone else's bed.
-            self._twins = {port.device for port in ports if port.usb_identity == own.usb_identity}
-            self._twins.discard(own.device)
+    def explain_silence(self) -> str:
+        if self._rts and not self._dtr:
+            hint = "The device sends nothing. dtr=false holds an ESP32 in reset. Try without that option."
+            return self._explain_readers() or hint
+        return self._explain_readers()
 
-    def _find_again(self) -> str:
-        same = [port.device for port in list_ports() if port.usb_identity == self._usb_identity]
-        same = [device for device in same if device not in self._twins]
-        if self.port in same or os.path.realpath(self.port) in same:
-            return self.port
-        if len(same) != 1:
-            raise DeviceError(self._unplugged())
-        return same[0]
+    def explain_rate(self, arriving_hz: float, declared_hz: float) -> str:
+        return self._load.explain(arriving_hz, declared_hz) or self._explain_readers()
 
-    def _unplugged(self) -> str:
-        return f"The device that was at {self.port} is not plugged in. Check the cable."
+    def _identify(self) -> UsbAdapter | None:
+        """Remember which USB adapter the port is. Refuse a name that fits its twin too."""
+        from serial.tools.list_ports import grep
+
+        ports = [] if "://" in self._name else list_ports()
+        own = find_port(self._name, ports)
+        if own is None or own.usb_identity is None:
+            return None
+        twins = [port.device for port in twins_of(own, ports)]
+        if self.port.startswith(_SEARCH) and "&n=" not in self.port:
+            matches = {each.device for each in grep(self.port.removeprefix(_SEARCH).partition("&")[0])}
+            twins = [name for name in twins if name in matches]
+        elif PurePath(self._name).parent.name != "by-id":
+            twins = []
+        if twins:
+            raise DeviceError(
+                f"{self.port} may be {' or '.join(sorted([own.device, *twins]))}: these adapters look the "
+                "same. Give one of those ports. On Linux, a link in /dev/serial/by-path names its USB socket."
+            )
+        return UsbAdapter(self._name, own, ports)
+
+    def _follow(self, found: Port) -> None:
+        if self.port.startswith(_SEARCH):
+            self.port = found.device
+        elif find_port(self._name, [found]) is None:
+            self.port = self.port.replace(self._name, found.device, 1)
+        else:
+            return
+        self._name = found.device
+
+    def _failure(self, device: Serial, error: Exception) -> DeviceError:
+        # pyserial has one error for an unplugged port, and for bytes that another program took first.
+        # Only a port that is still there can say how many bytes wait.
+        with contextlib.suppress(Exception):
+            if "returned no data" in str(error) and device.in_waiting >= 0:
+                return DeviceError(
+                    self._explain_readers()
+                    or f"Another program seems to read {self.port} too, and takes its bytes. "
+                    "Close any serial monitor or plotter. On Linux, it may be ModemManager."
+                )
+        if self._adapter is not None:
+            with contextlib.suppress(Exception):  # pyserial may fail on a port that is half removed
+                self._adapter.note_loss(list_ports())
+        return DeviceError(f"Lost {self.port}. Check the cable.")
+
+    def _explain_readers(self) -> str:
+        readers = other_readers(self._name)
+        return readers and f"Another program reads {self.port} too, and takes its bytes. Close it: {readers}."
 
     def _explain(self, error: Exception) -> str:
         code = getattr(error, "errno", None)
         if code == errno.ENOENT or "FileNotFoundError" in str(error):
             if self._opened_at_s is not None:
-                return self._unplugged()
+                return unplugged(self.port)
             return f"There is no port {self.port}. Plug the device in, or choose another. {_ports_found()}"
         if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
-            return f"{self.port} is in use. Close the program that has it open, or see: bcgtui runs"
+            readers = other_readers(self._name)
+            return (
+                f"{self.port} is in use{readers and f' by {readers}'}. "
+                "Close the program that has it open, or see: bcgtui runs"
+            )
         if code == errno.EACCES:
             return f"You may not open {self.port}. Join the group that owns it; see: bcgtui doctor"
         if "Could not configure port" in str(error) and "Inappropriate ioctl" in str(error):

@@ -22,6 +22,14 @@ class Transport(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def explain_silence(self) -> str:
+        """Say why no bytes may be coming, or return "" if the transport knows no cause."""
+        return ""
+
+    def explain_rate(self, arriving_hz: float, declared_hz: float) -> str:
+        """Say what holds the samples back, as `Link.explain_rate` does."""
+        return ""
+
 
 class StreamLink(Link):
     """Reads a transport through a decoder."""
@@ -48,7 +56,10 @@ class StreamLink(Link):
 
     def explain_silence(self) -> str:
         if self._unread_bytes < 64:
-            return super().explain_silence()
+            return self.transport.explain_silence() or super().explain_silence()
         return self.decoder.problem or (
             f"{self._unread_bytes} bytes came, but no samples. Check the options 'baud' and 'format'."
         )
+
+    def explain_rate(self, arriving_hz: float, declared_hz: float) -> str:
+        return self.transport.explain_rate(arriving_hz, declared_hz)
