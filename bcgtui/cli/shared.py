@@ -38,6 +38,10 @@ class Number(click.FloatRange):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
 
+    def _describe_range(self) -> str:
+        # For a number with no limits, click's help would print "x<=None".
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
 
 POSITIVE = Number(min=0, min_open=True)
 
