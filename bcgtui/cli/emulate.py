@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
 import threading
 
 import click
 
 from bcgtui.cli import shared, streams, watching
+from bcgtui.cli.windows import command_line
 from bcgtui.engine.sensor_feed import make_sensor
 from bcgtui.registry import blaming
 from bcgtui_sdk import Body
@@ -42,7 +42,7 @@ def command(
             streams.write_json({"sensor": sensor_name, "settings": reach})
         else:
             options = (word for key, value in reach.items() for word in ("--set", f"{key}={value}"))
-            streams.write(shlex.join(["bcgtui", "monitor", sensor_name, "--simulated", *options]))
+            streams.write(command_line(["bcgtui", "monitor", sensor_name, "--simulated", *options]))
         streams.say("Serving simulated data. Ctrl-C ends it.")
         waited_s = 0.0
         # In short waits, since Windows does not interrupt a long one.

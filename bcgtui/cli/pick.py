@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import click
 
 import bcgtui
 from bcgtui.cli import streams
+from bcgtui.cli.windows import command_line
 from bcgtui.engine import directory
 from bcgtui.engine.profiles import load_profiles
 from bcgtui.registry import registry, summary_of
@@ -40,7 +40,7 @@ def pick(context: click.Context) -> None:
     sections = _sections()
     if not streams.can_show_screen():
         for heading, choices in sections.items():
-            commands = [printable(shlex.join(["bcgtui", *each.arguments])) for each in choices]
+            commands = [printable(command_line(["bcgtui", *each.arguments])) for each in choices]
             streams.write("\n  ".join([f"{heading}:", *(commands or ["none"])]))
         streams.say("On a terminal, these are a menu. For all commands: bcgtui --help")
         return
@@ -48,7 +48,7 @@ def pick(context: click.Context) -> None:
     if choice and _ASK in choice.arguments:
         choice = _ask(f"What is on {choice.name}?", {"Sensors": _sensors_on(choice)})
     if choice:
-        streams.say(shlex.join(["bcgtui", *choice.arguments]))
+        streams.say(command_line(["bcgtui", *choice.arguments]))
         context.command.main(list(choice.arguments), prog_name="bcgtui")
 
 

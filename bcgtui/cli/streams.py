@@ -13,6 +13,7 @@ from typing import Any, TextIO, TypeVar
 
 import click
 
+from bcgtui.cli.windows import is_old_console
 from bcgtui.text import printable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -71,7 +72,9 @@ def shows_unicode() -> bool:
     encoding = getattr(sys.__stdout__, "encoding", None) or "utf-8"
     # Python turns the C locale into UTF-8 by itself, which says nothing of the terminal.
     coerced = os.environ.get("LANG") in ("C", "POSIX") and "LC_ALL" not in os.environ and sys.flags.utf8_mode
-    plain_terminal = os.environ.get("TERM") in ("linux", "vt100", "vt102", "vt220", "dumb")
+    plain_terminal = (
+        os.environ.get("TERM") in ("linux", "vt100", "vt102", "vt220", "dumb") or is_old_console()
+    )
     return "utf" in encoding.lower() and "utf" in locale.lower() and not coerced and not plain_terminal
 
 
