@@ -7,7 +7,7 @@ import sys
 
 import click
 
-from bcgtui.cli import shared, streams
+from bcgtui.cli import shared, streams, windows
 from bcgtui.engine.diagnosis import Diagnosis, diagnose
 from bcgtui.text import table
 from bcgtui_sdk.events import to_json
@@ -31,17 +31,34 @@ def command(as_json: bool) -> None:
 
 
 def _terminal() -> Diagnosis:
-    if not streams.can_show_screen():
+    size = _terminal_size()
+    if size is None:
         return Diagnosis(
             "terminal", "absent", "None here, so `monitor` prints plain lines. Over SSH, use ssh -t."
         )
-    columns, lines = os.get_terminal_size(streams.data().fileno())
+    columns, lines = size
+    advice = (
+        f"use Windows Terminal, or a font with braille and {windows.UNICODE_VARIABLE}=1,"
+        if windows.is_old_console()
+        else "set LANG to a UTF-8 locale"
+    )
     facts = [
         os.environ.get("TERM", ""),
         f"{columns}x{lines}",
-        "Unicode" if streams.shows_unicode() else "ASCII only (set LANG to a UTF-8 locale for finer traces)",
+        "Unicode" if streams.shows_unicode() else f"ASCII only ({advice} for finer traces)",
         "no colour" if os.environ.get("NO_COLOR") else "colour",
     ]
     if columns < _LEAST_COLUMNS or lines < _LEAST_LINES:
         facts.append(f"smaller than the {_LEAST_COLUMNS}x{_LEAST_LINES} that the screen needs")
     return Diagnosis("terminal", "ok", ", ".join(filter(None, facts)))
+
+
+def _terminal_size() -> os.terminal_size | None:
+    if not streams.can_show_screen():
+        return None
+    try:
+        # On Windows, Python 3.11 can measure only descriptors 0, 1 and 2.
+        with streams.on_terminal():
+            return os.get_terminal_size(1)
+    except OSError:  # Windows takes NUL for a terminal
+        return None

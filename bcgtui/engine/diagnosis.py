@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import asyncio
 import os
 import platform
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from bcgtui import __version__
 from bcgtui.engine import directory
+from bcgtui.engine.bluetooth_scan import why_bluetooth_fails
 from bcgtui.registry import registry
 from bcgtui_sdk import SDK_VERSION, BcgtuiError
 from bcgtui_sdk.transports.daq import list_devices
 from bcgtui_sdk.transports.serial import Port, list_ports
-
-_BLUETOOTH_WAIT_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -32,15 +31,27 @@ def diagnose() -> list[Diagnosis]:
     system = f"Python {platform.python_version()} on {platform.system()}"
     return [
         Diagnosis("bcgtui", "ok", f"{__version__}, SDK {SDK_VERSION}, {system}"),
-        *(list(map(_port, list_ports())) or [Diagnosis("ports", "absent", _NO_PORT)]),
-        _bluetooth(),
-        _daq(),
-        *_plugins(),
-        _runs(),
+        *_examine("ports", _ports),
+        *_examine("bluetooth", _bluetooth),
+        *_examine("ni-daq", _daq),
+        *_examine("plugins", _plugins),
+        *_examine("runs", _runs),
     ]
 
 
-_NO_PORT = "None found. Plug the device in; some USB cables only charge."
+def _examine(topic: str, look: Callable[[], Diagnosis | list[Diagnosis]]) -> list[Diagnosis]:
+    """Look at one topic. People run this on a broken machine, so one error must not hide the rest."""
+    try:
+        found = look()
+    except Exception as error:
+        advice = "Install bcgtui again. If that does not help, report it."
+        found = Diagnosis(topic, "problem", f"The check failed ({type(error).__name__}: {error}). {advice}")
+    return found if isinstance(found, list) else [found]
+
+
+def _ports() -> list[Diagnosis]:
+    none = Diagnosis("ports", "absent", "None found. Plug the device in; some USB cables only charge.")
+    return list(map(_port, list_ports())) or [none]
 
 
 def _port(port: Port) -> Diagnosis:
@@ -57,28 +68,14 @@ def _port(port: Port) -> Diagnosis:
 
 
 def _bluetooth() -> Diagnosis:
-    async def scan() -> None:
-        from bleak import BleakScanner
-
-        async with BleakScanner():
-            pass
-
-    try:
-        asyncio.run(asyncio.wait_for(scan(), _BLUETOOTH_WAIT_S))
-    except Exception as error:  # each system fails in its own way
-        is_busless = isinstance(error, FileNotFoundError | ConnectionError)
-        reason = (
-            "There is no system D-Bus"
-            if is_busless
-            else str(error.args[0] if error.args else "It does not answer")
-        )
-        hint = (
-            "install and start BlueZ"
-            if sys.platform == "linux"
-            else "switch it on, and allow the terminal to use it"
-        )
-        return Diagnosis("bluetooth", "absent", f"{reason.rstrip('.')}. For BLE sensors, {hint}.")
-    return Diagnosis("bluetooth", "ok", "An adapter is on.")
+    reason = why_bluetooth_fails()
+    if reason is None:
+        return Diagnosis("bluetooth", "ok", "An adapter is on.")
+    hint = {
+        "linux": "install and start BlueZ",
+        "darwin": "switch it on, and allow the terminal in System Settings > Privacy & Security > Bluetooth",
+    }.get(sys.platform, "switch it on, and allow the terminal to use it")
+    return Diagnosis("bluetooth", "absent", f"{reason.rstrip('.')}. For BLE sensors, {hint}.")
 
 
 def _daq() -> Diagnosis:
