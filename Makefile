@@ -3,11 +3,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Many tests wait on a device in real time, so more workers than cores pay off.
 WORKERS ?= 5
+LOWEST := .venv-lowest
+WINDOWS := .venv-windows
+MICROMAMBA ?= micromamba
 
 # Tests start the command hundreds of times, and must not compile it anew each time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint bench samples
+.PHONY: demo test test-slow test-lowest test-windows lint bench samples
 
 demo: $(VENV)/.core
 	$(BIN)/bcgtui demo $(ARGS)
@@ -17,6 +20,16 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2 -m slow --timeout 1800 $(ARGS)
+
+test-lowest: $(LOWEST)/lowest.txt
+	$(MAKE) test VENV=$(LOWEST) PIP_ARGS="--constraint $<"
+
+# uv, because pip would choose the dependencies for this system and not for Windows.
+test-windows: $(VENV)/.wine $(WINDOWS)/python/python.exe
+	$(BIN)/uv pip install -q --python $(BIN)/python --python-platform windows --python-version 3.11 \
+	  --cache-dir $(WINDOWS)/uv --target $(WINDOWS)/python/Lib/site-packages --reinstall-package bcgtui ".[all]"
+	WINEPREFIX="$(abspath $(WINDOWS))/wine" WINDOWS_PYTHON="$(abspath $(WINDOWS))/python/python.exe" \
+	  $(BIN)/pytest -q tests/windows/under_wine.py $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -42,5 +55,14 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[$*]"
+	$(BIN)/python -m pip install -q -e ".[$*]" $(PIP_ARGS)
 	touch $@
+
+# Each "name>=version" becomes "name==version", so pip fails if the lowest versions do not fit together.
+$(LOWEST)/lowest.txt: pyproject.toml
+	mkdir -p $(@D)
+	grep -oE '"[A-Za-z0-9_.-]+>=[0-9.]+' $< | sed 's/"//; s/>=/==/' > $@
+
+$(WINDOWS)/python/python.exe:
+	$(MICROMAMBA) create -q -y --root-prefix "$(abspath $(WINDOWS))/mamba" --prefix "$(abspath $(@D))" \
+	  --platform win-64 --override-channels --channel conda-forge python=3.11
