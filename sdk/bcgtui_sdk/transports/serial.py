@@ -128,14 +128,14 @@ class SerialTransport(Transport):
 
     def _identify(self) -> UsbAdapter | None:
         """Remember which USB adapter the port is. Refuse a name that fits its twin too."""
-        from serial.tools.list_ports import grep
-
         ports = [] if "://" in self._name else list_ports()
         own = find_port(self._name, ports)
         if own is None or own.usb_identity is None:
             return None
         twins = [port.device for port in twins_of(own, ports)]
         if self.port.startswith(_SEARCH) and "&n=" not in self.port:
+            from serial.tools.list_ports import grep
+
             matches = {each.device for each in grep(self.port.removeprefix(_SEARCH).partition("&")[0])}
             twins = [name for name in twins if name in matches]
         elif PurePath(self._name).parent.name != "by-id":
