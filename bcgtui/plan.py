@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from bcgtui import __version__
+from bcgtui.analysis.guard import Guard
 from bcgtui.analysis.judging import Searcher
 from bcgtui.analysis.pipeline import Pipeline
-from bcgtui.registry import DEFAULT_DETECTOR, DETECTOR_PREFIX, blaming, registry
+from bcgtui.registry import DEFAULT_DETECTOR, DETECTOR_PREFIX, registry
 from bcgtui_sdk import Detector, FileError, Options, SourceInfo, Stage, UsageError
 from bcgtui_sdk.events import Start
 from bcgtui_sdk.options import format_options, parse_options
@@ -49,20 +50,21 @@ class Plan:
         info: SourceInfo,
         on_stage: Callable[[Stage], None] | None = None,
         searcher: Searcher | None = None,
+        guard: Guard | None = None,
     ) -> Pipeline:
         if not info.channels:
             raise FileError(f"{info.name} holds no signal. {' '.join(info.notes)}")
-        with blaming("detector", self.detector.name):
-            return Pipeline(
-                info.channels,
-                self.detector,
-                self.options,
-                self.channel_names,
-                on_stage,
-                hindsight=self.hindsight,
-                gated=self.gated,
-                searcher=searcher,
-            )
+        return Pipeline(
+            info.channels,
+            self.detector,
+            self.options,
+            self.channel_names,
+            on_stage,
+            hindsight=self.hindsight,
+            gated=self.gated,
+            searcher=searcher,
+            guard=guard,
+        )
 
     def start_event(self, info: SourceInfo, pipeline: Pipeline, live: bool = False) -> Start:
         left_out = [f"Not a signal: {name} ({reason})." for name, reason in info.left_out]

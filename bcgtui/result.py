@@ -9,9 +9,8 @@ from typing import Any, TypeVar
 
 from bcgtui.analysis.pipeline import Pipeline
 from bcgtui.plan import Plan
-from bcgtui.registry import blaming
 from bcgtui.searchers import Searchers, spare_cores
-from bcgtui.text import spike_notes
+from bcgtui.text import channel_notes
 from bcgtui_sdk import ClockPair, Item, ReferenceBeat, SourceInfo
 from bcgtui_sdk.events import (
     Beat,
@@ -92,12 +91,10 @@ def _analyze(
         if isinstance(item, ReferenceBeat | ClockPair):
             found.append(item)
             continue
-        with blaming("detector", plan.detector.name):
-            found += pipeline.feed(item)
+        found += pipeline.feed(item)
         if progress:
             progress(pipeline.time_s)
-    with blaming("detector", plan.detector.name):
-        found += pipeline.finish()
+    found += pipeline.finish()
 
     def every(kind: type[E]) -> tuple[E, ...]:
         return tuple(each for each in found if isinstance(each, kind))
@@ -105,7 +102,7 @@ def _analyze(
     summary = pipeline.summary(start.start_time)
     return Result(
         detector=plan.detector.name,
-        source=replace(start, notes=(*start.notes, *spike_notes(summary.spikes))),
+        source=replace(start, notes=(*start.notes, *channel_notes(summary))),
         summary=summary,
         beats=every(Beat),
         vitals=every(Vitals),

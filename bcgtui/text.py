@@ -6,6 +6,9 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
+from bcgtui_sdk.events import Summary
+
+_LEAST_DEAD_S = 30
 # C0 and C1 controls, line separators, and the marks that reorder a line.
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 BARS = "▁▂▃▄▅▆▇█"
@@ -32,13 +35,33 @@ def rate_bias(rate_error: float) -> str:
     return f"{abs(rate_error / (1 + rate_error)):.1%} too {'low' if rate_error > 0 else 'high'}"
 
 
+def rate_correction(measured_hz: float, declared_hz: float) -> str:
+    return (
+        f"The device sends {measured_hz:.1f} samples a second, not {declared_hz:g}. "
+        "Heart rate, breathing and HRV are corrected for that, but times and intervals are not."
+    )
+
+
 def spike_counts(spikes: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} on {name}" for name, count in spikes.items())
 
 
-def spike_notes(spikes: Mapping[str, int]) -> tuple[str, ...]:
-    """A note on the spikes of each channel, if there were any."""
-    return (f"The analysis replaced single-sample spikes: {spike_counts(spikes)}.",) if spikes else ()
+def channel_notes(summary: Summary) -> list[str]:
+    """Say which channels had spikes, and which were dead."""
+    spikes, dead = spike_counts(summary.spikes), dead_channels(summary)
+    return [
+        *[f"The analysis replaced single-sample spikes: {spikes}."] * bool(spikes),
+        *[f"Dead, with a flat line or no values: {dead}. Check the sensor and its cable."] * bool(dead),
+    ]
+
+
+def dead_channels(summary: Summary) -> str:
+    """Name the channels that were dead for more than a moment."""
+    return ", ".join(
+        f"{name} for {clock(dead_s)} ({min(1, dead_s / summary.duration_s):.0%})"
+        for name, dead_s in summary.dead_s.items()
+        if dead_s >= min(_LEAST_DEAD_S, summary.duration_s / 2)
+    )
 
 
 def sparkline(values: Sequence[float | None], width: int, least_span: float, bars: str = BARS) -> str:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from bcgtui.analysis.detection import DetectorRunner, Findings
+from bcgtui.analysis.guard import Guard, guarded, own_fault
 from bcgtui.analysis.judging import Batch, EcgJudge, HindsightJudge, Judge, Judged, LiveJudge, Searcher
 from bcgtui.analysis.seconds import SecondCutter
 from bcgtui.analysis.selection import select_channels
@@ -14,8 +15,9 @@ from bcgtui.analysis.signal_state import Condition, SignalState
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.analysis.totals import Totals
 from bcgtui.analysis.vitals import VitalsReporter
-from bcgtui_sdk import Block, Channel, Detector, Gap, Item, Marker, Options, Stage
-from bcgtui_sdk.events import Event, GapEvent, MarkerEvent, Summary
+from bcgtui.registry import blaming
+from bcgtui_sdk import BcgtuiError, Block, Channel, Detector, Gap, Item, Marker, Options, Stage
+from bcgtui_sdk.events import Event, GapEvent, MarkerEvent, Summary, Vitals
 from bcgtui_sdk.presence import RATE_HZ, Presence
 
 _GAP_PIECE_S = 256  # A gap of days then needs no more memory than one of minutes.
@@ -35,6 +37,7 @@ class Pipeline:
         hindsight: bool = False,
         gated: bool = True,
         searcher: Searcher | None = None,
+        guard: Guard | None = None,
     ) -> None:
         """With `hindsight`, events come many minutes late, and a `searcher` may use other processes.
 
@@ -46,20 +49,32 @@ class Pipeline:
         self._group = next(
             n for n, group in enumerate(self.timeline.groups) if self.selection.indices[0] in group
         )
-        is_vibration = detector.accepts != "ecg"
         self._on_stage = on_stage
         self.hindsight = hindsight
-        self._cutter = SecondCutter(channels, self.selection.indices, is_vibration)
-        self._state = SignalState(len(self.channels), watch_movement=is_vibration)
-        self._judge: Judge = EcgJudge()
-        if is_vibration:
-            self._judge = HindsightJudge(self.channels, searcher) if hindsight else LiveJudge(self.channels)
-        self._waiting: deque[tuple[int, Condition, Presence]] = deque()
-        self._reporter = VitalsReporter([channel.name for channel in self.channels], gated)
+        self._cutter = SecondCutter(channels, self.selection.indices, detector.accepts != "ecg")
+        self._gated, self._searcher, self._guard = gated, searcher, guard or Guard()
+        self._detector, self._options = detector, options or detector.options_class()
+        self._left_out: frozenset[int] = frozenset()
         self._totals = Totals()
         self._open_gap: tuple[float, str] | None = None
         self._unreported: list[Event] = []
-        self._runner = self._runner_for(detector, options)
+        self._reported_s = 0
+        self.pace = 1.0
+        """The true sample rate over the declared one. Rates are corrected by it, and times are not."""
+        self._start_stages()
+
+    def _start_stages(self) -> None:
+        is_vibration = self._detector.accepts != "ecg"
+        self._state = SignalState(len(self.channels), watch_movement=is_vibration)
+        self._state.left_out = self._left_out
+        self._judge: Judge = EcgJudge()
+        if is_vibration:
+            self._judge = (
+                HindsightJudge(self.channels, self._searcher) if self.hindsight else LiveJudge(self.channels)
+            )
+        self._waiting: deque[tuple[int, Condition, Presence]] = deque()
+        self._reporter = VitalsReporter([channel.name for channel in self.channels], self._gated)
+        self._runner = self._new_runner()
 
     @property
     def time_s(self) -> float:
@@ -68,15 +83,20 @@ class Pipeline:
 
     def use_detector(self, detector: type[Detector], options: Options | None = None) -> None:
         """Carry on with this detector, started afresh. It must accept the same kind of signal."""
-        self._unreported += self._report_found(self._runner.stop())
-        self._runner = self._runner_for(detector, options)
+        self._detector, self._options = detector, options or detector.options_class()
+        self.restart_detector()
+
+    def restart_detector(self) -> None:
+        self._unreported += (held := self._report_found(self._runner.stop()))
+        self._reported_s += sum(isinstance(event, Vitals) for event in held)
+        self._runner = self._new_runner()
 
     def leave_out(self, columns: frozenset[int]) -> None:
         """Carry on without some of `channels`. At least one must remain."""
-        self._state.left_out = columns
+        self._state.left_out = self._left_out = columns
         if isinstance(self._judge, LiveJudge):
             self._judge.estimator.reset()
-        self.use_detector(type(self._runner.detector), self._runner.detector.options)
+        self.restart_detector()
 
     def feed(self, item: Item) -> list[Event]:
         """Take the next item of a source, and return the events that it completes."""
@@ -114,9 +134,12 @@ class Pipeline:
         used = self._reporter.variability.used
         return self._totals.summary(start_time, self.time_s, received, lost, used, spikes)
 
-    def _runner_for(self, detector: type[Detector], options: Options | None) -> DetectorRunner:
-        chosen, left_out = options or detector.options_class(), self._state.left_out
-        return DetectorRunner(detector, chosen, self.channels, left_out, self._on_stage, self.hindsight)
+    def _new_runner(self) -> DetectorRunner:
+        kind = guarded(self._detector, self._guard)
+        with blaming("detector", kind.name):
+            return DetectorRunner(
+                kind, self._options, self.channels, self._left_out, self._on_stage, self.hindsight
+            )
 
     def _close_gap(self) -> list[Event]:
         if self._open_gap is None:
@@ -129,11 +152,24 @@ class Pipeline:
         events, self._unreported = self._unreported, []
         least_s = self._judge.batch_s if self._judge.whole_batches and not is_last else 1
         while seconds := self._cutter.take(least_s, self._judge.batch_s):
-            signal = seconds.signal(RATE_HZ)
-            events += self._report(
-                self._judge.add(Batch(seconds, signal, self._state.judge(seconds, signal)))
-            )
+            try:
+                signal = seconds.signal(RATE_HZ)
+                found = self._report(
+                    self._judge.add(Batch(seconds, signal, self._state.judge(seconds, signal)))
+                )
+            except BcgtuiError:
+                raise
+            except Exception as error:
+                found = self._recover(error, seconds.start_s + seconds.count)
+            self._reported_s += sum(isinstance(event, Vitals) for event in found)
+            events += found
         return events
+
+    def _recover(self, error: Exception, end_s: int) -> list[Event]:
+        """Start again after a fault of our own. The seconds that it cost have no vitals."""
+        self._guard.fail(own_fault(error))
+        self._start_stages()
+        return [Vitals(time_s, "no-signal") for time_s in range(self._reported_s + 1, end_s + 1)]
 
     def _report(self, judged: Judged) -> list[Event]:
         events: list[Event] = []
@@ -166,7 +202,7 @@ class Pipeline:
         return [
             event
             for found in findings
-            for event in self._reporter.usable(*self._waiting.popleft(), found, detector)
+            for event in self._reporter.usable(*self._waiting.popleft(), found, detector, self.pace)
         ]
 
 

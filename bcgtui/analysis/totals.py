@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from bcgtui_sdk.events import Beat, Event, Movement, Summary, Vitals
 
 _AVERAGED = ("heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms", "sdnn_ms", "pnn50_percent")
+_DEAD = ("flat", "missing", "clipping")  # A channel that clips has no kurtosis only if it lies on its limit.
 
 
 class Totals:
@@ -18,6 +19,7 @@ class Totals:
         self._movement_count = 0
         self._trusted_s = 0.0
         self._state_s: Counter[str] = Counter()
+        self._dead_s: Counter[str] = Counter()
         self._sums = dict.fromkeys(_AVERAGED, 0.0)
         self._counts = dict.fromkeys(_AVERAGED, 0)
 
@@ -28,6 +30,13 @@ class Totals:
                 self._trusted_s += event.interval_s or 0
             elif isinstance(event, Vitals):
                 self._state_s[event.state] += 1
+                if dead := [
+                    each for each in event.channels if each.kurtosis is None and each.reason in _DEAD
+                ]:
+                    is_gap = len(dead) == len(event.channels) and all(
+                        each.reason == "missing" for each in dead
+                    )
+                    self._dead_s.update(each.name for each in dead if not is_gap)
                 for name in _AVERAGED:
                     if (value := getattr(event, name)) is not None:
                         self._sums[name] += value
@@ -68,6 +77,7 @@ class Totals:
             },
             hrv_left_out_percent=round(100 - 100 * used_intervals / intervals, 1) if intervals > 0 else None,
             spikes=spikes,
+            dead_s=dict(self._dead_s),
         )
 
     def _mean(self, name: str) -> float | None:

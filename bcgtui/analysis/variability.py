@@ -31,12 +31,12 @@ class Variability:
         self.used = 0
         """How many intervals it has taken in all."""
 
-    def add(self, beat: Beat, believed: bool) -> None:
+    def add(self, beat: Beat, believed: bool, pace: float = 1.0) -> None:
         before, self._before = self._before, None
         if beat.interval_s is None or not believed:
             return
         self.used += 1
-        ticks = round(beat.interval_s * 1000 * _TICKS_A_MS)
+        ticks = round(beat.interval_s / pace * 1000 * _TICKS_A_MS)
         self._before = beat.time_s, ticks
         pair = (0, 0, 0)
         if before and abs(beat.time_s - beat.interval_s - before[0]) < 0.25 * beat.interval_s:

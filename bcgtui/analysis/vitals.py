@@ -16,6 +16,8 @@ from bcgtui_sdk.events import Beat, ChannelVitals, Event, State, Vitals
 from bcgtui_sdk.presence import Presence
 
 _STARTING_S = 15  # A rate nearly always comes sooner. Who is there may take twice as long.
+# With a very wrong sample rate, breathing can pass for a heart, and a heart for breathing.
+_HEART_BPM, _BREATHING_BPM = (28, 220), (3, 45)
 
 
 class VitalsReporter:
@@ -43,7 +45,13 @@ class VitalsReporter:
         return [*events, Vitals(time_s, state, channels=channels, in_bed=in_bed)]
 
     def usable(
-        self, time_s: int, condition: Condition, presence: Presence, found: Findings, detector: Detector
+        self,
+        time_s: int,
+        condition: Condition,
+        presence: Presence,
+        found: Findings,
+        detector: Detector,
+        pace: float,
     ) -> list[Event]:
         """The second that ends at `time_s` went through the detector."""
         events = self._movements.add(time_s - 1, False)
@@ -54,8 +62,10 @@ class VitalsReporter:
         self._believable = presence.verdict != "nobody" or not self._gated
         beats = self._beats(found.beats)
         rate_bpm, source = self._rate.at(time_s, presence, detector)
+        rate_bpm = _corrected(rate_bpm, pace, _HEART_BPM)
+        source = source if rate_bpm else None
         for beat in beats:
-            self.variability.add(beat, believed=source == "beats")
+            self.variability.add(beat, source == "beats", pace)
         figures = self.variability.figures(time_s) if source == "beats" else Figures()
         breaths = self._breathing.follow(time_s, presence.breath)
         reasons = [own or other for own, other in zip(condition.reasons, found.reasons, strict=True)]
@@ -63,7 +73,7 @@ class VitalsReporter:
             time_s,
             self._state(presence, rate_bpm),
             rate_bpm,
-            self._breathing.rate_bpm(time_s) if presence.in_bed else None,
+            _corrected(self._breathing.rate_bpm(time_s), pace, _BREATHING_BPM) if presence.in_bed else None,
             figures.rmssd_ms,
             figures.sdnn_ms,
             figures.pnn50_percent,
@@ -99,3 +109,9 @@ class VitalsReporter:
                 self._names, condition.kurtosis, quality, reasons, strict=True
             )
         )
+
+
+def _corrected(rate_bpm: float | None, pace: float, possible_bpm: tuple[int, int]) -> float | None:
+    if rate_bpm is None or pace == 1:
+        return rate_bpm
+    return round(rate_bpm * pace, 2) if possible_bpm[0] <= rate_bpm * pace <= possible_bpm[1] else None

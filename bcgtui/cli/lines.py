@@ -6,7 +6,7 @@ import json
 
 from bcgtui.engine.messages import Private
 from bcgtui.means import Mean, hrv_left_out
-from bcgtui.text import clock, figure, printable, spike_counts
+from bcgtui.text import clock, dead_channels, figure, printable, spike_counts
 from bcgtui_sdk.events import Event, GapEvent, LinkEvent, MarkerEvent, Movement, Start, Summary, Vitals
 
 
@@ -67,6 +67,7 @@ def summary_lines(summary: Summary) -> list[str]:
         "Link": f"{summary.measured_rate_hz:.2f} Hz measured" if summary.measured_rate_hz else "",
         "Damaged": f"{summary.corrupt_frames:,} frames" if summary.corrupt_frames else "",
         "Spikes": f"{spike_counts(summary.spikes)}; replaced in the analysis" if summary.spikes else "",
+        "Dead": f"{dead}: a flat line or no values" if (dead := dead_channels(summary)) else "",
         "Unpublished": f"{summary.unpublished:,} messages" if summary.unpublished else "",
         "Recorded": ", ".join(summary.recordings),
     }

@@ -30,8 +30,8 @@ def describe(outcome: Outcome) -> str:
     result = outcome.result
     width = min(max(shutil.get_terminal_size().columns, 50), 120) - _LABEL_WIDTH - _RANGE_WIDTH
     bars = BARS if streams.shows_unicode() else ASCII_BARS
-    # The notes above the summary already count the spikes.
-    lines = summary_lines(replace(result.summary, spikes={}))
+    # The notes above the summary already name the spikes and the dead channels.
+    lines = summary_lines(replace(result.summary, spikes={}, dead_s={}))
     for label, name, unit, least_span in _TRENDS:
         values = [getattr(each, name) for each in result.vitals]
         known = [value for value in values if value is not None]

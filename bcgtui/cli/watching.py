@@ -15,7 +15,7 @@ from typing import NoReturn
 from bcgtui.cli import lines, streams
 from bcgtui.engine.client import Client
 from bcgtui.engine.messages import Command, Failure, Notice, Status
-from bcgtui.engine.offset import RATE_TOLERANCE, rate_warning
+from bcgtui.text import rate_correction
 from bcgtui_sdk.events import Event, LinkEvent, Start, Summary
 
 _QUIT_S = 1.7
@@ -29,6 +29,8 @@ class Ending:
     summary: Summary | None = None
     name: str = ""
     declared_hz: float | None = None
+    traceback: str = ""
+    """Of the last fault that the run survived."""
 
     def note(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -38,6 +40,8 @@ class Ending:
                 self.summary = event
             elif isinstance(event, Status):
                 self.name = event.name or self.name
+            elif isinstance(event, Notice):
+                self.traceback = event.traceback or self.traceback
             elif isinstance(event, Start):
                 self.declared_hz = event.channels[0].rate_hz
 
@@ -63,9 +67,10 @@ class Ending:
             with contextlib.suppress(OSError):
                 streams.write("\n".join(lines.summary_lines(self.summary)))
             # Whoever stops a background run may never have seen its screen.
-            measured_hz, declared_hz = self.summary.measured_rate_hz, self.declared_hz
-            if measured_hz and declared_hz and abs(measured_hz / declared_hz - 1) > RATE_TOLERANCE:
-                streams.say(f"Warning: {rate_warning(measured_hz, declared_hz)}")
+            if self.summary.rate_corrected and self.summary.measured_rate_hz and self.declared_hz:
+                streams.say(f"Warning: {rate_correction(self.summary.measured_rate_hz, self.declared_hz)}")
+            if streams.debugging() and self.traceback and not self.failure:
+                streams.say(self.traceback)
         return self.report()
 
 
@@ -115,6 +120,8 @@ def say_aside(event: Event, started: bool) -> None:
         for note in event.notes:
             streams.say(note)
     elif isinstance(event, Notice):
+        if event.traceback and streams.debugging():
+            streams.say(event.traceback)
         streams.say(event.text if event.level == "info" else f"Warning: {event.text}")
     elif isinstance(event, LinkEvent) and not started:
         streams.say(event.message)

@@ -9,18 +9,24 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from bcgtui.registry import blaming
 from bcgtui_sdk import BcgtuiError, DeviceError
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
+D = TypeVar("D", bound="Device[Any]")
 
+HUNG = "The device, or its driver, has stopped answering."
 SILENCE_S = 2.5
 # A board that tares after a reset would otherwise be reset again, for ever.
 GRACE_S = 10.0
 _RETRY_S = 1.0
+# How long a driver may take to read, and to open, which may include a Bluetooth scan.
+_HUNG_READING_S, _HUNG_OPENING_S = 5.0, 45.0
+_FREEING_S = 2.0  # Closing a device often makes a call that hangs return.
+_MOST_HUNG_THREADS = 20
 _MOST_WAITING = 8
 
 
@@ -55,31 +61,33 @@ class Trouble:
     error: BcgtuiError
 
 
-class Acquisition(Generic[T]):
+class Acquisition(Generic[D, T]):
     """Reports what happens to a device, each arrival stamped with the time at which it was read."""
 
     def __init__(
         self,
-        device: Device[T],
+        make_device: Callable[[], D],
         blame: tuple[str, str],
-        explain_silence: Callable[[], str],
+        explain_silence: Callable[[D], str],
         is_alive: Callable[[Sequence[T]], bool] = bool,
         silence_s: float = SILENCE_S,
         can_wait: bool = False,
     ) -> None:
         """`can_wait` is for an emulator that runs ahead of real time, and loses nothing by waiting."""
         self._can_wait = can_wait
-        self._device = device
+        self._make_device = make_device
         self._blame = blame
         self._explain_silence = explain_silence
         self._is_alive = is_alive
         self._silence_s = silence_s
         self._reports: SimpleQueue[Arrival[T] | Opened | Trouble] = SimpleQueue()
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name=f"acquire {blame[1]}", daemon=True)
-        self._thread.start()
+        self._hung: list[threading.Thread] = []
+        self._taken_at_s = now_s()
+        self._start()
 
     def take(self) -> list[Arrival[T] | Opened | Trouble]:
+        """Give what is new. Call it often, since it also watches for a driver that hangs."""
+        self._watch_driver()
         reports = []
         with contextlib.suppress(Empty):
             while True:
@@ -91,35 +99,88 @@ class Acquisition(Generic[T]):
         self._stopping.set()
         self._thread.join(wait_s)
 
-    def _run(self) -> None:
-        while not self._stopping.is_set():
+    def _start(self) -> None:
+        with blaming(*self._blame):
+            self.device = self._make_device()
+        self._stopping = threading.Event()
+        self._allow(_HUNG_OPENING_S)
+        self._thread = threading.Thread(
+            target=self._run,
+            args=(self.device, self._stopping),
+            name=f"acquire {self._blame[1]}",
+            daemon=True,
+        )
+        self._thread.start()
+
+    def _allow(self, duration_s: float) -> None:
+        self._left_s, self._is_freed = duration_s, False
+
+    def _watch_driver(self) -> None:
+        """Close a device whose driver hangs. If the call still does not return, go on with a new device."""
+        # At most half a second a call: if this whole process was held up, the driver is not to blame.
+        self._left_s -= min(0.5, now_s() - self._taken_at_s)
+        self._taken_at_s = now_s()
+        if self._left_s > 0 or self._stopping.is_set():
+            return
+        self._hung = [each for each in self._hung if each.is_alive()]
+        if len(self._hung) >= _MOST_HUNG_THREADS:
+            return
+        if not self._is_freed:
+            self._left_s, self._is_freed = _FREEING_S, True
+            self._reports.put(Trouble(DeviceError(HUNG)))
+            self._hung.append(threading.Thread(target=_close, args=(self.device,), daemon=True))
+            self._hung[-1].start()
+            return
+        self._hung.append(self._thread)
+        stopping = self._stopping
+        try:
+            self._start()
+        except BcgtuiError as error:
+            self._left_s = _HUNG_READING_S
+            self._reports.put(Trouble(error))
+        else:
+            stopping.set()
+
+    def _run(self, device: D, stopping: threading.Event) -> None:
+        while not stopping.is_set():
             tried_at_s = time.monotonic()
             try:
                 with blaming(*self._blame):
-                    self._device.open()
-                    self._reports.put(Opened())
-                    self._read_until_silent()
+                    self._allow(_HUNG_OPENING_S)
+                    device.open()
+                    self._report(device, Opened())
+                    self._read_until_silent(device, stopping)
             except BcgtuiError as error:
-                self._reports.put(Trouble(error))
-            with contextlib.suppress(Exception):  # whatever is wrong, the next attempt will say
-                self._device.close()
-            self._stopping.wait(max(0.05, tried_at_s + _RETRY_S - time.monotonic()))
+                self._report(device, Trouble(error))
+            _close(device)
+            stopping.wait(max(0.05, tried_at_s + _RETRY_S - time.monotonic()))
 
-    def _read_until_silent(self) -> None:
-        deadline_s = now_s() + GRACE_S
-        while not self._stopping.is_set():
+    def _report(self, device: D, report: Arrival[T] | Opened | Trouble) -> None:
+        """What a device that was left behind still gives would come out of order."""
+        if device is self.device:
+            self._reports.put(report)
+
+    def _read_until_silent(self, device: D, stopping: threading.Event) -> None:
+        deadline_s, patience_s = now_s() + GRACE_S, GRACE_S
+        while not stopping.is_set():
+            self._allow(patience_s)
             if self._can_wait and self._reports.qsize() > _MOST_WAITING:
                 time.sleep(0.01)
                 deadline_s = now_s() + GRACE_S
                 continue
             # Taken before the read: if this process was held up, the samples are waiting, not missing.
             asked_at_s = now_s()
-            items = self._device.read()
+            items = device.read()
             if items:
-                self._reports.put(Arrival(list(items), now_s()))
+                self._report(device, Arrival(list(items), now_s()))
             if items and self._is_alive(items):
-                deadline_s = now_s() + self._silence_s
+                deadline_s, patience_s = now_s() + self._silence_s, max(_HUNG_READING_S, self._silence_s)
             elif asked_at_s > deadline_s:
-                raise DeviceError(self._explain_silence())
+                raise DeviceError(self._explain_silence(device))
             elif now_s() - asked_at_s < 0.001:
                 time.sleep(0.005)  # a link that never waits must not take a whole core
+
+
+def _close(device: Device[Any]) -> None:
+    with contextlib.suppress(Exception):  # whatever is wrong, the next attempt will say
+        device.close()

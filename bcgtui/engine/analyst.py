@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from queue import SimpleQueue
 from typing import Any, TypeAlias
 
+from bcgtui.analysis.guard import Guard, own_fault
 from bcgtui.analysis.scoring.live import LiveTally
-from bcgtui.engine.guard import guarded
 from bcgtui.engine.hub import Hub
 from bcgtui.engine.messages import NO_VITALS, Private
 from bcgtui.engine.publishing import Publisher
 from bcgtui.engine.references import NO_REFERENCE, ReferenceSource
 from bcgtui.engine.scope import Scope, stage_trace
+from bcgtui.engine.watchdog import Watchdog
 from bcgtui.plan import Plan, make_plan
 from bcgtui.references.loading import ecg_detector_name
-from bcgtui.registry import blaming
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, Stage
 from bcgtui_sdk.events import Beat, Event, Summary, Vitals
 
@@ -40,13 +40,13 @@ class Analysis:
         reference: ReferenceSource,
     ) -> None:
         self._hub = hub
-        self._report = report
+        self._guard = Watchdog(report) if live else Guard(report)
         self._live = live
         self._detector = plan.detector.name
         self.info = info
         ecg = reference.ecg_channel
         self._ecg = make_plan(ecg_detector_name(), channel_names=[ecg]).pipeline(info) if ecg else None
-        self.pipeline = replace(plan, detector=guarded(plan.detector, report)).pipeline(info, self._on_stage)
+        self.pipeline = plan.pipeline(info, self._on_stage, guard=self._guard)
         self.start = plan.start_event(info, self.pipeline, live)
         self._scope = Scope(info.channels, self.pipeline.selection.indices)
         self._tally = None if reference is NO_REFERENCE else LiveTally()
@@ -55,7 +55,7 @@ class Analysis:
 
     def take(self, task: Item | Plan | LeaveOut) -> list[Event]:
         if isinstance(task, Plan):
-            self.pipeline.use_detector(guarded(task.detector, self._report), task.options)
+            self.pipeline.use_detector(task.detector, task.options)
             self._detector = task.detector.name
         elif isinstance(task, LeaveOut):
             self.pipeline.leave_out(task.columns)
@@ -71,6 +71,8 @@ class Analysis:
         events = self._follow(self.pipeline.finish())
         if self._tally is not None:
             self._tally.finish(self.pipeline.time_s)
+        if isinstance(self._guard, Watchdog):
+            self._guard.close()
         return events
 
     def summary(self) -> Summary:
@@ -100,6 +102,8 @@ class Analysis:
             traces = self._scope.trace(item, self.pipeline.timeline.time_s(item.group))
         if self._ecg is not None:
             self._take_ecg_beats(self._ecg.feed(item))
+        if isinstance(self._guard, Watchdog) and self._guard.has_returned("detector", self._detector):
+            self.pipeline.restart_detector()
         return [*traces, *self._follow(self.pipeline.feed(item))]
 
     def _take_ecg_beats(self, events: list[Event]) -> None:
@@ -187,12 +191,11 @@ class Analyst:
         if self.analysis is None or self._is_broken:
             return []
         try:
-            with blaming("detector", self.analysis.start.detector):
-                events = self.analysis.finish() if task is None else self.analysis.take(task)
-        except BcgtuiError as error:
+            events = self.analysis.finish() if task is None else self.analysis.take(task)
+        except Exception as error:
             self._is_broken = True
             self.status = {**self.status, **NO_VITALS}
-            self._report(error)
+            self._report(error if isinstance(error, BcgtuiError) else own_fault(error))
             return [Vitals(int(self.analysis.pipeline.time_s), "no-signal")]
         if any(isinstance(event, Vitals) for event in events):
             self.status = self.analysis.status()

@@ -44,6 +44,8 @@ class Controls:
                 # The moment of the key, not that at which the typing ended.
                 time_s = command.number if 0 < command.number < intake.time_s else intake.time_s
                 intake.take(Marker(round(time_s, 4), command.text[:LONGEST_MARKER]))
+                if not intake.recording.is_on:
+                    intake.notify("This marker is not saved, because nothing is being recorded.", "warning")
             case "record":
                 intake.recording.toggle(self.plan.noted_in(intake.info), intake.time_s)
             case "detector" if command.text in self.detectors:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TypeAlias
 
 from bcgtui_sdk import Item, SourceInfo
@@ -19,8 +21,15 @@ class Feed(ABC):
 
     live: bool
     has_ended = False
+    paths: Sequence[Path] = ()
+    """The files that it reads."""
     expected: SourceInfo
     """As much as is known before the first sample. A sensor's channels may be missing."""
+
+    @property
+    def pace(self) -> float:
+        """The measured sample rate over the declared one, once that is surely off. Else 1."""
+        return 1.0
 
     @abstractmethod
     def open(self) -> None:
@@ -33,6 +42,14 @@ class Feed(ABC):
     @abstractmethod
     def close(self) -> list[Report]:
         """Stop within half a second, and return the last of it."""
+
+    def rate_limit(self, arriving_hz: float, declared_hz: float) -> str:
+        """Say what holds the samples back, if that is known."""
+        return ""
+
+    def rate_advice(self, measured_hz: float, declared_hz: float) -> str:
+        """Say what to do about a wrong rate. `--rate` is advised only if the sensor takes it."""
+        return ""
 
     def status(self) -> dict[str, object]:
         """The fields of `Status` that the feed knows."""

@@ -33,7 +33,7 @@ class FileFeed(Feed):
         refuse_sensor_settings(spec.settings)
         self._file = open_file(Path(spec.source), spec.rate_hz)
         self._hold_at_end = spec.hold_at_end
-        self.expected = self._file.info
+        self.expected, self.paths = self._file.info, self._file.paths
         self.speed = spec.speed
         self.paused = False
         self._seek_s = 0.0

@@ -57,9 +57,9 @@ class Intake:
         # Ahead of the samples, or a long block's beats would be judged before their references are known.
         for found in self._reference.take(self.time_s) if self.time_s > start_s else ():
             if not isinstance(found, Notice):
-                self.recording.write(found, start_s)
+                self.recording.write(found)
             self.analyst.put(found)
-        self.recording.write(item, start_s)
+        self.recording.write(item)
         if self.analyst.backlog > _MOST_BEHIND:
             self._skipped_s += self.time_s - start_s
             return

@@ -13,12 +13,9 @@ from bcgtui.analysis.selection import SLOWEST_RATE_HZ
 from bcgtui.engine.acquisition import GRACE_S, now_s
 from bcgtui.engine.feed import Feed
 from bcgtui.engine.file_feed import FileFeed
-from bcgtui.engine.rate_advice import rate_advice
-from bcgtui.engine.sensor_feed import SensorFeed
 from bcgtui.engine.sources import make_feed
 from bcgtui.engine.spec import RunSpec
 from bcgtui.plan import make_plan
-from bcgtui.registry import blaming
 from bcgtui_sdk import Block, DeviceError, Gap, SourceInfo
 from bcgtui_sdk.events import LinkEvent, Vitals
 
@@ -28,6 +25,7 @@ _LONGEST_OUTAGE_S = 10
 _LOSSY_SHARE = 0.005
 # A rate taken from time stamps may fall a little short of its nominal 40 Hz.
 _ADVISED_RATE_HZ = 39.0
+_WRONG_RATE_ERROR = 0.01
 # Past this, the analysis looks for a heartbeat at the wrong speed, and more listening would not help.
 _HOPELESS_RATE_ERROR = 0.2
 
@@ -109,7 +107,7 @@ class Listener:
             ]
         verdicts = {each.verdict for each in channels}
         is_ok = link.verdict == "good" and "good" in verdicts and verdicts.isdisjoint(HARDWARE_FAULTS)
-        rate_bpm = None if self._feed.status().get("rate_error") else self._check.heart_rate_bpm
+        rate_bpm = None if self._rate_error() > _WRONG_RATE_ERROR else self._check.heart_rate_bpm
         duration_s = round(self._pipeline.time_s, 2)
         return CheckResult(is_ok, expected.name, expected.simulated, link, duration_s, rate_bpm, channels)
 
@@ -127,10 +125,10 @@ class Listener:
         for piece in pieces:
             if self._is_done:
                 return
+            self._pipeline.pace = self._feed.pace
             if isinstance(piece, Block):
                 self._check.add(piece)
-            with blaming("detector", self._plan.detector.name):
-                events = self._pipeline.feed(piece)
+            events = self._pipeline.feed(piece)
             for vitals in (event for event in events if isinstance(event, Vitals)):
                 # An outage says nothing of the channels, which are judged by what came before it.
                 is_out = bool(self._loss) and all(each.reason == "missing" for each in vitals.channels)
@@ -144,8 +142,11 @@ class Listener:
                 self._is_done |= is_over or self._silent_s >= _LONGEST_OUTAGE_S or self._check.is_sure()
 
     def _is_hopeless(self) -> bool:
+        return self._rate_error() > _HOPELESS_RATE_ERROR
+
+    def _rate_error(self) -> float:
         error = self._feed.status().get("rate_error")
-        return isinstance(error, float) and abs(error) > _HOPELESS_RATE_ERROR
+        return abs(error) if isinstance(error, float) else 0.0
 
     def _judge_link(self, pipeline: Pipeline) -> LinkVerdict:
         status: dict[str, Any] = self._feed.status()
@@ -156,7 +157,7 @@ class Listener:
         arriving_hz = (
             (measured_hz or rate_hz) * summary.samples / (summary.samples + summary.lost_samples or 1)
         )
-        limit = self._explain_rate(arriving_hz, rate_hz)
+        limit = self._feed.rate_limit(arriving_hz, rate_hz)
         if self._loss:
             verdict, advice = "dropped", f"It went down. {self._loss.message}"
         elif pipeline.selection.too_slow or (status.get("rate_error") and measured_hz < SLOWEST_RATE_HZ):
@@ -164,9 +165,9 @@ class Listener:
                 "too slow",
                 f"Beats need 20 samples a second or more. {limit or 'Speed the device up.'}",
             )
-        elif status.get("rate_error"):
+        elif self._rate_error() > _WRONG_RATE_ERROR:
             verdict = "wrong rate"
-            advice = limit or self._advise_on_rate(measured_hz, rate_hz)
+            advice = limit or self._feed.rate_advice(measured_hz, rate_hz)
         elif max(summary.lost_samples, corrupt) > _LOSSY_SHARE * summary.samples:
             verdict = "lossy"
             advice = (
@@ -177,14 +178,3 @@ class Listener:
         elif rate_hz < _ADVISED_RATE_HZ:
             advice = "This rate works. With 40 samples a second or more, beats are timed better."
         return LinkVerdict(verdict, advice, rate_hz, measured_hz, summary.lost_samples, corrupt)
-
-    def _explain_rate(self, arriving_hz: float, declared_hz: float) -> str:
-        if not (self._is_real_time and isinstance(self._feed, SensorFeed)):
-            return ""
-        with blaming("sensor", self._feed.expected.name):
-            return self._feed._link.explain_rate(arriving_hz, declared_hz)
-
-    def _advise_on_rate(self, measured_hz: float, declared_hz: float) -> str:
-        if not isinstance(self._feed, SensorFeed):
-            return ""
-        return rate_advice(self._feed._sensor, self._feed._link, measured_hz, declared_hz)

@@ -59,6 +59,11 @@ class Notice(Private):
     time_s: float
     text: str
     level: Level = "info"
+    traceback: str = ""
+
+    @classmethod
+    def of(cls, time_s: float, error: BaseException, level: Level = "error") -> Notice:
+        return cls(time_s, str(error), level, "".join(format_exception(error)))
 
 
 @dataclass(frozen=True)
@@ -145,7 +150,7 @@ class Status(Private):
     recording_problem: str = ""
     measured_rate_hz: float | None = None
     rate_error: float | None = None
-    """The measured rate over the declared one, less 1. Set only once it is past 1%."""
+    """The measured rate over the declared one, less 1. Set only while rates are corrected by it."""
     lost_samples: int = 0
     corrupt_frames: int = 0
     kept_beats: int = 0
@@ -169,7 +174,7 @@ def status_table(statuses: Sequence[Status]) -> list[str]:
         (
             each.name,
             clock(each.time_s),
-            "RATE OFF" if each.rate_error and each.link == "ok" else each.link,
+            f"ok, {each.measured_rate_hz:.4g} Hz" if each.rate_error and each.link == "ok" else each.link,
             each.state,
             figure(each.heart_rate_bpm, 0, "bpm"),
             "FAILED" if each.recording_problem else each.recording or "-",

@@ -25,7 +25,7 @@ def make_output(url: str, run_name: str) -> Output:
 
 
 class Publisher:
-    def __init__(self, url: str, run_name: str, warn: Callable[[str], None]) -> None:
+    def __init__(self, url: str, run_name: str, warn: Callable[[BcgtuiError], None]) -> None:
         self._output = make_output(url, run_name)
         self._warn = warn
         self._queue: SimpleQueue[Event | Block | Gap | None] = SimpleQueue()
@@ -77,7 +77,7 @@ class Publisher:
             except BcgtuiError as error:
                 self._failed += 1
                 if self._failed == 1:
-                    self._warn(str(error))
+                    self._warn(error)
         with contextlib.suppress(Exception):  # the run is over, and nobody is left to tell
             self._output.close()
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from bcgtui.analysis.selection import find_channel
@@ -27,6 +28,8 @@ class ReferenceSource:
 
     ecg_channel: str | None = None
     """Set where the beats must be found in the sensor's own samples."""
+    pace = 1.0
+    """The sensor's true sample rate over the declared one. Beats are placed on the declared clock."""
 
     def keep_out(self, info: SourceInfo, plan: Plan) -> tuple[SourceInfo, Plan]:
         """Whatever it is called, a channel that is the reference is no input for the detector."""
@@ -89,17 +92,19 @@ class SimulatedBeats(ReferenceSource):
 class DeviceBeats(ReferenceSource):
     """A strap gives only intervals. They are laid end to end, and pinned again if they drift off."""
 
-    def __init__(self, device: Reference) -> None:
-        self._device = device
-        self._acquisition: Acquisition[float] | None = None
+    def __init__(self, kind: type[Reference], address: str) -> None:
+        self._kind, self._address = kind, address
+        with blaming("reference", kind.name):
+            kind(address)  # a bad address is refused before the run starts
+        self._acquisition: Acquisition[Reference, float] | None = None
         self._last_s: float | None = None
         self._is_down = False
 
     def open(self) -> None:
         self._acquisition = self._acquisition or Acquisition(
-            self._device,
-            ("reference", self._device.name),
-            lambda: "It sends no beats. Check that it is worn and moist.",
+            lambda: self._kind(self._address),
+            ("reference", self._kind.name),
+            lambda _: "It sends no beats. Check that it is worn and moist.",
             silence_s=_STRAP_SILENCE_S,
         )
 
@@ -108,11 +113,14 @@ class DeviceBeats(ReferenceSource):
         for report in self._acquisition.take() if self._acquisition else ():
             if isinstance(report, Arrival):
                 found += [Notice(time_s, "The reference is back.")] if self._is_down else []
-                found += self._place(report.items, time_s - (now_s() - report.at_s))
+                found += self._place(
+                    [each * self.pace for each in report.items], time_s - (now_s() - report.at_s)
+                )
                 self._is_down = False
             elif isinstance(report, Trouble) and not self._is_down:
                 self._is_down = True
-                found.append(Notice(time_s, f"No reference, still trying: {report.error}", "warning"))
+                notice = Notice.of(time_s, report.error, "warning")
+                found.append(replace(notice, text=f"No reference, still trying: {report.error}"))
         return found
 
     def close(self) -> None:
@@ -139,8 +147,7 @@ def choose_reference(spec: RunSpec, live: bool) -> ReferenceSource:
             raise UsageError(
                 "A live reference cannot be held against a file. Name a channel or a file of beats."
             )
-        with blaming("reference", scheme):
-            return DeviceBeats(registry().references[scheme](address))
+        return DeviceBeats(registry().references[scheme], address)
     if not live:
         return FileBeats(spec.reference, spec)
     if spec.reference == SIMULATED and spec.emulate:

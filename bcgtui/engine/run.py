@@ -16,17 +16,19 @@ from bcgtui.engine.controls import Controls
 from bcgtui.engine.feed import TICK_S, Report
 from bcgtui.engine.hub import Hub
 from bcgtui.engine.intake import Intake
-from bcgtui.engine.messages import NO_VITALS, Command, Failure, Notice, Status
+from bcgtui.engine.messages import NO_VITALS, Command, Failure, Level, Notice, Status
 from bcgtui.engine.publishing import Publisher, close_all
 from bcgtui.engine.recording import Recording
 from bcgtui.engine.references import choose_reference
 from bcgtui.engine.sources import make_feed
 from bcgtui.engine.spec import RunSpec
 from bcgtui.files.exports import check_output
-from bcgtui.files.recording.recorder import check_target
+from bcgtui.files.opening import later_parts
+from bcgtui.files.recording.target import check_target
 from bcgtui.plan import make_plan
+from bcgtui.references.loading import _split as split_reference
 from bcgtui_sdk import BcgtuiError, ReferenceBeat, SourceInfo, UsageError
-from bcgtui_sdk.events import Event, LinkEvent, Summary
+from bcgtui_sdk.events import Event, LinkEvent, Summary, Vitals
 
 _STATUS_EVERY_S = 0.5
 _QUIT_WAIT_S = 0.6
@@ -62,12 +64,13 @@ class Run:
         if expected.channels or not self._feed.live:
             self._make_analysis(expected)
         self._space_warning = self._check_record(spec.record) if spec.record else ""
-        self._publishers = [Publisher(url, name, self._warn) for url in spec.publish]
+        self._publishers = [Publisher(url, name, self._warn_of) for url in spec.publish]
         self._analyst = Analyst(self.hub, self._publishers, self._fail)
-        self._recording = Recording(self._analyst.put, self._fail)
+        self._recording = Recording(self._notify, self._fail, self._feed.live and spec.speed == 1)
         self._intake: Intake | None = None
         self._commands: SimpleQueue[Command] = SimpleQueue()
         self._status_at_s = 0.0
+        self._told_stale_s = 0
         self._thread = threading.Thread(target=self._run, name="run", daemon=True)
 
     @property
@@ -110,12 +113,18 @@ class Run:
             self._take([])
         else:
             self._take(self._feed.poll())
+            self._pass_on_pace()
         if time.monotonic() - self._status_at_s >= _STATUS_EVERY_S:
             self._publish_status()
+
+    def _pass_on_pace(self) -> None:
+        if analysis := self._analyst.analysis:
+            analysis.pipeline.pace = self._reference.pace = self._feed.pace
 
     def _is_far_ahead(self) -> bool:
         analysis, tasks = self._analyst.analysis, self._analyst.backlog
         ahead_s = self._time_s() - analysis.pipeline.time_s if analysis and tasks > 1 else 0
+        tasks = max(tasks, self._recording.backlog)
         return ahead_s > _MOST_AHEAD_S or tasks > _MOST_TASKS or self.hub.log_backlog > _MOST_UNPRINTED
 
     def _take(self, reports: list[Report]) -> None:
@@ -150,7 +159,7 @@ class Run:
                 self._spec.record, self._controls.plan.noted_in(analysis.info), 0.0, self._spec.force
             )
             if self._space_warning:
-                self._warn(self._space_warning)
+                self._notify(self._space_warning, "warning")
 
     def _finish(self) -> None:
         self._recording.stop()
@@ -185,6 +194,7 @@ class Run:
         summary = replace(
             self._intake.counted(summary, self._controls.analysed[0]) if self._intake else summary,
             measured_rate_hz=status.get("measured_rate_hz"),
+            rate_corrected=self._feed.pace != 1,
             corrupt_frames=status.get("corrupt_frames", 0),
             recordings=self._recording.paths,
         )
@@ -201,6 +211,11 @@ class Run:
         )
         if known["link"] == "lost" or is_stale:
             known |= NO_VITALS
+        if is_stale and int(self._time_s()) > self._told_stale_s:
+            # An output may keep the last vitals for whoever asks later, as an MQTT broker does.
+            self._told_stale_s = int(self._time_s())
+            for publisher in self._publishers:
+                publisher.offer(Vitals(self._told_stale_s, "no-signal"))
         status = Status(
             name=self._name,
             pid=os.getpid(),
@@ -220,18 +235,24 @@ class Run:
         return Analysis(info, plan, self._feed.live, self.hub, self._fail, self._reference)
 
     def _check_record(self, name: str) -> str:
-        if not self._feed.live and Path(name).exists():
-            check_output(Path(name), True, [Path(self._spec.source)])
+        spec = self._spec
+        if (path := Path(name).expanduser()).exists():
+            reference = [split_reference(spec.reference)[0]] if spec.reference else []
+            read = [*self._feed.paths, *reference, *map(Path, spec.plugin_files)]
+            check_output(path, True, [*read, *(part for each in reference for part in later_parts(each))])
         return check_target(name, self._feed.expected.channels, self._spec.force, self._spec.duration_s)
 
     def _time_s(self) -> float:
         return self._intake.time_s if self._intake else 0.0
 
-    def _warn(self, text: str) -> None:
-        self._analyst.put(Notice(self._time_s(), text, "warning"))
+    def _notify(self, text: str, level: Level) -> None:
+        self._analyst.put(Notice(self._time_s(), text, level))
+
+    def _warn_of(self, error: BcgtuiError) -> None:
+        self._analyst.put(Notice.of(self._time_s(), error, "warning"))
 
     def _fail(self, error: BcgtuiError) -> None:
         """Something that the run survives, but that must show now and in its exit code."""
         if self.failure is None or self.failure.text != str(error):
-            self.hub.publish([Notice(self._time_s(), str(error), "error")])
+            self.hub.publish([Notice.of(self._time_s(), error)])
             self.error, self.failure = error, replace(Failure.of(error), exit_code=1)

@@ -7,27 +7,32 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from itertools import groupby, takewhile
 
 import numpy as np
 
-from bcgtui.engine.acquisition import GRACE_S, SILENCE_S, Acquisition, Arrival, Opened, Trouble, now_s
+from bcgtui.analysis.pace import is_replay
+from bcgtui.engine.acquisition import GRACE_S, HUNG, SILENCE_S, Acquisition, Arrival, Opened, Trouble, now_s
 from bcgtui.engine.feed import TICK_S, Feed, Report
 from bcgtui.engine.messages import Line, Notice
-from bcgtui.engine.offset import RATE_TOLERANCE, rate_warning
 from bcgtui.engine.spec import RunSpec
 from bcgtui.engine.timekeeper import Timekeeper
 from bcgtui.plan import sensor_settings
 from bcgtui.registry import PluginError, blaming, registry
+from bcgtui.text import rate_correction
 from bcgtui_sdk import (
+    BcgtuiError,
     Block,
     Body,
     ClockPair,
     DeviceError,
     Emulator,
     Gap,
+    Link,
     Sensor,
     SourceInfo,
+    UsageError,
     channel_groups,
 )
 from bcgtui_sdk.events import LinkEvent, LinkState
@@ -63,13 +68,24 @@ class SensorFeed(Feed):
         self._body = Body(spec.scenario, spec.seed) if spec.emulate else None
         self.expected = describe_sensor(self._sensor, spec.emulate or spec.simulated)
         self._emulator: Emulator | None = None
-        self._acquisition: Acquisition[Block | Gap] | None = None
+        self._acquisition: Acquisition[Link, Block | Gap] | None = None
         self._keeper: Timekeeper | None = None
         self._state: LinkState | None = None
         self._message = ""
         self._silent_s = 0.0
         self._next_pair_s = 0.0
-        self._rate_is_off = False
+        self._is_measured = self._is_told = False
+        self._last_fault = ""
+
+    @property
+    def _link(self) -> Link:
+        assert self._acquisition is not None
+        return self._acquisition.device
+
+    @property
+    def pace(self) -> float:
+        pace = self._keeper.pace if self._keeper else 1.0
+        return 1.0 if is_replay(pace, self.expected.simulated) else pace
 
     def open(self) -> None:
         sensor = self._sensor
@@ -78,14 +94,19 @@ class SensorFeed(Feed):
                 self._emulator = sensor.emulate(self._body, self._spec.speed)
                 sensor = make_sensor(sensor.name, {**format_options(sensor), **self._emulator.settings})
                 self.expected = describe_sensor(sensor, True)
-            self._link = sensor.link()
         self._acquisition = Acquisition(
-            self._link,
+            partial(self._new_link, sensor),
             ("sensor", sensor.name),
-            self._link.explain_silence,
+            lambda link: link.explain_silence(),
             is_alive=lambda items: any(not isinstance(item, Gap) for item in items),
             can_wait=self._spec.speed != 1,
         )
+
+    def _new_link(self, sensor: Sensor) -> Link:
+        link = sensor.link()
+        if self._acquisition is not None:
+            link.take_over(self._link)
+        return link
 
     def poll(self) -> list[Report]:
         time.sleep(TICK_S if self._spec.speed == 1 else TICK_S / 10)
@@ -96,7 +117,7 @@ class SensorFeed(Feed):
             if self._spec.duration_s and self._silent_s > max(self._spec.duration_s, GRACE_S):
                 raise DeviceError(f"No sample came. {self._link.explain_silence()}")
         elif self._state == "ok" and self._silent_s > SILENCE_S + 3.5 * TICK_S:
-            reports += self._lose("The device, or its driver, has stopped answering.")
+            reports += self._lose(HUNG)
         elif self._state == "lost" and self._spec.speed == 1:
             reports += self._keeper.grow(now_s())
         if reports and self._state == "ok" and self._link.line is not None:
@@ -109,23 +130,37 @@ class SensorFeed(Feed):
             self._acquisition.stop(0.4)
             with contextlib.suppress(Exception):  # the run is ending anyway, and has its own reason
                 reports = self._take() + (list(self._keeper.flush()) if self._keeper else [])
+                reports += self._clock_pairs() if self._is_measured else []
         if self._emulator is not None:
             self._emulator.close()
         return reports
 
     def status(self) -> dict[str, object]:
-        measured_hz = self._measured_rate_hz()
-        error = (
-            measured_hz / self._info.channels[0].rate_hz - 1 if measured_hz and self._rate_is_off else None
-        )
         return {
             "link": self._state or "waiting",
             "link_message": self._message,
-            "measured_rate_hz": measured_hz,
-            "rate_error": error,
+            "measured_rate_hz": self._measured_rate_hz(),
+            "rate_error": self.pace - 1 or None,
             "corrupt_frames": self._link.corrupt_frames if self._acquisition else 0,
             "speed": self._spec.speed,
         }
+
+    def rate_limit(self, arriving_hz: float, declared_hz: float) -> str:
+        with blaming("sensor", self._sensor.name):
+            return self._link.explain_rate(arriving_hz, declared_hz) if self._spec.speed == 1 else ""
+
+    def rate_advice(self, measured_hz: float, declared_hz: float) -> str:
+        if limit := self.rate_limit(measured_hz, declared_hz):
+            return limit
+        rate = f"{measured_hz:.4g}" if measured_hz < 1000 else f"{measured_hz:.0f}"
+        try:
+            make_sensor(self._sensor.name, format_options(self._sensor), float(rate))
+        except UsageError:
+            return (
+                f"The sensor '{self._sensor.name}' cannot be set to {rate} Hz. "
+                f"Make the device send {declared_hz:g} samples a second."
+            )
+        return f"Add --rate {rate}."
 
     def _take(self) -> list[Report]:
         assert self._acquisition is not None
@@ -137,7 +172,7 @@ class SensorFeed(Feed):
                 case Opened() if self._state is None:
                     reports += self._change("waiting", "Waiting for the first sample.")
                 case Trouble(error) if self._keeper is not None:
-                    reports += self._lose(str(error))
+                    reports += self._lose(str(error)) + self._tell_of_fault(error)
                 case Trouble(error) if self._state is None or not isinstance(error, DeviceError):
                     raise error
                 case Trouble(error):
@@ -169,7 +204,7 @@ class SensorFeed(Feed):
             *gaps,
             *self._change("ok", "", resumed_s),
             *released[len(gaps) :],
-            *self._clock_pair(),
+            *self._due_clock_pairs(),
         ]
 
     def _begin(self, items: Sequence[Block | Gap], at_s: float) -> list[Report]:
@@ -191,14 +226,26 @@ class SensorFeed(Feed):
     def _checked(self, item: Block | Gap) -> Block | Gap:
         if isinstance(item, Gap):
             return item
-        if isinstance(item, Block) and 0 <= item.group < len(self._widths):
+        if not isinstance(item, Block):
+            problem = f"a {type(item).__name__}, where a Block or a Gap must come"
+        elif not 0 <= item.group < len(self._widths):
+            problem = f"a block of group {item.group}, but its channels have only {len(self._widths)} rate(s)"
+        else:
             samples, width = np.asarray(item.samples, float), self._widths[item.group]
             if samples.shape[1:] == (width,) or (width == 1 and samples.ndim == 1):
                 return Block(samples.reshape(-1, width), item.group)
+            problem = f"a block of shape {samples.shape}, but its channels need the shape (samples, {width})"
         raise PluginError(
-            f"The sensor '{self._sensor.name}' gave samples that do not match its channels. "
+            f"The sensor '{self._sensor.name}' gave samples that do not match its channels: {problem}. "
             f"See: bcgtui plugins check {self._sensor.name}"
         )
+
+    def _tell_of_fault(self, error: BcgtuiError) -> list[Report]:
+        """A driver's own exception comes with its traceback, once however often the link is opened again."""
+        if not isinstance(error, PluginError) or str(error) == self._last_fault:
+            return []
+        self._last_fault = str(error)
+        return [Notice.of(self._time_s(), error, "warning")]
 
     def _lose(self, message: str) -> list[Report]:
         assert self._keeper is not None
@@ -211,24 +258,26 @@ class SensorFeed(Feed):
         time_s = self._time_s() if time_s is None else round(time_s, 4)
         return [LinkEvent(time_s, state, message, self._measured_rate_hz())] if is_news else []
 
-    def _clock_pair(self) -> list[Report]:
-        assert self._keeper is not None
-        if self._time_s() < self._next_pair_s or self._spec.speed != 1:
+    def _due_clock_pairs(self) -> list[Report]:
+        """Give one each minute. The two that first measure the rate serve a short recording."""
+        is_first = not self._is_measured and self._measured_rate_hz() is not None
+        if (self._time_s() < self._next_pair_s and not is_first) or self._spec.speed != 1:
             return []
+        self._is_measured |= is_first
         self._next_pair_s = self._time_s() + _CLOCK_PAIR_EVERY_S
-        unix_s = time.time() - now_s() + self._keeper.offset_s + self._time_s()
-        return [ClockPair(self._keeper.samples, unix_s)]
+        return self._clock_pairs(is_first)
+
+    def _clock_pairs(self, with_first: bool = False) -> list[Report]:
+        assert self._keeper is not None
+        to_unix_s = time.time() - now_s()
+        return [ClockPair(sample, at_s + to_unix_s) for sample, at_s in self._keeper.clock_pairs(with_first)]
 
     def _watch_rate(self) -> list[Report]:
-        if (measured_hz := self._measured_rate_hz()) is None:
+        was_told, self._is_told = self._is_told, self.pace != 1
+        if was_told or not self._is_told or (measured_hz := self._measured_rate_hz()) is None:
             return []
-        declared_hz = self._info.channels[0].rate_hz
-        error = measured_hz / declared_hz - 1
-        was_off = self._rate_is_off
-        self._rate_is_off = abs(error) > RATE_TOLERANCE * (0.8 if was_off else 1)
-        if was_off or not self._rate_is_off:
-            return []
-        text = rate_warning(measured_hz, declared_hz)
+        rates_hz = measured_hz, self._info.channels[0].rate_hz
+        text = f"{rate_correction(*rates_hz)} {self.rate_advice(*rates_hz)}"
         return [
             LinkEvent(self._time_s(), self._state or "ok", text, measured_hz),
             Notice(self._time_s(), text, "warning"),

@@ -41,9 +41,14 @@ class Timekeeper:
         self._fed_s = 0.0
 
     @property
-    def offset_s(self) -> float:
-        """The host's time of sample 0, as the last seconds put it."""
-        return self._offset.least_lag_s
+    def pace(self) -> float:
+        """The measured rate over the declared one, once that is surely off. Else 1."""
+        return self._offset.sure_pace
+
+    def clock_pairs(self, with_first: bool = False) -> list[tuple[int, float]]:
+        """Give a recent sample with the host's time, and perhaps that from which the rate is measured."""
+        arrivals = [self._offset.first if with_first else None, self._offset.quickest]
+        return [(round((each.at_s - each.lag_s) * self._rate_hz), each.at_s) for each in arrivals if each]
 
     @property
     def measured_rate_hz(self) -> float | None:
@@ -119,15 +124,19 @@ class Timekeeper:
         if at_s - checked_at_s < _SETTLE_S:
             return False
         self._checked = at_s, lag_s
-        return checked_lag_s - lag_s < _CATCHING_UP * (at_s - checked_at_s)
+        return checked_lag_s - lag_s < (_CATCHING_UP + self.pace - 1) * (at_s - checked_at_s)
 
     def _lag_s(self, at_s: float) -> float:
         return at_s - self.samples / self._rate_hz - self._held_s
 
     def _missing_s(self, resumed_at_s: float, at_s: float) -> float:
-        """Time that no sample covers. A slow device also falls behind, but only a silence can hide a loss."""
-        silence_s = resumed_at_s - self._offset.last_at_s - self._fed_s
-        return min(silence_s, self._lag_s(at_s) - self.offset_s)
+        """Give the time that no sample covers, by the device's clock.
+
+        A slow device also falls behind, but only a silence can hide a loss.
+        """
+        pace, quickest = self.pace, self._offset.quickest
+        silence_s = pace * (resumed_at_s - self._offset.last_at_s) - self._fed_s
+        return min(silence_s, self._lag_s(at_s) - quickest.lag_s + (pace - 1) * (at_s - quickest.at_s))
 
     def _unexplained_s(self) -> float:
         """What the clock misses beyond the gaps that the link has reported."""

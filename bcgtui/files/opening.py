@@ -1,65 +1,110 @@
-"""Finds the reader for a file."""
+"""Opens a recording: finds its reader, its parts and its true rate."""
 
 from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from bcgtui.analysis.pace import recorded_pace
+from bcgtui.files import parts
+from bcgtui.files.recording.formats import SUFFIXES
+from bcgtui.files.recording.target import RECOVERED
 from bcgtui.registry import blaming, registry
-from bcgtui_sdk import FileError, Item, Reader, UsageError
+from bcgtui_sdk import BcgtuiError, FileError, Item, Reader, SourceInfo, UsageError
 
 _HEAD_BYTES = 65_536
 
 
 class OpenFile:
-    """A reader whose failures all come out as clear errors."""
+    """A recording in one file or several, whose failures all come out as clear errors."""
 
-    def __init__(self, kind: type[Reader], path: Path, rate_hz: float | None) -> None:
-        self._name = kind.name
-        self.path = path
-        with self._explaining():
-            self._reader = kind(path, rate_hz)
-            self.info = self._reader.info
+    def __init__(self, paths: Sequence[Path], rate_hz: float | None) -> None:
+        self._parts = [_open_part(each, rate_hz) for each in paths]
+        self.paths = [path for path, _ in self._parts]
+        self.path = self.paths[0]
+        self.info = self._parts[0][1].info
+        if self.info.part_before or self.info.part_after:
+            self.info = parts.joined_info([reader.info for _, reader in self._parts])
 
     def read(self) -> Iterator[Item]:
-        with self._explaining():
-            yield from self._reader.read()
-
-    @contextlib.contextmanager
-    def _explaining(self) -> Iterator[None]:
-        with blaming("reader", self._name), _explaining_os_errors(self.path):
-            yield
+        starts_s = parts.starts_s([reader.info for _, reader in self._parts])
+        for (path, reader), start_s in zip(self._parts, starts_s, strict=True):
+            with _explaining(reader.name, path):
+                for item in reader.read():
+                    yield parts.later(item, start_s, self.info)
 
 
 def open_file(path: Path, rate_hz: float | None = None) -> OpenFile:
-    """Open a recording with the reader that is surest of it. `rate_hz` overrides the file's own."""
+    """Open a recording with all its parts. `rate_hz` overrides its own rate, and that of its clock pairs."""
     if rate_hz is not None and not 0 < rate_hz < math.inf:
         raise UsageError(f"A rate of {rate_hz:g} Hz makes no sense. Give --rate above 0.")
+    source = OpenFile([path], rate_hz)
+    if source.info.part_before or source.info.part_after:
+        source = OpenFile(parts.find_parts(path, lambda each: _open_part(each, None)[1].info), rate_hz)
+    info = source.info
+    if rate_hz or not info.clock:
+        return source
+    if (pace := recorded_pace(info.clock, info.channels[0].rate_hz, info.simulated)) == 1:
+        return source
+    declared_hz = max(channel.rate_hz for channel in info.channels)
+    source = OpenFile(source.paths, true_hz := float(f"{declared_hz * pace:.5g}"))
+    note = (
+        f"Rate {true_hz:g} Hz, by the clock of the recording computer. The file says {declared_hz:g} Hz. "
+        "So times differ from those of the live run. --rate chooses another rate."
+    )
+    source.info = replace(source.info, notes=(*info.notes, note))
+    return source
+
+
+def later_parts(path: Path) -> list[Path]:
+    """Give the files in which a recording goes on. A file with no such neighbour is not opened."""
+    stem = f"{path.stem.removesuffix(RECOVERED)}-part2"
+    names = (f"{stem}{mark}{suffix}" for mark in ("", RECOVERED) for suffix in SUFFIXES)
+    with contextlib.suppress(BcgtuiError, OSError):
+        if any((path.parent / name).exists() for name in names):
+            return open_file(path).paths[1:]
+    return []
+
+
+def _open_part(path: Path, rate_hz: float | None) -> tuple[Path, Reader]:
+    """Open one file with the reader that is surest of it."""
     with _explaining_os_errors(path):
         # A WFDB record goes by its name, without an ending.
         if not path.exists() and Path(f"{path}.hea").is_file():
             path = Path(f"{path}.hea")
         if path.exists() and not path.is_file():
-            kind = "a folder" if path.is_dir() else "a device or a pipe"
+            what = "a folder" if path.is_dir() else "a device or a pipe"
             raise FileError(
-                f"{path} is {kind}, not a recording. Name a file; for a port, use --set port=PORT."
+                f"{path} is {what}, not a recording. Name a file; for a port, use --set port=PORT."
             )
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
     if not head:
         raise FileError(f"{path} is empty. Check that it was copied whole.")
     claims = {}
-    for reader in registry().readers:
+    for each in registry().readers:
         # One reader's bug must not keep the others from their files.
         with contextlib.suppress(Exception):
-            claims[reader] = int(reader.claims(path, head))
+            claims[each] = int(each.claims(path, head))
     if not any(claims.values()):
         raise FileError(
             f"{path} is in no format that bcgtui knows. Save it as CSV or EDF, or see: bcgtui plugins"
         )
-    return OpenFile(max(claims, key=claims.__getitem__), path, rate_hz)
+    kind = max(claims, key=claims.__getitem__)
+    with _explaining(kind.name, path):
+        reader = kind(path, rate_hz)
+        if not isinstance(reader.info, SourceInfo):
+            raise TypeError("its `info` is no SourceInfo")
+    return path, reader
+
+
+@contextlib.contextmanager
+def _explaining(reader_name: str, path: Path) -> Iterator[None]:
+    with blaming("reader", reader_name), _explaining_os_errors(path):
+        yield
 
 
 @contextlib.contextmanager

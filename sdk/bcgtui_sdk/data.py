@@ -122,3 +122,9 @@ class SourceInfo:
     """Columns that are no signal, such as counters and time stamps, each with the reason."""
     notes: tuple[str, ...] = ()
     """What a user should know: where the rate came from, what was lost from a damaged file."""
+    part_before: str = ""
+    """For a recording in several files: the name of the file before this one, in the same folder."""
+    part_after: str = ""
+    """The name of the file after this one. The parts are then opened as one recording."""
+    clock: tuple[ClockPair, ...] = ()
+    """For a file: its clock pairs. Where they show that its rate is wrong, it is read at their rate."""

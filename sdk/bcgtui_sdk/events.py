@@ -196,3 +196,7 @@ class Summary(Event):
     """How many of the intervals between reported beats HRV did not use."""
     spikes: Mapping[str, int] = field(default_factory=dict)
     """For each channel that had any: how many single-sample spikes the analysis replaced."""
+    dead_s: Mapping[str, int] = field(default_factory=dict)
+    """For each analysed channel that had any: the seconds in which it was flat or gave no values."""
+    rate_corrected: bool = False
+    """Whether rates and HRV were corrected by `measured_rate_hz`. Times never are."""

@@ -45,7 +45,7 @@ class PacketSensor(Sensor):
 
     port: str = option("", "Serial port: a device path or a pyserial URL")
     baud: int = option(115_200, "Speed of the port", unit="bit/s", minimum=50)
-    dtr: bool = option(True, "Raise DTR on opening, which resets many boards")
+    dtr: bool = option(True, "Keep DTR raised; false does not stop a reset, and can silence a board")
     rts: bool = option(True, "Raise RTS on opening")
 
     def __post_init__(self) -> None:

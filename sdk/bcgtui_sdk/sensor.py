@@ -40,6 +40,9 @@ class Link(ABC):
     def close(self) -> None:
         """Let go of the device at once. It may be called at any time, and more than once."""
 
+    def take_over(self, hung: Self) -> None:  # noqa: B027
+        """Copy what tells the device from others of its kind, before replacing a link that hangs."""
+
     def explain_silence(self) -> str:
         """Why an open link may be giving no samples, and what to try."""
         return "The device sends nothing. Check its power and cable."

@@ -108,8 +108,8 @@ def test_a_rate_that_is_off_is_measured_and_warned_of(tmp_path, path):
         warning = wait_until(lambda: [line for line in monitor.messages if "samples a second" in line])
         stopped = bcgtui("stop", "microbend")
         assert monitor.finish() == 0
-    assert "too low" in warning[0]
-    assert "too low" in stopped.stderr
+    assert "are corrected" in warning[0]
+    assert "are corrected" in stopped.stderr
     assert monitor.events[-1]["measured_rate_hz"] == pytest.approx(55, rel=0.02)
     assert not monitor.of("gap")
 

@@ -145,3 +145,19 @@ def test_a_length_from_the_clock_is_not_exact(gaps):
     bench = Bench().send(50)
     bench.now_s += 2.2
     assert bench.send(20, first=gaps).exactness == {False}
+
+
+@pytest.mark.parametrize("true_hz", [40, 49, 62.5])
+@pytest.mark.parametrize("is_counted", [False, True])
+def test_an_outage_holds_the_samples_that_the_device_would_have_sent(true_hz, is_counted):
+    lost_s = 60 * true_hz / 50
+    bench = Bench(true_hz).send(200).outage(60).send(20, first=[Gap(lost_s)] * is_counted)
+    assert bench.lost_s == pytest.approx(lost_s, abs=0.05)
+
+
+@pytest.mark.parametrize(("true_hz", "pace"), [(50.15, 1), (49.8, 1), (50.35, 1.007), (40, 0.8)])
+def test_a_pace_counts_only_when_it_is_surely_over_half_a_percent_off(true_hz, pace):
+    bench, delays_s = Bench(true_hz), np.random.default_rng(0).exponential(0.02, 1200).clip(0, 0.07)
+    paces = [bench.send(1, delays_s=[delay_s]).keeper.pace for delay_s in delays_s]
+    assert paces[-1] == pytest.approx(pace, abs=0.0005)
+    assert pace != 1 or set(paces) == {1}

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 import serial
 
-from bcgtui.engine.rate_advice import rate_advice
-from bcgtui.engine.sensor_feed import make_sensor
+from bcgtui.engine.sensor_feed import SensorFeed, make_sensor
+from bcgtui.engine.spec import RunSpec
 from bcgtui_sdk import DeviceError
 from bcgtui_sdk.transports.emulator import SerialEmulator
 from bcgtui_sdk.transports.line_load import LineLoad
@@ -175,6 +175,8 @@ def test_only_a_full_line_is_blamed(bytes_a_second, arriving_hz, is_limit):
     ],
 )
 def test_a_rate_is_advised_only_if_the_sensor_takes_it(name, measured_hz, rate):
-    sensor = make_sensor(name, {"port": "loop://"})
-    advice = rate_advice(sensor, sensor.link(), measured_hz, 400)
+    feed = SensorFeed(RunSpec(source=name, settings={"port": "loop://"}))
+    feed.open()
+    feed.close()
+    advice = feed.rate_advice(measured_hz, 400)
     assert f"--rate {rate}." in advice if rate else "--rate" not in advice

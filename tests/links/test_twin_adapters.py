@@ -4,6 +4,7 @@ import pytest
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
+from bcgtui.engine.sensor_feed import make_sensor
 from bcgtui_sdk import DeviceError
 from bcgtui_sdk.transports.serial import SerialTransport
 from processes import on_linux
@@ -158,3 +159,15 @@ def test_the_second_port_of_one_adapter_stays_the_second(usb, interfaces):
         transport.open()
     usb.plug("ours", f"1-2{interfaces[1]}", "A7")
     assert usb.bed_of(transport) == "ours"
+
+
+def test_a_link_that_replaces_a_hung_one_still_knows_its_adapter(usb):
+    usb.plug("ours", "1-1")
+    sensor = make_sensor("microbend", {"port": str(usb.folder / "ttyUSB0")})
+    hung, new = sensor.link(), sensor.link()
+    assert usb.bed_of(hung.transport) == "ours"
+    usb.lose(hung.transport)
+    usb.plug("other", "1-2")
+    usb.plug("ours", "1-1")
+    new.take_over(hung)
+    assert usb.bed_of(new.transport) == "ours"

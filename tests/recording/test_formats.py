@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bcgtui.files.opening import open_file
-from bcgtui.files.recording.recorder import Recorder, check_target
+from bcgtui.files.recording.recorder import Recorder
+from bcgtui.files.recording.target import check_target
 from bcgtui_sdk import (
     Block,
     Channel,
@@ -192,12 +193,15 @@ def test_a_sample_that_does_not_fit_carries_on_in_a_wider_file(tmp_path):
     items = [Block(values[:100]), Marker(1.9, "late"), Block(values[100:])]
     paths = record(tmp_path / "run.edf", items, replace(INFO, channels=(Channel("x", 50),)))
     assert [path.name for path in paths] == ["run.edf", "run-part2.bdf", "run-part3.csv"]
-    np.testing.assert_array_equal(np.concatenate(list(map(time_line, paths))), values)
+    for path in paths:
+        np.testing.assert_array_equal(time_line(path), values)
+        assert only(Marker, open_file(path).read()) == [Marker(1.9, "late")]
+        assert open_file(path).info.start_time == START
+    paths[0].unlink()
+    paths[2].unlink()
     second = open_file(paths[1])
-    assert (second.info.start_time, second.info.notes) == (
-        START + timedelta(seconds=1.4),
-        ("This is not the whole run: it carries on in run-part3.csv.", "It carries on from run.edf."),
-    )
+    assert second.info.start_time == START + timedelta(seconds=1.4)
+    assert ["run.edf" in second.info.notes[0], "run-part3.csv" in second.info.notes[1]] == [True, True]
     assert only(Marker, second.read()) == [Marker(0.5, "late")]
 
 
@@ -230,7 +234,7 @@ def test_more_gaps_than_a_record_has_room_for_lose_nothing(tmp_path):
     items = [item for number in range(1500) for item in (Block(np.array([[float(number)]])), Gap(0.001))]
     paths = record(tmp_path / "run.edf", items, replace(INFO, channels=(Channel("x", 1000),)))
     assert [path.suffix for path in paths] == [".edf", ".csv"]
-    values = np.concatenate(list(map(time_line, paths)))[:, 0]
+    values = time_line(paths[0])[:, 0]
     assert values[::2].tolist() == list(range(1500))
     assert np.isnan(values[1::2]).all()
 

@@ -69,7 +69,7 @@ def test_each_packed_gap_keeps_its_own_exactness(tmp_path, suffix):
 
 def test_the_recording_and_the_live_analysis_are_given_the_same_gaps():
     items, recorded, analysed = [block(90), Gap(0.02, exact=False), block(90), Gap(0.02)], [], []
-    recording = SimpleNamespace(write=lambda item, _: recorded.append(item))
+    recording = SimpleNamespace(write=lambda item: recorded.append(item))
     intake = Intake(INFO, recording, SimpleNamespace(put=analysed.append, backlog=0), NO_REFERENCE, 60)
     for item in items:
         intake.take(item)

@@ -212,8 +212,8 @@ class EdfReader(Reader):
                     duration_s = filler[0] / opening.channels[0].rate_hz
                     gap = Gap(duration_s, fields["cause"], notes.is_exact(fields, number))
                     self._holes.append(_Hole(gap, at, filler))
-        told = (*info.notes, *notes.ending_notes(end))
-        return opening.describe(replace(info, channels=tuple(opening.channels), notes=told))
+        remarks = (remark for _, remark in self._remarks)
+        return opening.describe(replace(info, channels=tuple(opening.channels)), end, remarks)
 
     def _change_rate(self, rate_hz: float) -> None:
         """`--rate` is that of the fastest channels. All else keeps its place among the samples."""

@@ -13,7 +13,7 @@ import numpy as np
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.files.recording import notes
 from bcgtui.files.recording.csv_writer import FIRST_LINE
-from bcgtui_sdk import Block, FileError, Floats, Gap, Item, Reader, SourceInfo, channel_groups
+from bcgtui_sdk import Block, ClockPair, FileError, Floats, Gap, Item, Reader, SourceInfo, channel_groups
 
 _BYTES_A_PIECE = 1 << 20
 _LONGEST_GAP_S = 366 * 86_400
@@ -46,12 +46,14 @@ class RecordedCsvReader(Reader):
         self._stretch = fastest_hz / rate_hz if rate_hz else 1.0
         if rate_hz:
             channels = tuple(replace(each, rate_hz=each.rate_hz / fastest_hz * rate_hz) for each in channels)
-        timeline = Timeline(channels)
+        timeline, pairs = Timeline(channels), []
         for item in self.read():
             if isinstance(item, Block):
                 timeline.add_block(item)
             elif isinstance(item, Gap):
                 timeline.add_gap(item)
+            elif isinstance(item, ClockPair):
+                pairs.append(item)
         counts = {
             index: count
             for group, count in zip(self._groups, timeline.received, strict=True)
@@ -65,7 +67,9 @@ class RecordedCsvReader(Reader):
                 samples=tuple(counts[index] for index in sorted(counts)),
                 duration_s=timeline.time_s() if channels else 0.0,
                 notes=self._losses(),
-            )
+            ),
+            self._end,
+            pairs,
         )
 
     def read(self) -> Iterator[Item]:
@@ -144,4 +148,4 @@ class RecordedCsvReader(Reader):
     def _losses(self) -> tuple[str, ...]:
         if not self._data_at:
             return ("The file is cut off inside its header: all its samples are lost.",)
-        return (*notes.ending_notes(self._end), *(["Its last line is cut off."] if self._cut else []))
+        return ("Its last line is cut off.",) * self._cut

@@ -1,29 +1,38 @@
-"""A file that only ever holds whole units, whatever happens to the process or the disk."""
+"""A file that only ever holds whole units, whatever happens to the process, the disk or its name."""
 
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
-import time
+import shutil
+import sys
+from io import FileIO
 from pathlib import Path
 
-_SYNC_EVERY_S = 2.0
+# Windows keeps readers out of a locked byte, so the lock is on one that no file reaches.
+_LOCKED_BYTE = 1 << 40
 
 
 class SafeFile:
-    """Unbuffered, so that a killed process has handed everything to the system."""
+    """Unbuffered, so that a killed process has handed everything to the system.
+
+    It is locked while it is open, so that no other run can take it over.
+    """
 
     def __init__(self, path: Path, overwrite: bool) -> None:
-        self._file = path.open("wb" if overwrite else "xb", buffering=0)
-        self._synced_at = time.monotonic()
+        self.path = path.absolute()
+        self._file = _create(self.path, overwrite)
+        self._is_name_synced = False
         self.size = 0
-        # Without this, a power cut could leave the data on the disk but not its name.
-        with contextlib.suppress(OSError):
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+
+    @property
+    def is_in_place(self) -> bool:
+        """False once the file was deleted, moved or replaced."""
+        try:
+            return os.path.samestat(self.path.stat(), os.fstat(self._file.fileno()))
+        except OSError as error:
+            return not isinstance(error, FileNotFoundError | NotADirectoryError)
 
     def append(self, data: bytes) -> None:
         """Add all of `data` or, if the disk is full, none of it."""
@@ -41,12 +50,70 @@ class SafeFile:
         while rest:
             rest = rest[self._file.write(rest) :]
 
-    def sync_if_due(self) -> None:
-        if time.monotonic() - self._synced_at >= _SYNC_EVERY_S:
-            os.fsync(self._file.fileno())
-            self._synced_at = time.monotonic()
+    def copy_to(self, path: Path) -> None:
+        """Copy all that was written to a new file, and go on in that one."""
+        path.parent.mkdir(parents=True, exist_ok=True)
+        copy = _create(path, False)
+        try:
+            self._file.seek(0)
+            with open(copy.fileno(), "wb", closefd=False) as buffered:
+                shutil.copyfileobj(self._file, buffered)
+        except OSError:
+            copy.close()
+            path.unlink()
+            raise
+        self._file.close()
+        self._file, self.path, self._is_name_synced = copy, path, False
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+        if not self._is_name_synced:
+            self._is_name_synced = True
+            # Without this, a power cut could leave the data on the disk but not its name.
+            with contextlib.suppress(OSError), contextlib.ExitStack() as undo:
+                undo.callback(os.close, folder := os.open(self.path.parent, os.O_RDONLY))
+                os.fsync(folder)
 
     def close(self) -> None:
         if not self._file.closed:
             with self._file:
-                os.fsync(self._file.fileno())
+                self.sync()
+
+
+def is_being_recorded(path: Path) -> bool:
+    """Say whether a run, in any process, is writing this file."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with FileIO(path, "r+") as file:
+                return not _lock(file)
+    return False
+
+
+def _create(path: Path, overwrite: bool) -> FileIO:
+    # An old file is emptied only when it is sure that nobody else is writing it.
+    file = FileIO(path, "r+" if overwrite and path.exists() else "x+")
+    if not _lock(file):
+        file.close()
+        raise FileExistsError(errno.EEXIST, "Another run is recording to this file")
+    if path.is_file():
+        file.truncate(0)
+    return file
+
+
+def _lock(file: FileIO) -> bool:
+    """Take the file's lock until it is closed. Return False if somebody else has it."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(_LOCKED_BYTE)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except (OSError, ImportError):
+        pass  # Some network disks have no locks. That must not stop a recording.
+    return True

@@ -24,7 +24,6 @@ _TIME_KEEPING_BYTES = 24
 _FILLER_BYTES = 88
 _SPARE_BYTES = 540
 _MOST_FILLED_S = 60
-_MOST_HELD_RECORDS = 600
 
 
 class EdfWriter(Writer):
@@ -37,7 +36,7 @@ class EdfWriter(Writer):
         record_s = flavour.record_duration_s(info.channels)
         assert record_s is not None
         self._flavour = flavour
-        self._record_s = record_s
+        self.record_s = record_s
         self._rows = [round(rate_hz * record_s) for rate_hz in self.timeline.rates_hz]
         self._shifts = [np.array([shifts[index] for index in group], float) for group in self.timeline.groups]
         ranges = np.array(list(map(flavour.digital_range, info.channels, shifts)), float)
@@ -54,16 +53,15 @@ class EdfWriter(Writer):
         self._missing: dict[int, Filler] = {}
         file.append(build_header(flavour, info, shifts, record_s, self._room_bytes // flavour.sample_bytes))
 
-    def can_take(self, block: Block) -> bool:
-        """Not if the records have no room to say what is filler, or another group has stopped coming."""
-        absent = np.isnan(block.samples)
-        starts = np.count_nonzero(absent[1:] & ~absent[:-1])
-        starts += sum(
-            index not in self._missing for index in np.array(self.timeline.groups[block.group])[absent[0]]
-        )
+    def can_take(self, blocks: Sequence[Block]) -> bool:
+        """Not if the records have no room to say what is filler."""
+        starts = 0
+        for block in blocks:
+            absent, group = np.isnan(block.samples), np.array(self.timeline.groups[block.group])
+            starts += int(np.count_nonzero(absent[1:] & ~absent[:-1]))
+            starts += sum(index not in self._missing for index in group[absent[0]])
         needed_bytes = _TIME_KEEPING_BYTES + self._annotations.urgent_bytes() + (starts + 1) * _FILLER_BYTES
-        is_in_step = len(self._held[block.group]) < _MOST_HELD_RECORDS * self._rows[block.group]
-        return is_in_step and bool(needed_bytes < self._room_bytes)
+        return bool(needed_bytes < self._room_bytes)
 
     def rows_that_fit(self, block: Block) -> int:
         values, (low, high) = block.samples - self._shifts[block.group], self._ranges[block.group]
@@ -155,7 +153,7 @@ class EdfWriter(Writer):
                 self._held[number] = self._held[number][rows:]
             values = np.concatenate([signals[index] for index in sorted(signals)])
             record = pack_samples(values, self._flavour.sample)
-            area = tal(self._record_count * self._record_s, "")
+            area = tal(self._record_count * self.record_s, "")
             area += self._annotations.take(self.file.size + len(record + area), self._room_bytes - len(area))
             self._free_bytes = self._room_bytes - len(area)
             self.file.append(record + area + bytes(self._free_bytes))

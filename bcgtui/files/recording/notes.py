@@ -29,6 +29,7 @@ _INEXACT_CAUSES = (
     *("a damaged line", "damaged frames", "damaged packets", "lost packets", "buffer overflow"),
     *("the stream paused", "the device paused", "the link was lost"),
 )
+_NOT_CLOSED = "The recording was not closed: what came after its end here is lost."
 
 Remark: TypeAlias = Marker | ReferenceBeat | ClockPair | Setting
 Fields: TypeAlias = dict[str, str]
@@ -68,13 +69,6 @@ def is_exact(fields: Fields, number: int = 0) -> bool:
 
 def end_note(next_name: str, **fields: str) -> str:
     return note(END, fields | ({"next": next_name} if next_name else {}))
-
-
-def ending_notes(end: Fields | None) -> tuple[str, ...]:
-    """What a user should know of how a recording ends, given its end note, if it has one."""
-    if end is None:
-        return ("The recording was not closed: what came after its end here is lost.",)
-    return (f"This is not the whole run: it carries on in {end['next']}.",) if "next" in end else ()
 
 
 def remark_note(remark: Remark) -> str:
@@ -160,16 +154,22 @@ class Opening:
             self.channels.append(_channel(self._last_channel))
             self.shifts.append(int(self._last_channel["shift"]))
 
-    def describe(self, info: SourceInfo) -> SourceInfo:
+    def describe(
+        self, info: SourceInfo, end: Fields | None = None, remarks: Iterable[object] = ()
+    ) -> SourceInfo:
         """Add the run's own account of itself to what the file's structure shows."""
-        start_time, earlier = self._run.get("start_time"), self._run.get("continues")
+        start_time = self._run.get("start_time")
+        is_open = end is None and bool(info.channels)
         return dataclasses.replace(
             info,
             start_time=datetime.fromisoformat(start_time) if start_time else None,
             sensor=self._run.get("sensor", ""),
             settings=self._settings,
             simulated="simulated" in self._run,
-            notes=(*info.notes, *([f"It carries on from {earlier}."] if earlier else [])),
+            notes=(*info.notes, *[_NOT_CLOSED] * is_open),
+            part_before=self._run.get("continues", ""),
+            part_after=(end or {}).get("next", ""),
+            clock=tuple(each for each in remarks if isinstance(each, ClockPair)),
         )
 
 

@@ -1,57 +1,30 @@
-"""Records a source: checks the target, picks the writer, and widens the format rather than lose a bit."""
+"""Records a source. It picks the writer, and goes on in a wider format rather than lose a bit."""
 
 from __future__ import annotations
 
 import contextlib
-import itertools
-import os
-import shutil
+import errno
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from bcgtui.files.recording import formats
+from bcgtui.files.recording.aligner import Aligner
 from bcgtui.files.recording.csv_writer import CsvWriter
 from bcgtui.files.recording.disk import SafeFile
 from bcgtui.files.recording.edf_writer import EdfWriter
 from bcgtui.files.recording.notes import Remark
+from bcgtui.files.recording.target import ANY_SUFFIX, RECOVERED, START, expand, shifts_or_refuse, unused
 from bcgtui.files.recording.writer import Writer
-from bcgtui_sdk import BcgtuiError, Block, Channel, ClockPair, Gap, Item, SourceInfo, UsageError
+from bcgtui_sdk import BcgtuiError, Block, ClockPair, Gap, Item, SourceInfo
 
-ANY_SUFFIX = ".*"
-"""In place of a name's ending: take the narrowest format that fits."""
-
-_START = "{start}"
-_LEAST_ROOM_S = 10
-_NIGHT_S = 12 * 3600
+_SYNC_EVERY_S = 2.0
 
 
 class RecordingFailed(BcgtuiError):
     """The disk took no more. What was written is a valid file."""
-
-
-def check_target(name: str, channels: Sequence[Channel], overwrite: bool, duration_s: float | None) -> str:
-    """Refuse, before the run starts, a recording that cannot work. Return a warning, or nothing."""
-    path = _expand(name, datetime.now())
-    suffix = path.suffix.lower()
-    if suffix not in (*formats.SUFFIXES, ANY_SUFFIX):
-        raise UsageError(f"Cannot tell which format to write to {path}. End its name in .edf, .bdf or .csv.")
-    if path.is_dir() or not path.parent.is_dir():
-        raise UsageError(f"Cannot write {path}: its folder is missing, or it is one. Check the path.")
-    if path.exists() and not overwrite and _START not in name:
-        raise UsageError(f"{path} exists. Put {_START} in the name, choose another, or add --force.")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise UsageError(f"You may not write {path}. Choose another folder.")
-    if channels:
-        _shifts_or_refuse(path, channels, None)
-    free_bytes = shutil.disk_usage(path.parent).free
-    room_s = free_bytes / formats.bytes_a_second(suffix if channels else ".edf", channels)
-    where = f"The disk of {path} has {free_bytes / 1e6:.2f} MB free"
-    if room_s < min(_LEAST_ROOM_S, duration_s or _LEAST_ROOM_S):
-        raise UsageError(f"{where}. Make room, or record elsewhere.")
-    room = f"{room_s / 3600:.1f} h" if room_s >= 3600 else f"{room_s / 60:.1f} min"
-    return f"{where}: about {room} of recording." if room_s < (duration_s or _NIGHT_S) else ""
 
 
 class Recorder:
@@ -70,10 +43,13 @@ class Recorder:
         self._name = name
         self._info = info
         self._overwrite = overwrite
-        self._origin_s = origin_s
+        self._first_s = self._origin_s = origin_s
         self._warn = warn
         self._writer: Writer | None = None
+        self._aligner: Aligner | None = None
         self._early: list[Item] = []
+        self._synced_at_s = time.monotonic()
+        self._recovery_failed = False
 
     def write(self, item: Item) -> None:
         """Raises `UsageError` if the first samples do not fit the format, and `RecordingFailed`."""
@@ -86,29 +62,60 @@ class Recorder:
             early, self._early = self._early, []
             for each in (*early, item):
                 self._write(each)
-            self._writer.file.sync_if_due()
 
-    def close(self, next_name: str = "") -> None:
+    def sync_if_due(self) -> None:
+        """Every few seconds, make sure that the file is still there, and that the disk has all of it."""
+        if self._writer is not None and time.monotonic() - self._synced_at_s >= _SYNC_EVERY_S:
+            with self._explaining():
+                self._recover_if_gone(self._writer.file)
+                self._writer.file.sync()
+            self._synced_at_s = time.monotonic()
+
+    def close(self) -> None:
         with self._explaining():
             if self._writer is not None:
-                self._writer.finish(next_name)
-                self._writer.file.close()
-                self._writer = None
+                self._write_together(self._aligner.flush() if self._aligner else [])
+                self._close_part("")
 
     def _write(self, item: Item) -> None:
-        assert self._writer is not None
-        if isinstance(item, Gap):
-            self._writer.write_gap(item)
-        elif not isinstance(item, Block):
+        if not isinstance(item, Block | Gap):
             self._write_remark(item)
+        elif isinstance(item, Gap):
+            self._write_together(self._aligner.flush() if self._aligner else [])
+            assert self._writer is not None
+            self._writer.write_gap(item)
+            if self._aligner:
+                self._aligner.skip(item)
+        elif self._aligner:
+            for blocks in self._aligner.add(item):
+                self._write_together(blocks)
+            if self._aligner.is_stuck:
+                if isinstance(self._writer, EdfWriter):
+                    self._widen(item, needs_text=True)
+                self._write_together(self._aligner.flush())
+                self._aligner = None
         elif len(item.samples):
-            can_take = self._writer.can_take(item)
-            count = self._writer.rows_that_fit(item) if can_take else 0
-            if count:
-                self._writer.write_block(Block(item.samples[:count], item.group))
-            if count < len(item.samples):
-                self._widen(rest := Block(item.samples[count:], item.group), needs_text=not can_take)
-                self._write(rest)
+            self._write_block(item)
+
+    def _write_block(self, block: Block) -> None:
+        assert self._writer is not None
+        can_take = self._writer.can_take([block])
+        count = self._writer.rows_that_fit(block) if can_take else 0
+        if count:
+            self._writer.write_block(Block(block.samples[:count], block.group))
+        if count < len(block.samples):
+            self._widen(Block(block.samples[count : count + 1], block.group), needs_text=not can_take)
+            self._write_block(Block(block.samples[count:], block.group))
+
+    def _write_together(self, blocks: Sequence[Block]) -> None:
+        """Write blocks that start at one moment into one file."""
+        while blocks and (writer := self._writer):
+            misfit = next((each for each in blocks if writer.rows_that_fit(each) < len(each.samples)), None)
+            if misfit is None and writer.can_take(blocks):
+                for block in blocks:
+                    writer.write_block(block)
+                return
+            self._widen(misfit or blocks[0], needs_text=misfit is None)
 
     def _write_remark(self, remark: Remark) -> None:
         assert self._writer is not None
@@ -116,39 +123,70 @@ class Recorder:
         if isinstance(remark, ClockPair):
             remark = replace(remark, sample=remark.sample - round(self._origin_s * rate_hz))
         time_s = remark.sample / rate_hz if isinstance(remark, ClockPair) else remark.time_s - self._origin_s
-        if time_s >= 0:
+        # A marker that comes late may belong to the part before. Its time is then negative.
+        if time_s >= self._first_s - self._origin_s:
             self._writer.write_remark(time_s, remark)
 
     def _start(self, first: Block) -> None:
         info = self._shifted_info()
-        path = _expand(self._name, info.start_time or datetime.now())
+        path = expand(self._name, info.start_time or datetime.now())
         seen = Block(first.samples[: max(1, round(info.channels[0].rate_hz))], first.group)
         if path.suffix == ANY_SUFFIX:
             path = path.with_suffix(formats.narrowest_suffix(info.channels, seen))
-        if _START in self._name and not self._overwrite:
-            path = _unused(path)
-        self._open(path, _shifts_or_refuse(path, info.channels, seen), self._overwrite)
+        if START in self._name and not self._overwrite:
+            path = unused(path)
+        self._first_path = path.absolute()
+        writer = self._open(path, shifts_or_refuse(path, info.channels, seen), self._overwrite)
+        if isinstance(writer, EdfWriter) and len(writer.timeline.groups) > 1:
+            self._aligner = Aligner(info.channels, writer.record_s)
 
-    def _widen(self, rest: Block, needs_text: bool) -> None:
+    def _widen(self, seen: Block, needs_text: bool) -> None:
         assert self._writer is not None
-        first, last, seen = self.paths[0], self.paths[-1], Block(rest.samples[:1], rest.group)
-        wider_than = formats.SUFFIXES[-2] if needs_text else last.suffix.lower()
+        wider_than = formats.SUFFIXES[-2] if needs_text else self.paths[-1].suffix.lower()
         suffix = formats.narrowest_suffix(self._info.channels, seen, wider_than)
-        path = _unused(first.with_name(f"{first.stem}-part{len(self.paths) + 1}{suffix}"))
-        self._origin_s += self._writer.timeline.time_s()
-        self.close(path.name)
-        self._open(path, formats.shifts_for(suffix, self._info.channels, seen), False, last.name)
-        self._warn(
-            f"{last.name} cannot hold the next samples exactly. The recording carries on in {path.name}."
+        path = unused(
+            self._first_path.with_name(f"{self._first_path.stem}-part{len(self.paths) + 1}{suffix}")
         )
+        self._origin_s += self._writer.timeline.time_s()
+        self._close_part(path.name)
+        last = self.paths[-1].name
+        self._open(path, formats.shifts_for(suffix, self._info.channels, seen), False, last)
+        self._warn(f"{last} cannot hold the next samples exactly. The recording goes on in {path.name}.")
 
-    def _open(self, path: Path, shifts: Sequence[int], overwrite: bool, continues: str = "") -> None:
-        self.paths.append(path)
+    def _open(self, path: Path, shifts: Sequence[int], overwrite: bool, continues: str = "") -> Writer:
         file, flavour = SafeFile(path, overwrite), formats.FLAVOURS.get(path.suffix.lower())
+        self.paths.append(path)
         info = self._shifted_info()
         self._writer = (
             EdfWriter(file, flavour, info, shifts, continues) if flavour else CsvWriter(file, info, continues)
         )
+        return self._writer
+
+    def _close_part(self, next_name: str) -> None:
+        assert self._writer is not None
+        self._writer.finish(next_name)
+        self._recover_if_gone(self._writer.file)
+        self._writer.file.close()
+        self._writer = None
+
+    def _recover_if_gone(self, file: SafeFile) -> None:
+        if file.is_in_place:
+            return
+        gone = file.path
+        try:
+            file.copy_to(unused(gone.with_stem(gone.stem.removesuffix(RECOVERED) + RECOVERED)))
+        except OSError as error:
+            if not self._recovery_failed:
+                self._warn(
+                    f"{gone} was deleted or moved, and cannot be saved again: {error.strerror or error}. "
+                    "Mend that before the recording ends, or a deleted file is lost."
+                )
+            self._recovery_failed = True
+        else:
+            self.paths[-1], self._recovery_failed = file.path, False
+            self._warn(
+                f"{gone} was deleted or moved. All of it is saved as {file.path.name}, and goes on there."
+            )
 
     def _shifted_info(self) -> SourceInfo:
         start_time = self._info.start_time
@@ -163,24 +201,8 @@ class Recorder:
             if writer is not None:
                 with contextlib.suppress(OSError):
                     writer.file.close()
+            kept = f"{self.paths[-1]} is valid up to here. " if self.paths else ""
+            advice = "Choose another name" if error.errno == errno.EEXIST else "Make room on the disk"
             raise RecordingFailed(
-                f"Recording stopped: {error.strerror or error}. {self.paths[-1]} is valid up to here. "
-                "Make room on the disk, and record again."
+                f"Recording stopped: {error.strerror or error}. {kept}{advice}, and record again."
             ) from error
-
-
-def _expand(name: str, start: datetime) -> Path:
-    return Path(name.replace(_START, f"{start:%Y-%m-%d_%H-%M-%S}")).expanduser()
-
-
-def _unused(path: Path) -> Path:
-    others = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
-    return next(each for each in itertools.chain([path], others) if not each.exists())
-
-
-def _shifts_or_refuse(path: Path, channels: Sequence[Channel], seen: Block | None) -> list[int]:
-    try:
-        return formats.shifts_for(path.suffix.lower(), channels, seen)
-    except formats.Misfit as why:
-        fitting = formats.narrowest_suffix(channels, seen)
-        raise UsageError(f"{why}. Record to {path.with_suffix(fitting)} instead.") from None

@@ -18,7 +18,7 @@ class Writer(ABC):
         self.file = file
         self.timeline = Timeline(channels)
 
-    def can_take(self, block: Block) -> bool:
+    def can_take(self, blocks: Sequence[Block]) -> bool:
         """False where the format, however wide, cannot keep up with the source."""
         return True
 

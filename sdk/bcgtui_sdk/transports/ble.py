@@ -5,7 +5,7 @@ from __future__ import annotations
 import queue
 import threading
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from bcgtui_sdk.errors import DeviceError, UsageError
 from bcgtui_sdk.transports.stream import Transport
@@ -95,3 +95,6 @@ class BleTransport(Transport):
 
     def close(self) -> None:
         self._notifications.close()
+
+    def take_over(self, hung: Self) -> None:
+        self._notifications._identity = hung._notifications._identity

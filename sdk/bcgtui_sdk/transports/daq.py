@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -139,6 +139,9 @@ class DaqLink(Link):
         if task is not None:
             with contextlib.suppress(Exception):  # an unplugged device may fail to close, and is gone anyway
                 task.close()
+
+    def take_over(self, hung: Self) -> None:
+        self._serial_number = hung._serial_number
 
     def explain_silence(self) -> str:
         return f"{self.device} is there but sends no samples. Unplug it and plug it in again."

@@ -6,7 +6,7 @@ import contextlib
 import errno
 import time
 from pathlib import PurePath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from bcgtui_sdk.errors import DeviceError, UsageError
 from bcgtui_sdk.transports.line_load import LineLoad
@@ -116,6 +116,9 @@ class SerialTransport(Transport):
         if device is not None:
             with contextlib.suppress(Exception):  # an unplugged port may fail to close, and is gone anyway
                 device.close()
+
+    def take_over(self, hung: Self) -> None:
+        self.port, self._name, self._adapter = hung.port, hung._name, hung._adapter
 
     def explain_silence(self) -> str:
         if self._rts and not self._dtr:

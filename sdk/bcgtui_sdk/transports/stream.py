@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Self
 
 from bcgtui_sdk.data import Block, Gap
 from bcgtui_sdk.sensor import Link
@@ -21,6 +22,9 @@ class Transport(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def take_over(self, hung: Self) -> None:  # noqa: B027
+        """Copy what tells the device from others, as `Link.take_over` does."""
 
     def explain_silence(self) -> str:
         """Say why no bytes may be coming, or return "" if the transport knows no cause."""
@@ -53,6 +57,9 @@ class StreamLink(Link):
 
     def close(self) -> None:
         self.transport.close()
+
+    def take_over(self, hung: Self) -> None:
+        self.transport.take_over(hung.transport)
 
     def explain_silence(self) -> str:
         if self._unread_bytes < 64:
