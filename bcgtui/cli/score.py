@@ -8,10 +8,11 @@ from typing import Any, get_args
 
 import click
 
-from bcgtui.analysis.scoring import Counting, Scores
+from bcgtui.analysis.scoring import Counting, Scores, Span
 from bcgtui.cli import shared, streams
 from bcgtui.plan import refuse_sensor_settings
 from bcgtui.references import Bench, Truth, compare, read_spans
+from bcgtui.references.placing import too_slow_note
 from bcgtui.references.ranking import ALL, Row, plans_for, rank, report_of
 from bcgtui.text import clock, figure, printable
 from bcgtui_sdk import BcgtuiError
@@ -87,19 +88,20 @@ def command(
 ) -> None:
     """Hold detectors against an ECG, beat times, RR intervals, rates or WFDB annotations."""
     refuse_sensor_settings(settings)
-    excluded = read_spans(exclude) if exclude else []
+    excluded: Sequence[Span] = read_spans(exclude) if exclude else []
     names = [name.strip() for name in (detector or "").split(",") if name.strip()]
     bench = Bench(file, ref, rate_hz, channels, hindsight=hindsight, gated=not ungated)
-    notes: Sequence[str] = ()
+    notes: Sequence[str] = bench.source.info.notes
     if is_table := len(names) > 1 or ALL in names:
         plans = plans_for(bench, names, settings)
-        truth = bench.reference(offset_s)
+        bench, truth, excluded = bench.at_true_rate(bench.reference(offset_s), excluded)
         rows = rank(bench, plans, names, truth, excluded, counting)
     else:
         plan = bench.plan(names[0] if names else None, settings)
-        result, notes = bench.analyze(plan), plan.notes
-        truth = bench.reference(offset_s, result)
-        rows = [Row(result.detector, compare(result, truth, excluded, counting))]
+        result = bench.analyze(plan)
+        notes = [*notes, *plan.notes, *filter(None, [too_slow_note(result)])]
+        bench, truth, excluded = bench.at_true_rate(bench.reference(offset_s, result), excluded)
+        rows = [Row(plan.detector.name, compare(bench.analyze(plan), truth, excluded, counting))]
     report = report_of(bench, truth, rows, excluded, counting, notes)
     if as_json:
         streams.write_json(report)
@@ -116,6 +118,7 @@ def _heading(report: Mapping[str, Any]) -> list[str]:
     facts += [f"{report['excluded_s']:.0f} s left out"] if report["excluded_s"] else []
     clocks = f"offset {report['offset_s']:+.3f} s"
     clocks += "" if report["drift_ppm"] is None else f", drift {report['drift_ppm']:+.0f} ppm"
+    clocks += f", true rate {report['true_rate_hz']:.5g} Hz" if report["true_rate_hz"] else ""
     return [
         f"{report['file']}: {', '.join(facts)}",
         f"Reference: {report['reference']}, {report['reference_count']:,} {_KINDS[report['reference_kind']]}",

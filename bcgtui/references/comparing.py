@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bcgtui.analysis.scoring import Counting, Scores, Span, score
@@ -55,16 +56,20 @@ class Bench:
             gated=self.gated,
         )
 
-    def analyze(self, plan: Plan) -> Result:
+    def analyze(self, plan: Plan, alone: bool = False) -> Result:
+        """Analyse the recording. `alone` leaves the other cores to other jobs."""
         key = tuple(plan.settings().items())
         if key not in self._results:
             info, plan = without_channel(self._unplaced.channel, self.source.info, plan)
-            self._results[key] = analyze_items(info, self.source.read(), plan)
+            self._results[key] = analyze_items(info, self.source.read(), plan, alone=alone)
         return self._results[key]
 
     def reference(self, offset_s: float | None = None, result: Result | None = None) -> Truth:
         """The reference on the recording's time line. The default detector aligns it, or else `result`."""
-        truth = place(self._unplaced, self._witnesses(result), offset_s)
+        return self._placed(self._witnesses(result, is_needed=offset_s is None), offset_s)
+
+    def _placed(self, witnesses: Iterable[Result], offset_s: float | None) -> Truth:
+        truth = place(self._unplaced, witnesses, offset_s)
         end_s = self.source.info.duration_s
         if end_s is not None and not ((truth.times_s >= 0) & (truth.times_s <= end_s)).any():
             raise UsageError(
@@ -73,11 +78,33 @@ class Bench:
             )
         return truth
 
-    def _witnesses(self, result: Result | None) -> Iterator[Result]:
+    def at_true_rate(self, truth: Truth, excluded: Sequence[Span]) -> tuple[Bench, Truth, Sequence[Span]]:
+        """Read the recording again at the rate that the reference shows, and move all times with it."""
+        if truth.true_rate_hz is None:
+            return self, truth, excluded
+        stretch = max(channel.rate_hz for channel in self.source.info.channels) / truth.true_rate_hz
+        bench = copy.copy(self)
+        bench.source, bench._results = open_file(self.source.path, truth.true_rate_hz), {}
+        offset_s = truth.offset_s or 0.0
+        if truth.clock == "estimated":
+            first_s = float(self._unplaced.times_s[0])
+            offset_s = (first_s + offset_s) * stretch - first_s
+        truth = replace(
+            truth,
+            times_s=truth.times_s * stretch,
+            doubtful=truth.doubtful * stretch,
+            offset_s=offset_s,
+            drift_ppm=None,
+            notes=(*truth.notes, "The scores are those at the true rate."),
+        )
+        return bench, truth, [(start_s * stretch, end_s * stretch) for start_s, end_s in excluded]
+
+    def _witnesses(self, result: Result | None, is_needed: bool) -> Iterator[Result]:
         has_vibration = any(channel.role == "vibration" for channel in self.source.info.channels)
         first = DEFAULT_DETECTOR if has_vibration or self._channel_names else ecg_detector_name()
         if result is None:
-            yield self.analyze(self.plan(first))
+            with contextlib.suppress(*(() if is_needed else (UsageError, PluginError))):
+                yield self.analyze(self.plan(first))
             return
         # Channels that were named for an ECG detector must not reach the default one.
         if result.detector != first and not _is_for_ecg(result.detector):
@@ -128,7 +155,9 @@ def score_result(
 
 def reference_beats_s(ref: str, path: Path, rate_hz: float | None, offset_s: float | None) -> Sequence[float]:
     """The reference's beats on the clock of the recording at `path`."""
-    truth = Bench(path, ref, rate_hz).reference(offset_s)
+    bench = Bench(path, ref, rate_hz)
+    # With an offset, a run starts at once, and does not wait for a check of the sample rate.
+    truth = bench.reference() if offset_s is None else bench._placed((), offset_s)
     if truth.rates_bpm is not None:
         raise UsageError(f"{truth.name} holds rates, and no beats to count. Use it with: bcgtui score")
     return [time_s for time_s in truth.times_s.tolist() if time_s >= 0]

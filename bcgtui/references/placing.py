@@ -9,9 +9,10 @@ import numpy as np
 
 from bcgtui.analysis.scoring import RateCurve
 from bcgtui.analysis.scoring.beats import nearest
-from bcgtui.analysis.scoring.clock import align_beats, align_rates
+from bcgtui.analysis.scoring.clock import Alignment, align_beats, align_rates
 from bcgtui.references.truth import Clock, Truth
 from bcgtui.result import Result
+from bcgtui.text import rate_bias
 from bcgtui_sdk import BcgtuiError, FileError
 
 _LONGEST_REFERENCE_S = 7 * 86_400
@@ -30,25 +31,62 @@ def place(truth: Truth, witnesses: Iterable[Result], offset_s: float | None = No
     if truth.times_s[-1] - truth.times_s[0] > _LONGEST_REFERENCE_S:
         raise FileError(f"The reference {truth.name} spans more than the limit of 7 days. Check its times.")
     if offset_s is not None:
-        return _shifted(truth, offset_s, "given")
+        return _at_offset(truth, witnesses, offset_s)
     if truth.clock == "same":
         return _shifted(truth, 0.0, "same")
-    duration_s = 0.0
+    duration_s, too_slow = 0.0, ""
     for result in witnesses:
-        duration_s = result.summary.duration_s
+        duration_s, too_slow = result.summary.duration_s, too_slow_note(result)
         if placed := _by_beats(truth, result) if truth.rates_bpm is None else _by_rates(truth, result):
             return placed
+    if truth.rates_bpm is None and too_slow:
+        raise WeakMatchError(f"There are no beats to match with {truth.name}. {too_slow}")
     if truth.rates_bpm is None:
         raise WeakMatchError(
             f"The intervals of {truth.name} match those of the recording nowhere clearly, so the offset "
             "between their clocks is unknown. If both started together, give --offset 0; else --offset S, "
-            "the recording's time at the reference's time 0."
+            f"the recording's time at the reference's time 0. {' '.join(truth.notes)}".rstrip()
         )
     # Times of day cannot be the recording's, which begin at 0.
     assumed_s = -float(truth.times_s[0]) if truth.times_s[0] > duration_s else 0.0
     assumption = "it starts with the recording" if assumed_s else "its times are the recording's"
     note = f"The rate's curve shows no clear offset, so it is assumed that {assumption}. --offset sets one."
     return _shifted(truth, assumed_s, "assumed", note)
+
+
+def too_slow_note(result: Result) -> str:
+    """Give the note of an analysis whose sample rate is too low for a heart rate, or nothing."""
+    return next((note for note in result.source.notes if note.startswith("No heart rate is given")), "")
+
+
+def _at_offset(truth: Truth, witnesses: Iterable[Result], offset_s: float) -> Truth:
+    """Use the user's offset, but still look for a wrong sample rate: no offset can make up for that."""
+    placed = _shifted(truth, offset_s, "given")
+    for result in witnesses if truth.clock != "same" and truth.rates_bpm is None else ():
+        if found := align_beats(result.beats, truth.times_s):
+            if not found.rate_is_wrong:
+                break
+            speed = _speed(found)
+            placed = replace(placed, times_s=placed.times_s * speed, doubtful=placed.doubtful * speed)
+            return _with_true_rate(replace(placed, drift_ppm=found.drift_ppm), found, result)
+    return placed
+
+
+def _speed(found: Alignment) -> float:
+    return 1 + 1e-6 * (found.drift_ppm or 0)
+
+
+def _with_true_rate(truth: Truth, found: Alignment, result: Result) -> Truth:
+    if not found.rate_is_wrong:
+        return truth
+    read_hz = max(channel.rate_hz for channel in result.source.channels)
+    true_hz = float(f"{read_hz * _speed(found):.6g}")
+    note = (
+        f"By the clock of {truth.name}, the true sample rate is {true_hz:.5g} Hz, and not {read_hz:g} Hz. "
+        f"At {read_hz:g} Hz, heart rates are {rate_bias(_speed(found) - 1)}. "
+        f"To correct them, give --rate {true_hz:.5g}."
+    )
+    return replace(truth, true_rate_hz=true_hz, notes=(*truth.notes, note))
 
 
 def _shifted(truth: Truth, offset_s: float, clock: Clock, *notes: str) -> Truth:
@@ -85,7 +123,7 @@ def _by_beats(truth: Truth, result: Result) -> Truth | None:
             f"The offset jumps {len(found.slips)} time(s), as when intervals are lost. The first offset is "
             "reported, and the time around each jump is left out."
         )
-    return replace(
+    placed = replace(
         truth,
         times_s=found.beats_s,
         doubtful=np.concatenate([found.place(truth.doubtful), np.reshape(found.slips, (-1, 2))]),
@@ -94,6 +132,7 @@ def _by_beats(truth: Truth, result: Result) -> Truth | None:
         drift_ppm=found.drift_ppm,
         notes=tuple(notes),
     )
+    return _with_true_rate(placed, found, result)
 
 
 def _are_the_same(truth: Truth, result: Result) -> bool:

@@ -103,11 +103,12 @@ def report_of(
         "clock": truth.clock,
         "offset_s": _rounded(truth.offset_s),
         "drift_ppm": _rounded(truth.drift_ppm),
+        "true_rate_hz": truth.true_rate_hz,
         "excluded_s": _rounded(_covered_s([*excluded, *truth.doubtful_spans()], end_s)),
         "counting": counting,
         "hindsight": bench.hindsight or not any(registry().detectors[row.detector].streams for row in rows),
         "ungated": not bench.gated,
-        "notes": [*truth.notes, *notes],
+        "notes": [*notes, *truth.notes],
         "detectors": [{key: _rounded(value) for key, value in row.items()} for row in detectors],
     }
 

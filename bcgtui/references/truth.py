@@ -33,6 +33,8 @@ class Truth:
     notes: tuple[str, ...] = ()
     channel: int | None = None
     """Where it comes from a channel of the recording itself: that channel's index."""
+    true_rate_hz: float | None = None
+    """The recording's sample rate by this reference's clock, if it was read at a wrong one."""
 
     @property
     def delay_is_known(self) -> bool:

@@ -17,6 +17,7 @@ from bcgtui_sdk import BcgtuiError
 from bcgtui_sdk.events import to_json
 
 if TYPE_CHECKING:
+    from bcgtui.analysis.scoring import Scores
     from bcgtui.references import Comparison
 
 STEM = "{stem}"
@@ -66,7 +67,9 @@ class Outcome:
         truth, scores = self.comparison.reference, to_json(self.comparison.scores)
         del scores["pairs"]
         clocks = {"clock": truth.clock, "offset_s": truth.offset_s, "drift_ppm": truth.drift_ppm}
-        about = to_json({"reference": truth.name, **clocks, "notes": truth.notes})
+        about = to_json(
+            {"reference": truth.name, **clocks, "true_rate_hz": truth.true_rate_hz, "notes": truth.notes}
+        )
         return {
             key: round(value, 4) if isinstance(value, float) else value
             for key, value in (about | scores).items()
@@ -136,8 +139,21 @@ def examine(
         truth = bench.reference(request.offset_s, result)
     except BcgtuiError as error:
         return Outcome(source, result, unscored=error)
-    comparison = Comparison(compare(result, truth, excluded), truth)
-    return Outcome(source, result, comparison, excluded=Path(request.exclude or "").name)
+    # The result keeps the times of the live run. Only the scores are made at the true rate.
+    bench, truth, spans = bench.at_true_rate(truth, excluded)
+    if truth.true_rate_hz is None:
+        scores = compare(result, truth, spans)
+    else:
+        scored = bench.analyze(plan, alone)
+        scores = _on_seconds_of(result, compare(scored, truth, spans), scored.summary.duration_s)
+    return Outcome(source, result, Comparison(scores, truth), excluded=Path(request.exclude or "").name)
+
+
+def _on_seconds_of(result: Result, scores: Scores, scored_s: float) -> Scores:
+    """Move the pairs of rates to the result's own seconds, where the report draws them."""
+    stretch = result.summary.duration_s / scored_s
+    times_s = tuple(min(round(time_s * stretch), len(result.vitals)) for time_s in scores.pairs.times_s)
+    return replace(scores, pairs=replace(scores.pairs, times_s=times_s))
 
 
 def stem_of(path: Path) -> str:

@@ -44,7 +44,7 @@ def columns(is_scored: bool) -> list[str]:
     from bcgtui.analysis.scoring import Scores
 
     scores = [each.name for each in fields(Scores) if each.name != "pairs"]
-    return [*always, "reference", "clock", "offset_s", "drift_ppm", *scores, *_LAST]
+    return [*always, "reference", "clock", "offset_s", "drift_ppm", *scores, *_LAST, "true_rate_hz"]
 
 
 def row_of(outcome: Outcome) -> dict[str, Any]:

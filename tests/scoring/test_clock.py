@@ -99,3 +99,36 @@ def test_a_rate_curve_is_aligned_only_where_its_shape_is_clear():
     assert align_rates(vitals, RateCurve(times_s[200:] + 5000, rates_bpm[200:])) == -5000
     assert align_rates(vitals, RateCurve(times_s, np.full(1200, 70.0))) is None
     assert all(align_rates(vitals, RateCurve(times_s, wandering_rate(seed))) is None for seed in range(1, 30))
+
+
+@pytest.mark.parametrize("error", [-0.03, -0.016, -0.002, 0.004, 0.0113, 0.03])
+@pytest.mark.parametrize(("scenario", "duration_s"), [("rest", 240), ("irregular", 1500)])
+def test_a_clock_up_to_three_percent_off_is_measured(scenario, duration_s, error):
+    true_s = Body(scenario, 3).beats_s(duration_s)
+    found = align_beats(detected(true_s * (1 + error)), true_s[20:] + 5000)
+    assert found.rate_is_wrong
+    assert found.drift_ppm == pytest.approx(1e6 * error, abs=100)
+    assert found.beats_s == pytest.approx(true_s[20:] * (1 + error) + DELAY_S, abs=0.02)
+    assert found.place(true_s[50:60] + 5000) == pytest.approx(found.beats_s[30:40])
+
+
+def test_lost_intervals_do_not_hide_a_wrong_rate():
+    true_s = Body("rest", 4).beats_s(1500)
+    listed_s = np.cumsum(np.delete(np.diff(true_s), np.arange(700, 705)))
+    found = align_beats(detected(true_s * 1.02), listed_s)
+    assert (found.rate_is_wrong, len(found.slips)) == (True, 1)
+    assert found.drift_ppm == pytest.approx(20_000, abs=100)
+
+
+@pytest.mark.parametrize("duration_s", [60, 100, 200])
+@pytest.mark.parametrize("jump_s", [0, 0.2, -0.3, 0.4])
+def test_a_change_of_posture_is_no_wrong_rate(duration_s, jump_s):
+    for seed in range(4):
+        true_s = Body("irregular", seed).beats_s(duration_s)
+        found = align_beats(detected(true_s + jump_s * (true_s > duration_s / 2)), true_s)
+        assert not (found and found.rate_is_wrong)
+
+
+def test_another_heart_matches_at_no_speed():
+    hearts = [Body("irregular", seed).beats_s(150) for seed in range(5)]
+    assert not any(align_beats(detected(one), other) for one, other in itertools.permutations(hearts, 2))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -36,6 +36,16 @@ _PIECE_S = 20.0
 _LEAST_DRIFT_SPAN_S = 100.0
 _SURE_DRIFT = 1e-4
 
+# A wrong sample rate is looked for up to 3%. Each window needs its own step: a long one a fine step.
+_SCALES = ((1 + 0.005 * np.arange(-6, 7)).tolist(), (1 + 0.0025 * np.arange(-12, 13)).tolist())
+_TRIAL_WINDOWS = 10
+# A sensor's delay can wander by less than this. Only a clock moves the beats further.
+_LEAST_CLOCK_SHIFT_S = 0.35
+_FITTING_S = 0.04
+# Shares of the beats that fit: enough to look no further, and enough to believe in a wrong rate.
+_GOOD_FIT, _LEAST_FIT = 0.9, 0.5
+_BETTER_FIT = 1.1
+
 _RATE_TREND_S = 121
 _RATE_PEAK_S = 20
 _LEAST_RATE_WINDOWS = 20
@@ -57,6 +67,8 @@ class Alignment:
     """How far each was moved."""
     slips: tuple[Span, ...]
     """Spans of the recording in which the offset jumps, as when a list of intervals has lost some."""
+    rate_is_wrong: bool = False
+    """The drift is too large for a good clock. The true sample rate is higher by `drift_ppm`."""
 
     def place(self, times_s: Floats) -> Floats:
         """Other times of the reference, on the recording's time line."""
@@ -78,17 +90,30 @@ class _Anchor:
 
 
 def align_beats(beats: Sequence[Beat], reference_s: Floats) -> Alignment | None:
-    """Match the trusted intervals with the reference's. None where no match is clear."""
+    """Match the trusted intervals with the reference's, at any speed within 3%. None if no match is clear."""
     trusted = np.array([(beat.time_s, beat.interval_s) for beat in beats if beat.interval_s]).reshape(-1, 2)
     usable = rates.usable_intervals(reference_s, Excluded())
     if min(len(trusted), usable.sum()) < _LEAST_INTERVALS:
         return None
     own = _Curve(trusted[:, 0], trusted[:, 1])
-    other = _Curve(reference_s[1:][usable], np.diff(reference_s)[usable])
-    for window_s in _WINDOWS_S:
-        if stretches := _stretches(_anchors(own, other, window_s)):
-            return _refine(stretches, trusted[:, 0], reference_s, window_s)
-    return None
+    matcher = _Matcher(own, trusted[:, 0], reference_s, usable)
+    plain = next(filter(None, (matcher.align(window_s) for window_s in _WINDOWS_S)), None)
+    plain_count, plain_share = matcher.fit(plain) if plain else (0, 0.0)
+    if plain and not plain.slips and plain_share >= _GOOD_FIT:
+        return plain
+    for window_s, scales in zip(_WINDOWS_S, _SCALES, strict=True):
+        scale = max(scales, key=lambda each: matcher.promise(each, window_s))
+        if scale == 1 and plain and plain.drift_ppm is not None:
+            break
+        # The first pass measures the speed, and the second uses it.
+        rough = matcher.align(window_s, scale)
+        found = (rough and matcher.align(window_s, 1 + 1e-6 * (rough.drift_ppm or 0))) or rough
+        if found and found.rate_is_wrong:
+            # Among so many speeds, one may match by chance. So the beats themselves must agree too.
+            count, share = matcher.fit(found)
+            if share >= _LEAST_FIT and count > _BETTER_FIT * plain_count:
+                return found
+    return plain
 
 
 def align_rates(vitals: Sequence[Vitals], curve: rates.RateCurve) -> float | None:
@@ -118,12 +143,70 @@ class _Curve:
         self.values = np.where(inside, swings(intervals_s, _TREND_INTERVALS)[index], np.nan)
 
 
-def _anchors(own: _Curve, other: _Curve, window_s: float) -> list[_Anchor]:
+@dataclass(frozen=True, eq=False)
+class _Matcher:
+    """Matches a recording's beats with a reference whose times are multiplied by a `scale`."""
+
+    own: _Curve
+    beats_s: Floats
+    reference_s: Floats
+    usable: NDArray[np.bool_]
+
+    def promise(self, scale: float, window_s: float) -> float:
+        """Tell quickly, from a few windows, how well this scale matches."""
+        return _evidence(_anchors(self.own, self._curve(scale), window_s, _TRIAL_WINDOWS))
+
+    def align(self, window_s: float, guess: float | None = None) -> Alignment | None:
+        """Find the offset and the drift. With a `guess` of the scale, even a rough drift is kept."""
+        scale = guess or 1.0
+        if not (stretches := _stretches(_anchors(self.own, self._curve(scale), window_s, _MOST_WINDOWS))):
+            return None
+        scaled_s = self._scaled_s(scale)
+        found = _refine(stretches, self.beats_s, scaled_s, window_s, guess is not None)
+        if scale != 1:
+            added_s = np.interp(found.beats_s - found.shifts_s, scaled_s, scaled_s - self.reference_s)
+            drift_ppm = 1e6 * (scale - 1) + scale * (found.drift_ppm or 0)
+            found = replace(found, drift_ppm=drift_ppm, shifts_s=found.shifts_s + added_s)
+        return replace(found, rate_is_wrong=self._is_rate_wrong(found))
+
+    def fit(self, found: Alignment) -> tuple[int, float]:
+        """Count the beats that keep a steady distance from the reference's, and give their share."""
+        if not len(beats_s := self._shared_s(found)):
+            return 0, 0.0
+        misses_s = beats_s - found.beats_s[nearest(found.beats_s, beats_s)]
+        pieces = np.split(misses_s, np.flatnonzero(np.diff(beats_s // _PIECE_S)) + 1)
+        delays_s = np.concatenate([np.full(len(piece), np.median(piece)) for piece in pieces])
+        fits = (np.abs(misses_s - delays_s) < _FITTING_S) & (np.abs(delays_s) < _NEAR_S)
+        return int(fits.sum()), float(fits.mean())
+
+    def _is_rate_wrong(self, found: Alignment) -> bool:
+        drift, beats_s = 1e-6 * abs(found.drift_ppm or 0), self._shared_s(found)
+        if drift <= _MOST_DRIFT or len(beats_s) < _LEAST_INTERVALS:
+            return False
+        # A clock moves the beats a little all the time. A change of posture moves them once.
+        misses_s, lag = beats_s - found.beats_s[nearest(found.beats_s, beats_s)], len(beats_s) // 8
+        left = np.median((misses_s[lag:] - misses_s[:-lag]) / (beats_s[lag:] - beats_s[:-lag]))
+        return bool(abs(left) < drift / 3 and drift * np.ptp(beats_s) > _LEAST_CLOCK_SHIFT_S)
+
+    def _shared_s(self, found: Alignment) -> Floats:
+        """Give the recording's beats from the time in which the reference has beats too."""
+        steps_s = np.diff(found.beats_s, prepend=-np.inf, append=np.inf)
+        return self.beats_s[steps_s[np.searchsorted(found.beats_s, self.beats_s)] < rates.LONGEST_INTERVAL_S]
+
+    def _scaled_s(self, scale: float) -> Floats:
+        return np.asarray(self.reference_s + (scale - 1) * (self.reference_s - self.reference_s[0]))
+
+    def _curve(self, scale: float) -> _Curve:
+        scaled_s = self._scaled_s(scale)
+        return _Curve(scaled_s[1:][self.usable], np.diff(scaled_s)[self.usable])
+
+
+def _anchors(own: _Curve, other: _Curve, window_s: float, most_windows: int) -> list[_Anchor]:
     """Look for each window of the shorter curve in all of the longer."""
     short, long = sorted((own, other), key=lambda curve: len(curve.values))
     length = min(len(short.values), round(window_s * _GRID_HZ))
     # A long search costs the most, and a day needs no window for each minute.
-    most = min(_MOST_WINDOWS, max(20, 20_000_000 // len(long.values)))
+    most = min(most_windows, max(20, 20_000_000 // len(long.values)))
     count = min(most, 1 + math.ceil(2 * (len(short.values) - length) / length))
     searcher, anchors = Searcher(long.values, length), []
     for first in np.linspace(0, len(short.values) - length, count).astype(int).tolist():
@@ -166,7 +249,11 @@ def _in_turn(one: Sequence[_Anchor], other: Sequence[_Anchor]) -> bool:
 
 
 def _refine(
-    stretches: Sequence[Sequence[_Anchor]], beats_s: Floats, reference_s: Floats, window_s: float
+    stretches: Sequence[Sequence[_Anchor]],
+    beats_s: Floats,
+    reference_s: Floats,
+    window_s: float,
+    keep_rough: bool,
 ) -> Alignment:
     """Fit the beats themselves: an offset for each stretch, and one drift for all."""
     # The jump lies between the middles of two windows, or a little beyond them.
@@ -178,7 +265,7 @@ def _refine(
     since_s = reference_s - reference_s[0]
 
     points = [np.array([(a.at_s - reference_s[0], a.offset_s) for a in stretch]) for stretch in stretches]
-    offsets_s, drift = _fit_lines(points, 5 * window_s)
+    offsets_s, drift = _fit_lines(points, window_s if keep_rough else 5 * window_s)
     # Far from the anchors, drift may carry a beat to its neighbour. So the fit works outwards from them.
     reach_s = window_s / 2
     while reach_s < max(4 * distances_s.max(), 2 * window_s):
@@ -188,9 +275,13 @@ def _refine(
         for number in range(len(points)):
             if (own := good & (stretch_of == number)).any():
                 points[number] = _medians(since_s[own], (shifts_s + misses_s)[own])
-        offsets_s, drift = _fit_lines(points, _LEAST_DRIFT_SPAN_S)
+        offsets_s, drift = _fit_lines(points, _PIECE_S if keep_rough else _LEAST_DRIFT_SPAN_S)
         reach_s *= 2
-    if drift is not None and _drift_error(points, offsets_s, drift) > max(_SURE_DRIFT, abs(drift) / 10):
+    if (
+        drift
+        and not keep_rough
+        and _drift_error(points, offsets_s, drift) > max(_SURE_DRIFT, abs(drift) / 10)
+    ):
         offsets_s, drift = _fit_lines(points, math.inf)
 
     def place(times_s: Floats, numbers: NDArray[np.intp]) -> Floats:
