@@ -40,6 +40,8 @@ def run_study(
     if found.side_files:
         names = ", ".join(path.name for path in found.side_files[:3])
         streams.say(f"Left out {len(found.side_files):,} side file(s), such as {names}.")
+    if study.kept:
+        streams.say(f"The summary keeps {len(study.kept):,} other row(s), as earlier runs made them.")
     if scheduler and not streams.debugging():
         # Dask logs a lost scheduler as pages of tracebacks. Each row's error says it in a line.
         logging.disable(logging.ERROR)

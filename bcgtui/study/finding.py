@@ -27,6 +27,8 @@ class Found:
     recordings: dict[str, Path]
     """By name: the path below the folder that holds them all. Sorted."""
     side_files: list[Path]
+    folders: list[Path]
+    """Those that were searched."""
 
 
 def find_recordings(given: Sequence[Path], request: Request, out: Path | None = None) -> Found:
@@ -56,14 +58,18 @@ def find_recordings(given: Sequence[Path], request: Request, out: Path | None = 
             f"There is no recording in {', '.join(map(str, given[:3]))}. "
             f"Name the files, or a folder of: {' '.join(_suffixes())}"
         )
-    return Found(_by_name(recordings, [*folders, *(file.parent for file in named)]), side_files)
+    return Found(_by_name(recordings, [*folders, *(file.parent for file in named)]), side_files, folders)
 
 
 def inputs_of(path: Path, paired: Request) -> list[Path]:
     """Every file that the analysis of a recording reads."""
     found = dict.fromkeys([path, *paired.files()])
-    for header in [file.with_suffix(".hea") for file in found if file.suffix in (".hea", ".dat")]:
-        _add_wfdb_files(header, found)
+    for file in list(found):
+        # A WFDB record goes by its header, a signal file, its annotations, or its name with no ending.
+        if not os.path.exists(file):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+            _add_wfdb_files(Path(f"{file}.hea"), found)
+        elif file.name and (file.suffix == ".hea" or not file.name.lower().endswith(_suffixes())):
+            _add_wfdb_files(file.with_suffix(".hea"), found)
     return list(found)
 
 

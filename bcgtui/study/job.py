@@ -39,7 +39,7 @@ class Job:
         """The row of an earlier run, if nothing has changed since."""
         receipt = self._receipt()
         is_current = receipt.get("key") == self._key() and receipt.get("sizes") == self._sizes()
-        return receipt.get("row") if is_current else None
+        return receipt.get("row") if is_current and not receipt.get("dropped") else None
 
     def foreign_files(self) -> list[Path]:
         """Files in the way that no earlier run wrote for this recording."""
@@ -58,6 +58,10 @@ class Job:
         for path in self.outputs.values():
             path.unlink(missing_ok=True)
         return claim
+
+    def keep_failure(self, row: Row) -> None:
+        """Store the row of a failure, for the summaries of later runs. The job is still to do."""
+        self._write_receipt({**self._receipt(), "row": row})
 
     def run(self) -> Row:
         if not (self.out / RECEIPTS).is_dir():
@@ -96,16 +100,43 @@ class Job:
             return path.as_posix()
 
     def _receipt_path(self) -> Path:
-        return self.out / RECEIPTS / hashlib.sha256(os.fsencode(self.name)).hexdigest()[:32]
+        return self.out / RECEIPTS / _receipt_name(self.name)
 
     def _receipt(self) -> dict[str, Any]:
-        try:
-            return dict(json.loads(self._receipt_path().read_bytes()))
-        except (OSError, ValueError, TypeError):
-            return {}
+        return _read_receipt(self._receipt_path())
 
     def _write_receipt(self, receipt: Mapping[str, Any]) -> None:
         write_text(self._receipt_path(), [json.dumps(receipt)])
+
+
+def earlier_rows(out: Path) -> dict[str, tuple[Path, Row]]:
+    """Give the recording and the row for each name that earlier runs of this study took up."""
+    found = {}
+    for path in sorted((out / RECEIPTS).glob("[!.]*")):
+        if (receipt := _read_receipt(path)).get("dropped"):
+            continue
+        row = receipt.get("row") or {"error": "It was not finished. Analyse it again."}
+        names = [row.get("recording", ""), *(file.removesuffix(".json") for file in receipt.get("files", ()))]
+        if name := next((name for name in names if _receipt_name(name) == path.name), None):
+            found[name] = Path(os.path.normpath(out / receipt["recording"])), {**row, "recording": name}
+    return found
+
+
+def _receipt_name(name: str) -> str:
+    return hashlib.sha256(os.fsencode(name)).hexdigest()[:32]
+
+
+def _read_receipt(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def forget(out: Path, name: str) -> None:
+    """Take a recording out of the study's summary. Its files stay the study's own."""
+    path = out / RECEIPTS / _receipt_name(name)
+    write_text(path, [json.dumps({**_read_receipt(path), "dropped": True})])
 
 
 def _stamp(path: Path) -> tuple[int, int]:

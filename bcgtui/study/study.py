@@ -6,16 +6,17 @@ import contextlib
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from bcgtui.files.exports import write_text
+from bcgtui.registry import registry
 from bcgtui.study.finding import RECEIPTS, Found, inputs_of
-from bcgtui.study.job import Job, Row
+from bcgtui.study.job import Job, Row, earlier_rows, forget
 from bcgtui.study.recording import STEM, Request, stem_of
 from bcgtui.study.software import Software
 from bcgtui.study.table import columns, summary_csv
-from bcgtui_sdk import UsageError
+from bcgtui_sdk import BcgtuiError, UsageError
 
 _PARTIAL = re.compile(r"\.(.+)\.\w+\.part")
 
@@ -28,14 +29,27 @@ class Study:
     ) -> None:
         out = Path(os.path.abspath(out))  # noqa: PTH100 (a link may be what workers share)
         self.summary_path = out / "summary.csv"
-        self._columns = columns(is_scored=request.reference is not None)
-        software, outputs = Software.here(), _outputs(found, out, exports)
+        self._is_scored = request.reference is not None
+        earlier = earlier_rows(out)
+        recordings = _named_as_before(found.recordings, earlier)
+        paths = set(recordings.values())
+        # A search of a folder has the last word on what is in it.
+        self._dropped = [
+            name
+            for name, (path, _) in earlier.items()
+            if name not in recordings and (path in paths or any(map(path.is_relative_to, found.folders)))
+        ]
+        self.kept = {name: earlier[name][1] for name in earlier.keys() - {*recordings, *self._dropped}}
+        """The rows of the study's other recordings, which this run leaves as they are."""
+        self._kept_paths = [earlier[name][0] for name in self.kept]
+        names = sorted([*recordings, *self.kept], key=Path)
+        software, outputs = Software.here(), _outputs(names, out, exports)
         self.jobs = [
             Job(name, path, request.paired_with(path), out, outputs[name], software)
-            for name, path in found.recordings.items()
+            for name, path in recordings.items()
         ]
         self._targets = [self.summary_path, *(path for job in self.jobs for path in job.outputs.values())]
-        self._check_targets(force)
+        self._check_targets(found.side_files, force)
         try:
             (out / RECEIPTS).mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -47,14 +61,23 @@ class Study:
         self._rows[row["recording"]] = row
 
     def finish(self) -> list[Row]:
-        """Write the summary, and return its rows."""
-        rows = [{name: self._rows[job.name].get(name) for name in self._columns} for job in self.jobs]
-        write_text(self.summary_path, summary_csv(rows, self._columns))
+        """Write the summary of the whole study, and return the rows of this run's recordings."""
+        rows = [
+            {name: self._rows[job.name].get(name) for name in columns(self._is_scored)} for job in self.jobs
+        ]
+        every = sorted([*rows, *self.kept.values()], key=lambda row: Path(row["recording"]))
+        is_scored = self._is_scored or any(row.get("reference") for row in every)
+        write_text(self.summary_path, summary_csv(every, columns(is_scored)))
+        for name in self._dropped:
+            forget(self.summary_path.parent, name)
         for job, row in zip(self.jobs, rows, strict=True):
             # It may have failed before any worker began it.
             if not row["result"] and not job.finished_row():
                 with contextlib.suppress(OSError):
                     job.clear()
+            if row["error"] and not job.finished_row():
+                with contextlib.suppress(BcgtuiError):
+                    job.keep_failure(row)
         # A process that is killed while it writes leaves its partial file behind.
         targets = set(self._targets)
         for folder in {path.parent for path in targets}:
@@ -64,14 +87,18 @@ class Study:
                         path.unlink()
         return rows
 
-    def _check_targets(self, force: bool) -> None:
-        inputs = {path.resolve() for job in self.jobs for path in inputs_of(job.path, job.request)}
+    def _check_targets(self, side_files: Collection[Path], force: bool) -> None:
+        foreign = [path for job in self.jobs for path in job.foreign_files()]
+        inputs = {_identity(path) for job in self.jobs for path in inputs_of(job.path, job.request)}
+        inputs |= {_identity(path) for path in (*self._kept_paths, *registry().files)}
+        # A side file, such as a reference that this run does not use, unless the study wrote it.
+        inputs |= {*map(_identity, side_files)} & {*map(_identity, foreign)}
         for path, count in Counter(self._targets).items():
-            if path.resolve() in inputs:
+            if _identity(path) in inputs:
                 raise UsageError(f"{path} is an input, and is never overwritten. Choose another --out.")
             if count > 1:
                 raise UsageError(f"{path} would be written twice. Give each export a name of its own.")
-        in_the_way = [path for job in self.jobs for path in job.foreign_files()]
+        in_the_way = list(foreign)
         # A study may grow or shrink, but one that shares no recording with the last is another.
         if self.summary_path.exists() and not any(job.own_files() for job in self.jobs):
             in_the_way.append(self.summary_path)
@@ -81,7 +108,27 @@ class Study:
             )
 
 
-def _outputs(found: Found, out: Path, exports: Mapping[str, str]) -> dict[str, dict[str, Path]]:
+def _identity(path: Path) -> object:
+    """Give what all names of a file share, also on a disk that ignores case."""
+    try:
+        found = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    # Some network disks number no files.
+    return (found.st_dev, found.st_ino) if found.st_ino else os.path.realpath(path)
+
+
+def _named_as_before(recordings: dict[str, Path], earlier: Mapping[str, tuple[Path, Row]]) -> dict[str, Path]:
+    """Keep the subfolder in the names, when only a part of a study is analysed again."""
+    known = {path: name for name, (path, _) in earlier.items()}
+    for name, path in recordings.items():
+        if known.get(path, "").endswith(f"/{name}"):
+            folder = known[path].removesuffix(name)
+            return {folder + name: path for name, path in recordings.items()}
+    return recordings
+
+
+def _outputs(names: Collection[str], out: Path, exports: Mapping[str, str]) -> dict[str, dict[str, Path]]:
     """Results mirror the recordings' folders, and keep their endings: a/night.edf gives a/night.edf.json."""
     for kind, pattern in exports.items():
         if STEM not in pattern or Path(pattern).name != pattern:
@@ -91,8 +138,8 @@ def _outputs(found: Found, out: Path, exports: Mapping[str, str]) -> dict[str, d
             )
     outputs, taken = {}, Counter[str]()
     # Without regard to case, as macOS and Windows see names.
-    stems = Counter(str(Path(name).parent / stem_of(Path(name))).casefold() for name in found.recordings)
-    for name in found.recordings:
+    stems = Counter(str(Path(name).parent / stem_of(Path(name))).casefold() for name in names)
+    for name in names:
         taken[name.casefold()] += 1
         own = out / (name if taken[name.casefold()] == 1 else f"{name}~{taken[name.casefold()]}")
         stem = stem_of(Path(name))

@@ -208,3 +208,54 @@ def test_an_input_is_never_overwritten(tmp_path):
     touch(tmp_path, "a.csv")
     with pytest.raises(UsageError, match="is an input"):
         study(tmp_path / "a.csv", tmp_path, {"beats": "{stem}.csv"}, force=True)
+
+
+@pytest.mark.parametrize("options", [{"reference": "{stem}.beats.csv"}, {"exclude": "{stem}.beats.csv"}, {}])
+def test_a_reference_or_an_exclusion_is_never_overwritten(tmp_path, options):
+    touch(tmp_path, "a.edf", "a.beats.csv")
+    request = Request(**options)
+    found = find_recordings(list(tmp_path.iterdir()), request)
+    with pytest.raises(UsageError, match="is an input"):
+        Study(found, request, tmp_path, {"beats": "{stem}.beats.csv"}, force=True)
+
+
+@pytest.fixture
+def three(tmp_path):
+    """Give a finished study with a subfolder and a failure, and a way to read its summary."""
+    for name in ("a.npy", "b.npy", "deep/c.npy"):
+        flat(tmp_path / "in" / name)
+    planned = study(tmp_path / "in", tmp_path / "out")
+    for job in planned.waiting:
+        planned.add(job.failed("It broke.") if job.name == "b.npy" else job.run())
+    planned.finish()
+    return tmp_path / "in", tmp_path / "out", lambda: (tmp_path / "out/summary.csv").read_text().splitlines()
+
+
+@pytest.mark.parametrize("force", [False, True])
+@pytest.mark.parametrize("part", ["a.npy", "deep/c.npy", "deep"])
+def test_a_part_of_a_study_keeps_the_other_rows(three, part, force):
+    folder, out, summary = three
+    before = summary()
+    assert len(finish(study(folder / part, out, force=force))) == 1
+    assert summary() == before
+    assert before[2].startswith("b.npy,It broke.")
+    finish(study(folder / part, out, rate_hz=25, force=force))
+    assert sum(old != new for old, new in zip(before, summary(), strict=True)) == 1
+    assert "b.npy" in [job.name for job in study(folder, out).waiting]
+
+
+def test_a_row_goes_only_when_its_folder_is_searched_and_lacks_it(three):
+    folder, out, summary = three
+    (folder / "b.npy").unlink()
+    for part, count in (("a.npy", 3), (".", 2), ("a.npy", 2)):
+        finish(study(folder / part, out))
+        assert len(summary()) == 1 + count
+
+
+def test_a_study_that_grows_to_the_folder_above_lists_each_recording_once(tmp_path):
+    flat(tmp_path / "in/a.npy")
+    flat(tmp_path / "in/deep/c.npy")
+    finish(study(tmp_path / "in/deep", tmp_path / "out"))
+    finish(study(tmp_path / "in", tmp_path / "out", force=True))
+    lines = (tmp_path / "out/summary.csv").read_text().splitlines()
+    assert [line.split(",")[0] for line in lines[1:]] == ["a.npy", "deep/c.npy"]
