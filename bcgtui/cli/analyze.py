@@ -10,8 +10,9 @@ import click
 
 from bcgtui.cli import shared, streams
 from bcgtui.cli.summary import describe, progress_bar
-from bcgtui.files.exports import check_output, write_text
+from bcgtui.files.exports import check_ending, check_output, write_text
 from bcgtui.plan import make_plan, refuse_sensor_settings
+from bcgtui.registry import registry
 from bcgtui.report import require_libraries
 from bcgtui.study.finding import find_recordings, inputs_of
 from bcgtui.study.recording import STEM, Request, examine, stem_of
@@ -62,6 +63,8 @@ def command(
         raise UsageError("--offset and --exclude are for scoring. Add --reference REF.")
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine, and --scheduler for a cluster. Choose one.")
+    for kind, name in exports.items():
+        check_ending(kind, name)
     if "report" in exports:
         require_libraries()
     if out is not None:
@@ -89,7 +92,7 @@ def _one(path: Path, request: Request, exports: Mapping[str, str], force: bool, 
     if len(printed) + as_json > 1 or len({file.resolve() for file in files.values()}) < len(files):
         raise UsageError("Two outputs would go to the same place. Give each a file of its own.")
     for file in files.values():
-        check_output(file, force, inputs_of(path, request))
+        check_output(file, force, [*inputs_of(path, request), *registry().files])
     with progress_bar(path.name) as progress:
         outcome = examine(path, request, progress)
     # Files first, since stdout's reader may be gone. A full disk must not cost the summary either.

@@ -14,6 +14,10 @@ from bcgtui.result import Result
 from bcgtui_sdk import BcgtuiError, UsageError
 
 _VITALS = ("state", "heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms", "sdnn_ms", "pnn50_percent")
+_OTHER_FORMATS = (
+    *(".edf", ".bdf", ".rec", ".hea", ".atr", ".lvm", ".xdf", ".xdfz", ".mat", ".npy", ".npz", ".h5"),
+    *(".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".json", ".zip", ".gz", ".pdf", ".png", ".svg", ".docx"),
+)
 
 
 def beats_csv(result: Result) -> Iterator[str]:
@@ -58,6 +62,14 @@ def clock_times(result: Result, times_s: Iterable[float]) -> list[datetime | Non
         drift_s = np.array([pair.unix_s for pair in result.clock]) - start.timestamp() - pairs_s
         wanted_s += np.interp(wanted_s, pairs_s, drift_s)
     return [start + timedelta(seconds=each) for each in wanted_s.tolist()]
+
+
+def check_ending(kind: str, name: str) -> None:
+    """Refuse a name for `--beats` or another export that promises a format which is not written."""
+    right = {"report": ".html", "rr": ".txt"}.get(kind, ".csv")
+    wrong = (*_OTHER_FORMATS, *((".csv", ".tsv") if kind == "report" else (".html", ".htm")))
+    if (ending := Path(name).suffix.lower()) in wrong:
+        raise UsageError(f"--{kind} cannot write the format {ending}. End the name '{name}' in {right}.")
 
 
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:

@@ -60,6 +60,8 @@ class ListColumn:
         usual, steps = self.usual(), np.abs(np.diff(self.known()))
         if 3e4 < usual < 7e4 and len(steps) and np.median(steps) < 1e-3:
             return _DAY_S  # a spreadsheet's dates
+        if usual < 1 and self.rises() and np.median(steps) < 2e-4:
+            return _DAY_S  # a spreadsheet's times of day
         return next((unit_s for unit_s in (1, 1e-3, 1e-6, 1e-9) if 9e8 < usual * unit_s < 4.2e9), None)
 
     def seconds(self) -> Floats:

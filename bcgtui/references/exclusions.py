@@ -17,6 +17,8 @@ _HINT = "Give it two columns, start_s and end_s, in seconds from the first sampl
 def read_spans(path: Path) -> list[Span]:
     """A start and an end in each row. A row that cannot be read is an error: it would be scored."""
     columns, notes = read_columns(path)
+    if "cut" in notes or "packing" in notes:
+        raise FileError(f"{path} seems to be cut off. If its last line is whole, add a line end after it.")
     numbers = [column for column in columns if len(column.known())]
     if not numbers and not any(re.match(r"\W*\d", column.heading.name) for column in columns):
         return []
@@ -34,12 +36,11 @@ def read_spans(path: Path) -> list[Span]:
         if column.counts_samples() or column.heading.kind == "date":
             raise FileError(f"In {path}, '{column.heading.name}' holds sample numbers or dates. {_HINT}")
     spans = np.column_stack([start.seconds(), last.seconds()])
+    if unread := notes.get("skipped") or (np.isnan(spans).any() and notes.get("cells")):
+        raise FileError(f"Not all spans of {path} can be read. {unread} {_HINT}")
     spans = spans[~np.isnan(spans).all(axis=1)]
     spans[:, 1] += spans[:, 0] if end is None else 0
     for start_s, end_s in spans[~(spans[:, 0] <= spans[:, 1])]:
-        raise FileError(
-            f"{path} has a span from {start_s:g} to {end_s:g}. Give each a start, and an end after it."
-        )
-    if "skipped" in notes:
-        raise FileError(f"{path} has a row with text in place of its start. {_HINT}")
+        span = f"from {start_s:g} to {end_s:g}".replace("nan", "(no number)")
+        raise FileError(f"{path} has a span {span}. Give each a start, and an end after it.")
     return [(start_s, end_s) for start_s, end_s in spans.tolist()]

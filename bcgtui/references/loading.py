@@ -200,4 +200,5 @@ def _doubting_silences(truth: Truth) -> Truth:
     """Where a device gave no beat for too long, a detector's beats are not false but unchecked."""
     if truth.rates_bpm is not None:
         return truth
-    return replace(truth, doubtful=spans_between(truth.times_s, np.diff(truth.times_s) >= LONGEST_INTERVAL_S))
+    silences = spans_between(truth.times_s, np.diff(truth.times_s) >= LONGEST_INTERVAL_S)
+    return replace(truth, doubtful=np.concatenate([truth.doubtful, silences]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from bcgtui.files.readers.tabular.model import Column
 from bcgtui.references.columns import ListColumn, read_columns
 from bcgtui.references.straps import read_strap_intervals
-from bcgtui.references.truth import Truth
+from bcgtui.references.truth import Truth, spans_between
 from bcgtui_sdk import FileError, Floats
 
 # The range of a usual interval, which tells seconds from milliseconds, and both from a rate.
@@ -33,7 +34,12 @@ def read_reference_table(path: Path) -> Truth:
     """The headings say what a column holds. Where there are none, its values do."""
     if (listed := read_strap_intervals(path)) is not None:
         return _from_intervals(path, [ListColumn(Column(), listed)], None)
-    every = _upright(read_columns(path)[0])
+    columns, notes = read_columns(path)
+    truth = _from_columns(path, _upright(columns))
+    return replace(truth, notes=(*(f"{path.name}: {note}" for note in notes.values()), *truth.notes))
+
+
+def _from_columns(path: Path, every: list[ListColumn]) -> Truth:
     columns = [each for each in every if len(each.known()) and not each.says(_NOT_THE_HEART)]
     named = (each for words in (_HEART_RATE, _ANY_RATE) for each in columns if each.says(words))
     rates = next(named, None)
@@ -111,8 +117,17 @@ def _from_times(path: Path, column: ListColumn) -> Truth:
             f"The values in {path} could be milliseconds or sample numbers. "
             "Head them time_ms, or give the times in seconds."
         )
-    notes = () if unit_s == 1 else (f"The times in {path.name} were taken as milliseconds.",)
-    return Truth(path.name, "beats", times * unit_s, notes=(*notes, *_skipped(path.name, column, len(times))))
+    notes = [] if unit_s == 1 else [f"The times in {path.name} were taken as milliseconds."]
+    if len(times) >= _FEWEST_IN_A_ROW and _is_even(column):
+        notes.append(
+            f"The times in {path.name} are evenly spaced. Unless the heart is paced, they are no beats."
+        )
+    notes += _skipped(path.name, column, len(times))
+    # Where a row could not be read, a beat that the detector finds is not false, but unchecked.
+    after_bad_row = listed[1:][np.diff(np.flatnonzero(np.isfinite(column.values))) > 1]
+    is_hole = np.isin(times[1:], after_bad_row) & (np.diff(times) > 1.5 * usual)
+    times_s = times * unit_s
+    return Truth(path.name, "beats", times_s, doubtful=spans_between(times_s, is_hole), notes=tuple(notes))
 
 
 def _from_intervals(path: Path, columns: list[ListColumn], times: ListColumn | None) -> Truth:
@@ -130,16 +145,38 @@ def _from_intervals(path: Path, columns: list[ListColumn], times: ListColumn | N
                 if np.sum(np.abs(steps_s - beside_s) < _EXACT_S) > 0.5 * np.sum(beside_s > 0):
                     return _from_times(path, ListColumn(Column("time_s"), times.seconds() * to_s))
         if _are_held(column, times):
-            raise FileError(f"The intervals in {path} repeat, and outlast its times. List each one once.")
+            raise FileError(
+                f"The intervals in {path} add up to more than its times: {_repeats(column.known())}. "
+                "List each one once."
+            )
     # A strap sends a packet a second, and a row then has rr1, rr2 and so on for the beats in it.
     stem = re.sub(r"\d", "", column.heading.name)
     alike = [each.values for each in columns if re.sub(r"\d", "", each.heading.name) == stem]
     listed = np.column_stack(alike)
     intervals_s = listed[listed > 0] * unit_s
     notes = _skipped(path.name, column, int((listed > 0).any(axis=1).sum()))
+    if _repeat_too_often(listed[listed > 0]):
+        notes += (
+            f"In {path.name}, {_repeats(listed[listed > 0])}. If a logger repeated them, list each one once.",
+        )
     if times and times.unit_s() and (short_s := np.ptp(_known_seconds(times)) - intervals_s.sum()) > _LATE_S:
         notes += (f"The intervals of {path.name} lack {short_s:.0f} s of its time: some were lost.",)
     return Truth(path.name, "intervals", np.append(0, np.cumsum(intervals_s)), notes=notes)
+
+
+def _repeat_too_often(intervals: Floats) -> bool:
+    """Tell whether rounding cannot explain the repeats. It makes the smallest step about as common."""
+    steps = np.abs(np.diff(intervals))
+    smallest = np.sum((steps > 0) & (steps < 1.5 * steps[steps > 0].min(initial=np.inf)))
+    return bool(np.sum(steps == 0) > max(5 + 2 * smallest, 0.05 * len(steps)))
+
+
+def _repeats(intervals: Floats) -> str:
+    at = np.flatnonzero(np.diff(intervals) == 0)
+    return (
+        f"{len(at):,} of {len(intervals):,} intervals repeat the one before, "
+        f"first {intervals[at[0]]:g} as intervals {at[0] + 1} and {at[0] + 2}"
+    )
 
 
 def _from_rates(path: Path, column: ListColumn, times: ListColumn | None) -> Truth:

@@ -208,3 +208,32 @@ def test_a_plain_analysis_loads_no_plotting_or_cluster_library(recording):
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "numpy" in loaded
     assert not loaded & {"matplotlib", "jinja2", "distributed", "paho", "pylsl", "textual"}
+
+
+def test_control_characters_reach_no_table():
+    line = csv_line(["a\x1b[2J\x9b\r", "two\nlines", "\x00=1"])
+    assert next(csv.reader([line])) == [r"a\x1b[2J\x9b\r", "two\nlines", r"\x00=1"]
+
+
+@pytest.mark.parametrize(
+    ("option", "name"),
+    [("--beats", "x.edf"), ("--vitals", "x.XLSX"), ("--rr", "x.gz"), ("--report", "x.pdf")],
+)
+def test_an_export_is_not_written_under_the_ending_of_another_format(run, recording, tmp_path, option, name):
+    with pytest.raises(UsageError, match="cannot write the format"):
+        run(recording, option, tmp_path / name)
+    assert not (tmp_path / name).exists()
+
+
+@pytest.mark.parametrize("target", ["night.txt", "ref.txt", "spans.txt", "w.dat", "link.txt"])
+@pytest.mark.parametrize("option", ["--beats", "--vitals", "--rr", "--report"])
+def test_no_export_overwrites_what_is_read(run, tmp_path, monkeypatch, option, target):
+    monkeypatch.chdir(tmp_path)
+    for name in ("night.txt", "ref.txt", "spans.txt", "w.dat"):
+        (tmp_path / name).write_text("kept")
+    (tmp_path / "w.hea").write_text("w 1 100\nw.dat 16\n")
+    os.link("ref.txt", "link.txt")
+    given = "w" if target == "w.dat" else "night.txt"
+    with pytest.raises(UsageError, match="is an input"):
+        run(given, "--reference", "ref.txt:ECG", "--exclude", "spans.txt", option, target, "--force")
+    assert (tmp_path / target).read_text() == "kept"

@@ -125,3 +125,19 @@ def test_bytes_after_the_last_record_are_not_called_a_loss(read):
 def test_a_field_that_places_the_samples_is_never_guessed(read, data, cause):
     with pytest.raises(FileError, match=cause):
         read(data, "a.edf")
+
+
+@pytest.mark.parametrize(
+    ("version", "width"),
+    [
+        (b"0   \xff", 2),
+        (b"0\r", 2),
+        (b"0\n", 2),
+        (b"\xff", 2),
+        (b"0.0", 2),
+        (b" BIOSEMI", 3),
+        (b"\xffBIOSEM?", 3),
+    ],
+)
+def test_stray_bytes_in_the_version_do_not_hide_the_format(read, version, width):
+    assert_array_equal(read(edf(version=version, width=width), "night.edf").samples()[:, 0], WAVE)

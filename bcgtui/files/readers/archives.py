@@ -112,7 +112,8 @@ def workbook_table(path: Path) -> Table:
         with damage_explained(path, "an .xlsx workbook"):
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
             # Sheets of settings often come first, and are short.
-            lengths = [sum(1 for _ in itertools.islice(_lines(path, sheet), 200)) for sheet in sheets]
+            filled = (filter(str.strip, _lines(path, sheet)) for sheet in sheets)
+            lengths = [sum(1 for _ in itertools.islice(lines, 200)) for lines in filled]
             longest = [each for each, count in zip(sheets, lengths, strict=True) if count == max(lengths)]
             sheet = min(longest, key=lambda each: _preference(each.title))
             saved = "".join(_lines(path, sheet)).encode("utf-8", "replace")
@@ -142,8 +143,8 @@ def _lines(path: Path, sheet: Any) -> Iterator[str]:
         while len(texts) > MOST_COLUMNS and not texts[-1]:
             texts.pop()
         check_columns(path, len(texts))
-        if any(texts):
-            yield "\t".join(texts) + "\n"
+        # An empty row stays, so that a note names the row that the user sees.
+        yield "\t".join(texts) + "\n" if any(texts) else "\n"
 
 
 def _cell_text(value: object) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ _SIGNAL_FIELDS = {
     "samples in a record": 8,
     "reserved": 32,
 }
+_MOST_STRAY_BYTES = 3
 _TEXT_LABELS = (b"EDF Annotations", b"BDF Annotations")
 _NUMBER = re.compile(rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d\d?)?")
 
@@ -40,7 +42,15 @@ class Mended:
 def flavour_of(head: bytes) -> Flavour | None:
     if head[:1] and BDF.magic.startswith(head[:8]):
         return BDF
-    return EDF if head[:8].strip(b" \0") == b"0" else None
+    if head[:8].strip(b" \0") == b"0":
+        return EDF
+    # Stray bytes in the version do no harm, if the header's size fits its count of signals.
+    size, count = (field.strip(b" \0") for field in (head[184:192], head[252:256]))
+    if not (size.isdigit() and count.isdigit() and int(size) == 256 * (int(count) + 1)):
+        return None
+    version = head[:8].replace(b"\0", b" ")
+    near = (each for each in (EDF, BDF) if sum(map(operator.ne, version, each.magic)) <= _MOST_STRAY_BYTES)
+    return next(near, None)
 
 
 def mend(header: bytes, flavour: Flavour) -> Mended:

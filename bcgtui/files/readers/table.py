@@ -19,7 +19,9 @@ def text_table(text: Text, format_name: str, layout: Layout | None = None) -> Ta
 
     def pieces() -> Iterator[Floats]:
         if found.columns:
-            yield from RowParser(text.path, found, notes).parse(text.pieces(found.first_line))
+            yield from RowParser(text.path, found, notes, count_lines=True).parse(
+                text.pieces(found.first_line)
+            )
         if text.cut_short:
             notes["packing"] = "The compressed file is cut short. What came before the cut was read."
 

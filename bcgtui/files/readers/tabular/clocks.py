@@ -145,7 +145,7 @@ def read_clock(index: int, column: Column, values: Floats) -> Clock | None:
     # Without a unit, holes are still found, as if the rate were an ordinary one.
     unit_s = _UNITS[unit][0] if unit else 0.01 / max(step, 1e-9)
     # A board's timer overflows, and a column of seconds or their fractions may be one part of a time.
-    wraps = (2.0**16, 2.0**32, 60.0 if unit_s == 1 else round(1 / unit_s, 0))
+    wraps = (2.0**16, 2.0**32, 60.0 if unit_s == 1 else 1.0 if unit == "days" else round(1 / unit_s, 0))
     return Clock(index, unit, unit_s, step * unit_s, unevenness, guessed=not stated, wraps=wraps)
 
 
@@ -168,6 +168,8 @@ def _unit_by_step(first: float, step: float) -> str:
     """The one unit that makes a waveform's rate. A step of 1 or 1,000 fits two, and settles nothing."""
     if step < 1.8e-4 and (3e4 < first < 7e4 or 7e5 < first < 8e5):
         return "days"  # as spreadsheets and MATLAB count them, for rows up to 15 s apart
+    if step < 5e-6:
+        return "days"  # a spreadsheet's time of day, since no such sensor passes 200 kHz
     if step < 0.9:
         return "seconds"
     fitting = (

@@ -146,6 +146,8 @@ class NumberStyle:
 
     decimal: str = ""
     unit: str = ""
+    only_whole: bool = False
+    """The rows that were judged hold only whole numbers, and no column shows a decimal mark."""
 
     def __call__(self, cell: str) -> float:
         if (self.decimal != "," or "." not in cell) and "_" not in cell:

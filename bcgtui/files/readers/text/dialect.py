@@ -12,6 +12,7 @@ from bcgtui_sdk import FileError
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TRIED = 40
+_FRACTION = re.compile(r"\d+(?:[eE][-+]?\d+)?")
 _PAIR = re.compile(r"\s*([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
 
 
@@ -58,13 +59,47 @@ def number_styles(
                 )
             note = f"The comma in numbers such as {with_comma[0]} was read as a decimal comma."
         if not decimal and (grouped := _may_be_grouped([digits for digits, _ in found])):
-            raise FileError(
-                f"In {path}, '{grouped}' could have a decimal mark or a thousands separator. "
-                "Save it with decimal points and no separators."
-            )
+            raise unclear_mark(path, grouped)
         units = Counter(unit for _, unit in found)
-        styles.append(cells.NumberStyle(decimal, units.most_common(1)[0][0] if units else ""))
+        only_whole = bool(found) and not decimal and all(each.lstrip("+-").isdigit() for each, _ in found)
+        styles.append(cells.NumberStyle(decimal, units.most_common(1)[0][0] if units else "", only_whole))
     return styles, note
+
+
+def unclear_mark(path: Path, number: str) -> FileError:
+    """Make the error for a number such as 1.002, which may also be 1002."""
+    return FileError(
+        f"In {path}, '{number}' could have a decimal mark or a thousands separator. "
+        "Save it with decimal points and no separators."
+    )
+
+
+def refuse_split_numbers(path: Path, above: str, rows: Sequence[Sequence[str]]) -> None:
+    """Refuse rows such as 0,01,0,021, whose commas part both columns and decimals.
+
+    `above` is the line before them.
+    """
+    rows = [row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)] for row in rows]
+    if any("." in cell and cells.number_parts(cell) for row in rows for cell in row):
+        return
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
+    fractions = [at for at in range(1, width) if all(map(_FRACTION.fullmatch, columns[at]))]
+    padded = [at for at in fractions if any(re.match(r"0\d", cell) for cell in columns[at])]
+    names = [name for name in cells.split(above, ",") if name]
+    is_heading = len(names) > 1 and all(cells.kind_of(name) == "text" for name in names)
+    if is_heading and 0 < width - len(names) <= min(len(names), len(fractions)):
+        # A title with a comma also has too few cells, so the numbers must look like fractions too.
+        has_tenths = any(max(map(len, columns[at])) == 1 and len({*columns[at]}) > 2 for at in fractions)
+        is_split = width == 2 * len(names) or bool(padded) or has_tenths
+    else:
+        is_split = len(names) != width and any("-0" in columns[at - 1] for at in padded)
+    if is_split:
+        raise FileError(
+            f"In {path}, rows such as '{','.join(rows[0])[:60]}' seem to have decimal commas, and also "
+            "commas between the columns. Save it with decimal points, or with semicolons between the "
+            f"columns. If it does have {width} columns, name them all in its first line."
+        )
 
 
 def _may_be_grouped(numbers: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 from bcgtui.files.readers.limits import check_columns
 from bcgtui.files.readers.tabular.model import Column, Kind
 from bcgtui.files.readers.text import cells
-from bcgtui.files.readers.text.dialect import find_delimiter, number_styles
+from bcgtui.files.readers.text.dialect import find_delimiter, number_styles, refuse_split_numbers
 from bcgtui.files.readers.text.stated import stated_labels, stated_rate
 
 _ROWS_JUDGED = 120
@@ -60,6 +60,9 @@ def find_layout(path: Path, lines: Sequence[str], delimiter: str | None = None) 
     after = [at for at in numbered if at >= first]
     judged = after[:: max(1, len(after) * len(kinds) // _CELLS_JUDGED)]
     rows = [cells.split(lines[at], delimiter) for at in judged]
+    if delimiter == "," and rows:
+        above = [line for line in lines[:first] if line.strip(" \t,")]
+        refuse_split_numbers(path, ",".join(names) or "".join(above[-1:]), rows)
     by_column = [[row[at] for row in rows if at < len(row)] for at in range(len(kinds))]
     styles, note = number_styles(path, by_column, delimiter)
     chosen: list[cells.Parser] = []

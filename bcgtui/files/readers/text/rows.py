@@ -10,18 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from bcgtui.files.readers.text import cells
+from bcgtui.files.readers.text.dialect import unclear_mark
 from bcgtui.files.readers.text.layout import Layout
 from bcgtui.files.readers.text.stated import is_rate_vague, stated_rate
 from bcgtui_sdk import FileError, Floats
 
 _MOST_UNREADABLE_SHARE = 0.1
 _ROWS_COMPARED = 60
+_POINTS_IN_TIMES = re.compile(r"\.(?:(?<=:\d\d\.)|\d\d?\.\d)")
 
 
 class RowParser:
     """For one pass through a file. It leaves what it had to skip in `notes`."""
 
-    def __init__(self, path: Path, layout: Layout, notes: dict[str, str]) -> None:
+    def __init__(self, path: Path, layout: Layout, notes: dict[str, str], count_lines: bool = False) -> None:
+        """With `count_lines`, notes name lines. The pieces must then hold every line after the header."""
         self._path = path
         self._layout = layout
         self._notes = notes
@@ -36,7 +39,14 @@ class RowParser:
         self._commas_are_points = layout.delimiter != "," and all(style.decimal != "." for style in styles)
         self._unreadable = [0] * self._width
         self._examples = [""] * self._width
-        self._skipped = 0
+        self._skipped, self._first_skipped = 0, ""
+        self._line = layout.first_line
+        self._count_lines = count_lines
+        self._whole = [
+            at
+            for at, parser in enumerate(layout.parsers)
+            if isinstance(parser, cells.NumberStyle) and parser.only_whole
+        ]
         self._stated_hz = stated_rate(layout.preamble)
         self.rows = 0
 
@@ -51,15 +61,32 @@ class RowParser:
             rows = self._quickly(piece)
             if rows is None:
                 rows = self._carefully(piece)
+            else:
+                self._line += piece.count("\n")
+            self._check_first_marks(piece, rows)
             self.rows += len(rows)
             before = (before + piece)[-20_000:] if len(piece) < 20_000 else piece[-20_000:]
             yield rows
         self._report()
 
+    def _check_first_marks(self, piece: str, rows: Floats) -> None:
+        """Refuse a column of whole numbers whose first marks may part thousands, as in 998 and 1.002."""
+        delimiter = self._layout.delimiter
+        marked = [at for at in self._whole if (np.modf(rows[:, at])[0] ** 2 > 0).any()]
+        split = [cells.split(line, delimiter) for line in piece.split("\n")] if marked else []
+        for at in marked:
+            self._whole.remove(at)
+            numbers = [parts[0] for row in split if at < len(row) and (parts := cells.number_parts(row[at]))]
+            marks = [each for each in numbers if "," in each or ("." in each and delimiter != ",")]
+            if marks and not any(map(cells.decimal_mark, marks)):
+                raise unclear_mark(self._path, marks[0])
+
     def _quickly(self, piece: str) -> Floats | None:
         delimiter = self._layout.delimiter
-        if not self._plain or not self._used or (self._decimal_comma and "." in piece and not self._times):
+        if not self._plain or not self._used:
             return None
+        if self._decimal_comma and "." in (_POINTS_IN_TIMES.sub("", piece) if self._times else piece):
+            return None  # numpy would take a point between thousands for a decimal one
         if not piece.isascii() and delimiter in (" ", ""):
             return None  # numpy would split at the no-break space inside a number
         if self._commas_are_points:
@@ -113,11 +140,12 @@ class RowParser:
         return rows
 
     def _carefully(self, piece: str) -> Floats:
-        rows = [row for line in piece.split("\n") if (row := self._row(line)) is not None]
+        rows = [row for line in piece.split("\n")[:-1] if (row := self._row(line)) is not None]
         return np.array(rows, float).reshape(len(rows), self._width)
 
     def _row(self, line: str) -> list[float] | None:
         delimiter = self._layout.delimiter
+        self._line += 1
         row = cells.split(line.partition(" # ")[0], delimiter)
         # In a single column, a pair of quotes is an empty cell and not an empty row.
         if cells.is_comment(line) or not (any(row) or (self._width == 1 and '"' in line)):
@@ -136,6 +164,7 @@ class RowParser:
         if starts_with_word and (not re.search(r"\d", row[bad[0]]) or all(map(math.isnan, values))):
             self._check_rate(line)
             self._skipped += 1
+            self._first_skipped = self._first_skipped or f"'{line.strip()[:40]}'{self._place()}"
             return None
         too_long = any(cells.kind_of(cell) not in (None, "text") for cell in row[self._width :])
         if too_long or (delimiter == " " and self._used and len(row) <= self._used[-1]):
@@ -143,8 +172,11 @@ class RowParser:
             values, bad, row = [math.nan] * self._width, self._used, [line] * self._width
         for at in bad:
             self._unreadable[at] += 1
-            self._examples[at] = self._examples[at] or row[at][:40]
+            self._examples[at] = self._examples[at] or f"'{row[at][:40]}'{self._place()}"
         return values
+
+    def _place(self) -> str:
+        return f" on line {self._line}" if self._count_lines else ""
 
     def _check_rate(self, line: str) -> None:
         """Files that were joined each bring their own header."""
@@ -187,11 +219,14 @@ class RowParser:
 
     def _report(self) -> None:
         if self._skipped:
-            self._notes["skipped"] = f"Lines of text among the samples were skipped: {self._skipped:,}."
+            self._notes["skipped"] = (
+                f"Lines of text among the samples were skipped: {self._skipped:,}, "
+                f"such as {self._first_skipped}."
+            )
         if not any(self._unreadable):
             return
         worst = max(range(self._width), key=self._unreadable.__getitem__)
-        where = f"'{self._examples[worst]}' in column '{self._layout.columns[worst].name or worst + 1}'"
+        where = f"{self._examples[worst]} in column '{self._layout.columns[worst].name or worst + 1}'"
         if self._unreadable[worst] > max(3, _MOST_UNREADABLE_SHARE * self.rows):
             raise FileError(
                 f"{self._path} has {self._unreadable[worst]:,} cells that are no numbers, such as {where}. "
