@@ -98,10 +98,12 @@ def command(
         rows = rank(bench, plans, names, truth, excluded, counting)
     else:
         plan = bench.plan(names[0] if names else None, settings)
-        result = bench.analyze(plan)
-        notes = [*notes, *plan.notes, *filter(None, [too_slow_note(result)])]
+        plans, result, notes = [plan], bench.analyze(plan), [*notes, *plan.notes]
         bench, truth, excluded = bench.at_true_rate(bench.reference(offset_s, result), excluded)
         rows = [Row(plan.detector.name, compare(bench.analyze(plan), truth, excluded, counting))]
+    scored = {row.detector for row in rows if row.scores}
+    slow = {too_slow_note(bench.analyze(plan)) for plan in plans if plan.detector.name in scored}
+    notes = [*notes, *sorted(filter(None, slow))]
     report = report_of(bench, truth, rows, excluded, counting, notes)
     if as_json:
         streams.write_json(report)

@@ -36,7 +36,7 @@ def read_spans(path: Path) -> list[Span]:
         if column.counts_samples() or column.heading.kind == "date":
             raise FileError(f"In {path}, '{column.heading.name}' holds sample numbers or dates. {_HINT}")
     spans = np.column_stack([start.seconds(), last.seconds()])
-    if unread := notes.get("skipped") or (np.isnan(spans).any() and notes.get("cells")):
+    if unread := notes.get("skipped") or (np.isnan(spans).any() and notes.get("cells", notes.get("errors"))):
         raise FileError(f"Not all spans of {path} can be read. {unread} {_HINT}")
     spans = spans[~np.isnan(spans).all(axis=1)]
     spans[:, 1] += spans[:, 0] if end is None else 0

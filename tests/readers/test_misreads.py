@@ -11,6 +11,7 @@ from bcgtui.files.recording.recorder import Recorder
 from bcgtui.references import WeakMatchError, read_spans, score_result
 from bcgtui.references.tables import read_reference_table
 from bcgtui_sdk import Block, Body, Channel, FileError, SourceInfo
+from support import bcgtui_json
 
 # Small at first, so that the first rows say nothing about thousands.
 COUNTS = np.rint(np.sin(np.arange(3000) / 7) * np.where(np.arange(3000) < 2500, 90, 1500)).astype(int)
@@ -110,9 +111,11 @@ def test_a_score_at_a_rate_too_low_says_why(tmp_path):
     np.savetxt(tmp_path / "beats.csv", Body("rest", 0).beats_s(40))
     with pytest.raises(WeakMatchError, match="8 Hz is too slow"):
         score_result(bcgtui.analyze(path, 8), str(tmp_path / "beats.csv"), path, 8)
+    report = bcgtui_json("score", path, "--rate", 8, "--reference", tmp_path / "beats.csv", "--offset", 0)
+    assert "8 Hz is too slow" in " ".join(report["notes"])
 
 
-@pytest.mark.parametrize("bad", ["12,3x", "1O.5", "lost"])
+@pytest.mark.parametrize("bad", ["12,3x", "1O.5", "#VALUE!", "lost"])
 def test_a_reference_names_the_line_that_it_cannot_read(tmp_path, bad):
     lines = ["# a strap", "time_s", "", *(f"{each:.3f}" for each in Body("rest", 0).beats_s(40))]
     lost_s, lines[19] = float(lines[19]), bad
@@ -138,7 +141,7 @@ def test_a_workbook_names_the_row_that_the_user_sees(tmp_path):
     assert "on line 6" in read_reference_table(tmp_path / "beats.xlsx").notes[0]
 
 
-@pytest.mark.parametrize("row", ["30x,40x", "30,40x", "later,40"])
+@pytest.mark.parametrize("row", ["30x,40x", "30,40x", "#REF!,#REF!", "later,40"])
 def test_no_span_of_exclusions_is_dropped(tmp_path, row):
     (path := tmp_path / "spans.csv").write_text(f"start_s,end_s\n1,2\n3,4\n5,6\n{row}\n50,60\n")
     with pytest.raises(FileError, match="on line 5"):

@@ -40,6 +40,7 @@ class RowParser:
         self._unreadable = [0] * self._width
         self._examples = [""] * self._width
         self._skipped, self._first_skipped = 0, ""
+        self._errors, self._first_error = 0, ""
         self._line = layout.first_line
         self._count_lines = count_lines
         self._whole = [
@@ -159,6 +160,9 @@ class RowParser:
                 except ValueError:
                     if not cells.is_missing(row[at]):
                         bad.append(at)
+                    elif row[at].startswith("#"):
+                        self._errors += 1
+                        self._first_error = self._first_error or f"'{row[at]}'{self._place()}"
         # A word where the first number should be: a heading again, a message or a total.
         starts_with_word = bad and bad[0] == self._used[0] and re.match(r"[^\W\d]", row[bad[0]])
         if starts_with_word and (not re.search(r"\d", row[bad[0]]) or all(map(math.isnan, values))):
@@ -222,6 +226,10 @@ class RowParser:
             self._notes["skipped"] = (
                 f"Lines of text among the samples were skipped: {self._skipped:,}, "
                 f"such as {self._first_skipped}."
+            )
+        if self._errors:
+            self._notes["errors"] = (
+                f"A spreadsheet's errors count as missing: {self._errors:,}, such as {self._first_error}."
             )
         if not any(self._unreadable):
             return
