@@ -166,3 +166,19 @@ def test_a_last_span_that_may_be_cut_off_is_not_dropped(tmp_path):
     (path := tmp_path / "spans.csv").write_text("start_s,end_s,why\n1,2,cough\n3,4,nurse\n50,60")
     with pytest.raises(FileError, match="add a line end"):
         read_spans(path)
+
+
+def test_an_empty_line_in_a_list_of_intervals_is_named(tmp_path):
+    path, text = tmp_path / "strap.csv", "rr_ms\n800\n910\n850\n790\n930\n"
+    for harmless in (text + "\n\n", text.replace("\n", "\n\n")):
+        path.write_text(harmless)
+        assert not read_reference_table(path).notes
+    path.write_text(text.replace("850", ""))
+    assert "line 4" in read_reference_table(path).notes[0]
+
+
+def test_no_break_spaces_in_a_title_do_not_hide_the_format(read):
+    device = '{"a": {"sampling rate": 50, "column": ["nSeq", "DI", "CH1"]}}'
+    rows = "".join(f"{n}\t0\t{count}\n" for n, count in enumerate(COUNTS[:60]))
+    found = read("# OpenSignals Text File Format".replace(" ", "\xa0") + f"\n# {device}\n{rows}")
+    assert (found.info.format, found.names) == ("OpenSignals", ["CH1"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from bcgtui.files.readers.matlab import MatlabReader, matlab_variables
 from bcgtui.files.readers.npy import NumpyReader, numpy_variables
 from bcgtui.files.readers.table import text_table
 from bcgtui.files.readers.tabular.model import Column, Table
+from bcgtui.files.readers.text.layout import find_layout
 from bcgtui.files.readers.text.lines import Text, head_text
 from bcgtui_sdk import FileError, Floats, Reader
 
@@ -60,4 +62,20 @@ def _table(path: Path) -> Table:
             return load(path)
     if head and not head_text(head):
         raise FileError(f"{path} is no table of numbers. Save the list as CSV.")
-    return text_table(Text(path), "text")
+    text = Text(path)
+    layout = find_layout(path, text.head())
+    table = text_table(text, "text", layout)
+    if len(layout.columns) == 1 and (note := _empty_lines(text, layout.first_line)):
+        table.notes["empty"] = note
+    return table
+
+
+def _empty_lines(text: Text, first_line: int) -> str:
+    """Tell of empty lines in a single column, where each may be a value that was deleted."""
+    lines = (line for piece in text.pieces(first_line) for line in piece.removesuffix("\n").split("\n"))
+    filled = np.fromiter((bool(line.strip()) for line in islice(lines, _MOST_VALUES)), bool)
+    empty = np.flatnonzero(~np.trim_zeros(filled, "b"))
+    # Some programs put an empty line after every line.
+    if not 0 < len(empty) < filled.sum() / 2:
+        return ""
+    return f"Empty lines among the values were skipped: {len(empty):,}, such as line {first_line + empty[0] + 1}."

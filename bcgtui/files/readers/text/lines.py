@@ -45,7 +45,7 @@ def head_text(head: bytes) -> str:
     text = _decoder(head).decode(head).rstrip("\0").lstrip("\ufeff")
     # A serial log may start with noise, but a binary file has control bytes all the way.
     controls = sum(text.count(chr(code)) for code in (*range(9), *range(14, 26)))
-    return "" if controls > 0.03 * len(text) else _COLOUR.sub("", text)
+    return "" if controls > 0.03 * len(text) else _COLOUR.sub("", text).replace("\xa0", " ")
 
 
 class Text:
