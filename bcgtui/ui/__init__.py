@@ -1,1 +1,1 @@
-"""The screen. It only draws events and sends commands."""
+"""Draw a run's events in the terminal, and send the user's keys back as commands."""

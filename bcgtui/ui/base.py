@@ -1,28 +1,71 @@
-"""What all our Textual apps have in common."""
+"""Define the app and the screen that all of bcgtui's apps and screens start from."""
 
 from __future__ import annotations
 
-from typing import TypeVar
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar, TypeVar
 
 from textual.app import App
+from textual.binding import ActiveBinding, Binding, BindingType
+from textual.filter import LineFilter
+from textual.screen import Screen
+
+from bcgtui.ui.ascii import AsciiFilter
+from bcgtui.ui.dialogs import Help, HelpRows
 
 T = TypeVar("T")
 
 
 class TerminalApp(App[T]):
-    """Keeps the terminal's own colours and background, and leaves the mouse to it for copying."""
+    """Keep the terminal's own colours and background, and leave the mouse to it for copying."""
 
     ENABLE_COMMAND_PALETTE = False
 
-    def __init__(self) -> None:
+    def __init__(self, ascii_only: bool) -> None:
+        self._ascii_filters = [AsciiFilter()] if ascii_only else []
         super().__init__(ansi_color=True)
         self.theme = "ansi-dark"
 
-    def write(self, text: str) -> None:
-        """Straight to the terminal, in turn with what Textual writes."""
-        if self._driver is not None and self.is_running and not self._exit:
-            self._driver.write(text)
-            self._driver.flush()
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        return [*super().get_line_filters(), *self._ascii_filters]
 
     def show(self) -> T | None:
+        """Run the app until it exits, and return its result."""
         return self.run(mouse=False)
+
+
+class KeyScreen(Screen[None]):
+    """Show each binding's description in a `Footer`, and its tooltip in the help."""
+
+    BLANK = True
+    DEFAULT_CSS = """
+    KeyScreen { overflow: hidden; }
+    KeyScreen Footer.-compact { dock: none; padding-left: 1; background: ansi_default; }
+    KeyScreen Footer.-compact FooterKey { margin-right: 2; }
+    KeyScreen Footer FooterKey .footer-key--key { color: ansi_default; }
+    KeyScreen Footer FooterKey .footer-key--description { color: ansi_bright_black; }
+    """
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("question_mark", "help", "help"),
+        Binding("f1", "help", show=False),
+    ]
+    WORDS: ClassVar[HelpRows] = ()
+    """What the help explains before the keys."""
+    SIGNS: ClassVar[HelpRows] = ()
+    """What it explains after them."""
+
+    @property
+    def active_bindings(self) -> dict[str, ActiveBinding]:
+        """Hide the keys that do not fit in the footer, which would cut one in the middle."""
+        bindings, room = super().active_bindings, self.app.size.width + 1
+        for key, active in bindings.items():
+            if (binding := active.binding).show:
+                room -= len(f"{self.app.get_key_display(binding)} {binding.description}  ")
+                bindings[key] = active._replace(binding=replace(binding, show=room >= 0))
+        return bindings
+
+    def action_help(self) -> None:
+        bindings = [active.binding for active in self.active_bindings.values() if active.tooltip]
+        keys = {self.app.get_key_display(binding): binding.tooltip for binding in bindings}
+        self.app.push_screen(Help({"Words": self.WORDS, "Keys": list(keys.items()), "Signs": self.SIGNS}))

@@ -1,9 +1,6 @@
-"""Numbers that can be read from across the room."""
+"""Draw numbers that can be read from across the room."""
 
 from __future__ import annotations
-
-from bcgtui.ui.grid import Grid
-from bcgtui.ui.look import Ink
 
 # Three by five pixels, row after row.
 _PIXELS = {
@@ -20,35 +17,28 @@ _PIXELS = {
     "-": "000 000 111 000 000",
     " ": "000 000 000 000 000",
 }
-_LARGE_HALVES = (0, 1, 1, 1, 2, 3, 3, 3, 4)
 _HALF_BLOCKS = {"00": " ", "10": "▀", "01": "▄", "11": "█"}
 
 
-def digits_width(count: int, height: int) -> int:
-    return count * (7 if height >= 5 else 4)
+def large_digits(text: str, height: int, ascii_only: bool) -> list[str]:
+    """Draw a whole number five rows high where there is room, and else three."""
+    shapes = [_shape(_PIXELS[char].split(), height >= 5, ascii_only) for char in text]
+    return [" ".join(row) + "  " for row in zip(*shapes, strict=True)]
 
 
-def draw_digits(grid: Grid, text: str, ink: Ink) -> None:
-    """Five rows high where there is room, else three."""
-    for place, char in enumerate(text):
-        for y, row in enumerate(_shape(_PIXELS[char].split(), grid)):
-            grid.text(digits_width(place, grid.height), y, row, ink)
-
-
-def _shape(rows: list[str], grid: Grid) -> list[str]:
-    is_large = grid.height >= 5
-    if grid.glyphs.is_ascii:
-        return [row.replace("1", "##").replace("0", "  ") for row in rows] if is_large else _segments(rows)
+def _shape(rows: list[str], is_tall: bool, ascii_only: bool) -> list[str]:
+    if ascii_only:
+        return [row.replace("1", "##").replace("0", "  ") for row in rows] if is_tall else _segments(rows)
     # In half rows. The first stays empty, to keep clear of the title above.
-    halves = ["000", *(rows[at] for at in (_LARGE_HALVES if is_large else range(5)))]
+    halves = ["000", *(rows[at] for at in ((0, 1, 1, 1, 2, 3, 3, 3, 4) if is_tall else range(5)))]
     return [
-        "".join(_HALF_BLOCKS[a + b] * (1 + is_large) for a, b in zip(upper, lower, strict=True))
+        "".join(_HALF_BLOCKS[a + b] * (1 + is_tall) for a, b in zip(upper, lower, strict=True))
         for upper, lower in zip(halves[::2], halves[1::2], strict=True)
     ]
 
 
 def _segments(rows: list[str]) -> list[str]:
-    """The same digit as a seven-segment display draws it."""
+    """Draw a digit as a seven-segment display does."""
     if rows[0] == "010":
         return ["   ", "  |", "  |"]
     bars = ["_" if row == "111" else " " for row in rows[::2]]

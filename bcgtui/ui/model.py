@@ -1,15 +1,17 @@
-"""What the screen knows of a run: built from events alone, in constant memory."""
+"""Keep what the screen knows of a run. It is built from events alone, in constant memory."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from bcgtui.engine.history import RECENT_S
 from bcgtui.engine.messages import Line, Notice, StageTrace, Status, Trace, Trend
+from bcgtui.ui.quantities import quantities_of
 from bcgtui_sdk import Channel, Floats
 from bcgtui_sdk.events import (
     Beat,
@@ -23,16 +25,16 @@ from bcgtui_sdk.events import (
     Vitals,
 )
 
-KEPT_S = 45
-_STALE_S = 3
+BUFFER_S = 45
+_STALE_AFTER_S = 3
 
 
-class Ring:
-    """The last `KEPT_S` of a signal, by time. What never came is NaN."""
+class SignalBuffer:
+    """Keep the last `BUFFER_S` of a signal. A sample that never came is NaN."""
 
     def __init__(self, rate_hz: float) -> None:
         self.rate_hz = rate_hz
-        self._values = np.full(math.ceil(KEPT_S * rate_hz), np.nan)
+        self._values = np.full(math.ceil(BUFFER_S * rate_hz), np.nan)
         self._end = 0
 
     @property
@@ -40,33 +42,37 @@ class Ring:
         return self._end / self.rate_hz
 
     def add(self, values: list[float], start_s: float | None = None) -> None:
+        """Store samples from `start_s`, or else after the last ones."""
         start = self._end if start_s is None else round(start_s * self.rate_hz)
-        size = len(self._values)
-        self._values[np.arange(max(self._end, start - size), start) % size] = np.nan
-        self._end = start + len(values)
-        self._values[np.arange(start, self._end)[-size:] % size] = values[-size:]
+        size, end = len(self._values), start + len(values)
+        self._values = self.samples(end - size, end)
+        self._values[max(0, size - len(values)) :] = values[-size:]
+        self._end = end
 
-    def at(self, samples: np.typing.NDArray[np.intp]) -> Floats:
-        held = (samples >= max(0, self._end - len(self._values))) & (samples < self._end)
-        return np.where(held, self._values[samples % len(self._values)], np.nan)
-
-    def between(self, start_s: float, end_s: float) -> Floats:
-        return self.at(np.arange(round(start_s * self.rate_hz), round(end_s * self.rate_hz)))
+    def samples(self, start: int, end: int) -> Floats:
+        """Copy the samples between two indices, which count from the start of the run."""
+        result, oldest = np.full(end - start, np.nan), self._end - len(self._values)
+        if (first := max(start, oldest)) < (last := min(end, self._end)):
+            result[first - start : last - start] = self._values[first - oldest : last - oldest]
+        return result
 
     def last(self, duration_s: float) -> Floats:
-        return self.between(self.end_s - duration_s, self.end_s)
+        """Copy the newest samples."""
+        return self.samples(self._end - round(duration_s * self.rate_hz), self._end)
 
 
 @dataclass
-class Lane:
-    """One analysed channel."""
+class ChannelSignals:
+    """The recent samples of one analysed channel."""
 
     channel: Channel
-    raw: Ring
-    filtered: Ring
+    raw: SignalBuffer
+    filtered: SignalBuffer
 
 
 class Model:
+    """Collect a run's events into what the widgets draw."""
+
     def __init__(self) -> None:
         self.status = Status()
         self.is_silent = False
@@ -75,12 +81,15 @@ class Model:
 
     def _begin(self, start: Start | None) -> None:
         self.start = start
+        analysed = start.analysed if start else ()
         by_name = {channel.name: channel for channel in start.channels} if start else {}
-        self.lanes = [Lane(by_name[name], Ring(1), Ring(1)) for name in (start.analysed if start else ())]
-        self.stages: dict[str, tuple[Ring, Ring]] = {}
+        self.channels = [ChannelSignals(by_name[name], SignalBuffer(1), SignalBuffer(1)) for name in analysed]
+        self.quantities = quantities_of(start)
+        self.detector_signals: dict[str, tuple[SignalBuffer, SignalBuffer]] = {}
         self.line: Floats | None = None
         self.trend: Trend | None = None
         self.lost_at_s = 0.0
+        self._was_interrupted = False
         self.vitals: deque[Vitals] = deque(maxlen=RECENT_S)
         self.beats: deque[Beat] = deque(maxlen=RECENT_S)
         self.markers_s: deque[float] = deque(maxlen=200)
@@ -90,16 +99,21 @@ class Model:
 
     @property
     def now_s(self) -> float:
-        """The time of the newest thing to draw. In an outage it moves on with the gap."""
-        return max([self.vitals[-1].time_s if self.vitals else 0.0, *(lane.raw.end_s for lane in self.lanes)])
+        """Return the time of the newest thing to draw. While the link is lost, it moves on with the gap."""
+        return max(
+            [
+                self.vitals[-1].time_s if self.vitals else 0.0,
+                *(signals.raw.end_s for signals in self.channels),
+            ]
+        )
 
     @property
     def current(self) -> Vitals | None:
-        """The vitals that may be shown as present ones."""
+        """Return the vitals that may be shown as present ones. Old ones become `no-signal`."""
         if not self.vitals:
             return None
         latest = self.vitals[-1]
-        is_stale = self.status.speed == 1 and self.status.time_s - latest.time_s > _STALE_S
+        is_stale = self.status.speed == 1 and self.status.time_s - latest.time_s > _STALE_AFTER_S
         if self.status.link == "lost" or self.is_silent or (is_stale and self.start and self.start.live):
             missing = tuple(
                 ChannelVitals(each.name, None, None, False, "missing") for each in latest.channels
@@ -107,44 +121,67 @@ class Model:
             return Vitals(latest.time_s, "no-signal", channels=missing)
         return latest
 
-    def channel_vitals(self, column: int) -> ChannelVitals | None:
+    @property
+    def state_name(self) -> str:
+        """Name the present state. After a movement or a gap, `starting` is called `settling`."""
+        state = vitals.state if (vitals := self.current) else "starting"
+        return "settling" if state == "starting" and self._was_interrupted else state
+
+    @property
+    def time_of_day(self) -> datetime | None:
+        """Return this computer's time. For a file, return when the present sample was recorded."""
+        if self.start is None or self.start.live:
+            return datetime.now()
+        start_time = self.start.start_time
+        return (
+            datetime.fromisoformat(start_time) + timedelta(seconds=self.status.time_s) if start_time else None
+        )
+
+    def channel_vitals(self, index: int) -> ChannelVitals | None:
+        """Return the present figures of one channel."""
         vitals = self.current
-        return vitals.channels[column] if vitals and column < len(vitals.channels) else None
+        return vitals.channels[index] if vitals and index < len(vitals.channels) else None
 
     def add(self, event: Event) -> None:
+        """Take in the run's next event."""
         match event:
             case Start():
                 self._begin(event)
-            case Trace() if self.lanes:
+            case Trace() if self.channels:
                 self._add_trace(event)
             # The analysis lags the status, so a detector's last stages may come after its successor is named.
             case StageTrace() if event.detector == self.status.detector:
-                rings = self.stages.setdefault(event.name, (Ring(event.rate_hz), Ring(event.rate_hz)))
-                rings[0].add(event.values)
-                rings[1].add(event.threshold or [math.nan] * len(event.values))
+                buffers = self.detector_signals.setdefault(
+                    event.name, (SignalBuffer(event.rate_hz), SignalBuffer(event.rate_hz))
+                )
+                buffers[0].add(event.values)
+                buffers[1].add(event.threshold or [math.nan] * len(event.values))
             case Line():
                 self.line = np.array(event.values)
             case Trend():
                 self.trend = event
             case Vitals():
                 self.vitals.append(event)
+                self._was_interrupted |= event.state != "starting"
             case Beat():
                 self.beats.append(event)
             case Status():
-                self.stages = self.stages if event.detector == self.status.detector else {}
+                self.detector_signals = (
+                    self.detector_signals if event.detector == self.status.detector else {}
+                )
                 self.status = event
             case _:
-                self._note(event)
+                self._add_to_log(event)
 
     def _add_trace(self, trace: Trace) -> None:
         for column, raw, filtered in zip(trace.columns, trace.raw, trace.filtered, strict=True):
-            lane = self.lanes[column]
-            if lane.raw.rate_hz != trace.rate_hz:
-                lane.raw, lane.filtered = Ring(trace.rate_hz), Ring(trace.rate_hz)
-            lane.raw.add(raw, trace.start_s)
-            lane.filtered.add(filtered, trace.start_s)
+            signals = self.channels[column]
+            if signals.raw.rate_hz != trace.rate_hz:
+                signals.raw, signals.filtered = SignalBuffer(trace.rate_hz), SignalBuffer(trace.rate_hz)
+            signals.raw.add(raw, trace.start_s)
+            signals.filtered.add(filtered, trace.start_s)
 
-    def _note(self, event: Event) -> None:
+    def _add_to_log(self, event: Event) -> None:
         match event:
             case Notice():
                 self.log.append(event)
@@ -154,6 +191,7 @@ class Model:
             case Movement(time_s, duration_s):
                 self.log.append(Notice(time_s, f"movement, {duration_s:g} s"))
             case GapEvent(time_s, duration_s, cause):
+                self._was_interrupted = True
                 self.log.append(Notice(time_s, f"gap of {duration_s:g} s: {cause}", "warning"))
             case LinkEvent(time_s, "lost", message):
                 self.lost_at_s = time_s

@@ -1,4 +1,4 @@
-"""Lists to choose from: what to monitor, and which run to attach to."""
+"""Let the user choose what to monitor, or which run to attach to."""
 
 from __future__ import annotations
 
@@ -19,15 +19,14 @@ from bcgtui.ui.base import TerminalApp
 
 
 class Picker(TerminalApp[str]):
-    """Rows with a key can be chosen, and those without are headings. The result is the key."""
+    """Show a list, and return the key of the chosen row. Rows with no key are headings."""
 
     CSS = """
     Static { height: 3; padding: 0 1; }
     OptionList, OptionList:focus {
         height: 1fr; max-height: 100%; border: none; padding: 0 1; background: ansi_default;
     }
-    OptionList { scrollbar-size: 0 0; text-wrap: nowrap; text-overflow: clip; }
-    OptionList.unicode { text-overflow: ellipsis; }
+    OptionList { scrollbar-size: 0 0; text-wrap: nowrap; text-overflow: ellipsis; }
     OptionList > .option-list--option-disabled { color: ansi_default; text-style: bold; }
     OptionList > .option-list--option-highlighted, OptionList:focus > .option-list--option-highlighted {
         color: ansi_green; background: ansi_default; text-style: bold;
@@ -36,15 +35,14 @@ class Picker(TerminalApp[str]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("q,escape,ctrl+c", "quit", priority=True)]
 
     def __init__(self, question: str, rows: Sequence[tuple[str | None, str]], ascii_only: bool) -> None:
-        super().__init__()
+        super().__init__(ascii_only)
         self._question = question
         self._rows = rows
-        self._ascii_only = ascii_only
-        self._list = OptionList(classes="" if ascii_only else "unicode")
+        self._list = OptionList()
 
     def compose(self) -> ComposeResult:
         keys = ("\nArrows move, Enter chooses, q quits.", "bright_black")
-        yield Static(Text.assemble(("bcgtui  ", "bold green"), self._plain(self._question), keys))
+        yield Static(Text.assemble(("bcgtui  ", "bold green"), printable(self._question), keys))
         yield self._list
 
     def on_mount(self) -> None:
@@ -54,7 +52,7 @@ class Picker(TerminalApp[str]):
         self.exit(selected.option.id)
 
     def set_rows(self, rows: Sequence[tuple[str | None, str]]) -> None:
-        """The highlight stays on its row, wherever that has moved."""
+        """Replace the rows. The highlight stays on its row, wherever that has moved."""
         was, self._rows = self._list.highlighted_option, rows
         self._list.set_options(Option(self._line(text), key, disabled=key is None) for key, text in rows)
         keys = [key for key, _ in rows]
@@ -62,21 +60,18 @@ class Picker(TerminalApp[str]):
         self._list.highlighted = None if wanted is None else keys.index(wanted)
 
     def on_option_list_option_highlighted(self) -> None:
-        """A pointer, so that the choice is never told by colour alone."""
+        """Point at the highlighted row, so that colour is not the only sign."""
         for index, (_, text) in enumerate(self._rows):
             self._list.replace_option_prompt_at_index(
                 index, self._line(text, index == self._list.highlighted)
             )
 
     def _line(self, text: str, is_pointed_at: bool = False) -> Text:
-        return Text(("> " if is_pointed_at else "  ") + self._plain(text), no_wrap=True)
-
-    def _plain(self, text: str) -> str:
-        return printable(text).encode("ascii", "replace").decode() if self._ascii_only else printable(text)
+        return Text(("> " if is_pointed_at else "  ") + printable(text), no_wrap=True)
 
 
 class RunPicker(Picker):
-    """A live row for each run."""
+    """Show a live row for each run."""
 
     def __init__(self, statuses: Callable[[], Sequence[Status]], ascii_only: bool) -> None:
         super().__init__("Which run?", _rows_of(statuses()), ascii_only)

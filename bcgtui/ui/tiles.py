@@ -1,146 +1,182 @@
-"""The row of vitals at the top."""
+"""Show the vitals and the other quantities at the top of the screen."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import islice, zip_longest
+from math import ceil
 from statistics import fmean
 
-from bcgtui.text import figure, rate_bias
-from bcgtui.ui.digits import digits_width, draw_digits
-from bcgtui.ui.grid import Grid
-from bcgtui.ui.look import STATE_INKS, Ink
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.containers import Horizontal
+from textual.strip import Strip
+
+from bcgtui.text import figure, printable
+from bcgtui.ui.colours import BOLD, FAINT, OF_STATE, PLAIN
+from bcgtui.ui.digits import large_digits
+from bcgtui.ui.lines import fit, line, spread
 from bcgtui.ui.model import Model
-from bcgtui.ui.plot import draw_bars
-from bcgtui_sdk.events import Vitals
+from bcgtui.ui.plot import bars
+from bcgtui.ui.quantities import HEART, ShownQuantity, value_of
+from bcgtui.ui.settings import ViewSettings
+from bcgtui.ui.widget import LineWidget, Section
+from bcgtui_sdk.events import Event, Vitals
 
-_WIDE = 150
-_NARROW = 76
-
-
-@dataclass(frozen=True)
-class _Vital:
-    field: str
-    title: str
-    unit: str
-    ink: Ink
-    strong_ink: Ink
-    least_span: float
-    places: int
+_LEAST_TILE_WIDTH = 21
+_LEAST_TREND_WIDTH = 14
+_LEAST_ENTRY_WIDTH = 19
 
 
-_HEART = _Vital("heart_rate_bpm", "Heart", "bpm", Ink.HEART, Ink.HEART_STRONG, 10, 3)
-_BREATHING = _Vital("breathing_rate_bpm", "Breathing", "/min", Ink.BREATH, Ink.BREATH_STRONG, 6, 2)
-_RMSSD = _Vital("rmssd_ms", "RMSSD", "ms", Ink.HRV, Ink.HRV_STRONG, 20, 3)
+class Tiles(Section):
+    """Give a tile to as many quantities as fit in one row, and list the others below it."""
+
+    DEFAULT_CSS = """
+    Tiles { height: auto; }
+    Tiles > Horizontal { height: 5; }
+    Tiles HeartTile { width: 2fr; }
+    Tiles BeatsTile { width: 19; }
+    Tiles > .large { height: 7; }
+    Tiles > .large HeartTile { min-width: 42; }
+    Tiles > .large BeatsTile { width: 28; }
+    Tiles > QuantityList { padding-left: 2; }
+    """
+
+    def arrangement(self) -> object:
+        return self.model.quantities, self.app.size
+
+    def compose(self) -> ComposeResult:
+        (width, height), (_, *others) = self.app.size, self.model.quantities
+        count = max(2, (width - 42 - 28) // _LEAST_TILE_WIDTH) if width >= 78 else 0
+        with Horizontal(classes="large" if width >= 110 and height >= 34 else ""):
+            yield HeartTile(self.model, self.settings, HEART)
+            yield from (QuantityTile(self.model, self.settings, each) for each in others[:count])
+            yield BeatsTile(self.model, self.settings, "Beats")
+        if listed := others[count:]:
+            yield (rest := QuantityList(self.model, self.settings, listed))
+            # A tall screen has rows to spare, so its entries are wide enough for a trend.
+            rows = ceil(len(listed) / max(1, (width - 2) // (_LEAST_ENTRY_WIDTH * (1 + (height >= 34)))))
+            rest.styles.height = min(rows, max(1, (height - 14) // 2))
 
 
-def tiles_height(width: int, height: int) -> int:
-    return 7 if height >= 34 and width >= 110 else 5
+class QuantityTile(LineWidget):
+    """Show a quantity with its recent trend, and in large digits where there is room."""
+
+    def __init__(self, model: Model, settings: ViewSettings, quantity: ShownQuantity) -> None:
+        super().__init__(model, settings, printable(quantity.label))
+        self.quantity = quantity
+
+    def is_changed_by(self, event: Event) -> bool:
+        return isinstance(event, Vitals)
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        quantity, value = self.quantity, value_of(self.model.current, self.quantity.key)
+        number, digits = quantity.format(value), []
+        # A number that is too long is left to the small print. Cut, it would show as another number.
+        if len(number) <= 3 and not quantity.digits:
+            digits = large_digits(number.rjust(3), height, self.settings.ascii_only)
+            digits = digits if quantity is HEART or width >= len(digits[0]) + _LEAST_TREND_WIDTH else []
+        width -= len(digits[0]) if digits else 0
+        reading, trend = _reading(self.model, quantity), _recent(self.model, quantity, width)
+        # With no present value, old ones must not stand where they could be read as it.
+        known = [each for each in trend if each is not None and value is not None]
+        low, high = (quantity.format(pick(known, default=None)) for pick in (min, max))
+        span = line((f" {low}{' to ' if low[0] == '-' else '-'}{high}", FAINT))
+        if low != high and reading.cell_length + span.cell_length <= width:
+            reading = spread(reading, span, width)
+        rows = [line((row, quantity.colour)) for row in bars(trend, quantity.span, width, height - 1)]
+        pairs = zip_longest(digits, [reading, *rows], fillvalue="")
+        return [
+            line((str(left), FAINT if value is None else quantity.colour), right) for left, right in pairs
+        ]
 
 
-def draw_tiles(grid: Grid, model: Model) -> None:
-    if grid.width < _NARROW:
-        shares = (0.47, 0.23, 0.0, 0.30)
-    else:
-        shares = (0.33, 0.22, 0.25, 0.20) if grid.width >= _WIDE else (0.38, 0.19, 0.19, 0.24)
-    edges = [round(grid.width * sum(shares[:count])) for count in range(5)]
-    heart, breathing, rmssd, beats = (grid.part(edges[at], 0, edges[at + 1] - edges[at]) for at in range(4))
-    _draw_large(heart, model, _HEART)
-    draw_minor = _draw_large if grid.width >= _WIDE else _draw_small
-    inside = draw_minor(breathing, model, _BREATHING)
-    if rmssd.width:
-        draw_minor(rmssd, model, _RMSSD)
-    else:
-        inside.part(0, 1).clear()
-        inside.text(0, 1, "RMSSD", Ink.STRONG)
-        inside.text(0, 2, _reading(model, _RMSSD), _RMSSD.strong_ink)
-    _draw_beats(beats, model)
+class HeartTile(QuantityTile):
+    """Show the heart rate, with the state and the rate's source on the frame."""
+
+    def redraw(self) -> None:
+        super().redraw()
+        vitals, state = self.model.current or Vitals(0, "starting"), self.model.state_name
+        source = "from spectrum" if vitals.heart_rate_from == "spectrum" else ""
+        self.set_frame_text(
+            self._edge(Text(HEART.label), Text(state, OF_STATE.get(state, PLAIN))),
+            self._edge(Text("occupied" if vitals.in_bed else "", FAINT), Text(source, FAINT)),
+        )
+
+    def _edge(self, left: Text, right: Text) -> Text:
+        """Join two words with a piece of the frame. If only one fits, keep the right one."""
+        gap = self.outer_size.width - len(left) - len(right) - len("╭─    ─╮")
+        joined = Text.assemble(left, " ", ("─" * gap, FAINT), " ", right)
+        return joined if left and right and gap >= 0 else Text.assemble(right or left)
 
 
-def _draw_large(tile: Grid, model: Model, vital: _Vital) -> Grid:
-    inside, value = tile.box(vital.title), _value(model, vital)
-    # Past its places a number is left to the small print, and never shown as another.
-    digits = f"{value:.0f}" if value is not None and round(value) < 10**vital.places else "--"
-    ink = Ink.FAINT if value is None else Ink.WARNING if model.status.rate_error else vital.ink
-    draw_digits(inside, digits.rjust(vital.places), ink)
-    _draw_reading(inside.part(digits_width(vital.places, inside.height) + 1), model, vital)
-    if vital is _HEART:
-        _label_heart(tile, model)
-    return inside
+class BeatsTile(LineWidget):
+    """Count the beats and the movements, and the beats that agree with a reference."""
+
+    def redraw(self) -> None:
+        super().redraw()
+        coverage = f"{self.model.status.coverage:.0%} coverage" if self.size.height <= 3 else ""
+        self.set_frame_text(Text("Beats"), Text(coverage))
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        status, tally, vitals = self.model.status, self.model.status.reference, self.model.current
+        groups = [
+            [(f"{status.kept_beats:,}", "kept"), (f"{status.doubtful_beats:,}", "doubtful")],
+            [(f"{status.coverage:.0%}", "coverage")] if height > 3 else [],
+            [(f"{status.movement_count:,}", "movement" + "s" * (status.movement_count != 1))],
+        ]
+        if tally:
+            groups.insert(0, [(f"{getattr(tally, name):,}", name) for name in ("true", "false", "missed")])
+        elif (sdnn_ms := value_of(vitals, "sdnn_ms")) is not None:
+            pnn50 = figure(value_of(vitals, "pnn50_percent"))
+            groups.append([(figure(sdnn_ms, 0, "ms"), "SDNN"), (f"{pnn50}%", "pNN50")])
+        lines: list[Strip] = []
+        for group in groups:
+            for place, (number, word) in enumerate(group):
+                count = line((number, BOLD), f" {word}")
+                if place and height > 3 and lines[-1].cell_length + 2 + count.cell_length <= width:
+                    count = line(lines.pop(), "  ", count)
+                lines.append(count)
+        return lines
 
 
-def _label_heart(tile: Grid, model: Model) -> None:
-    """The words on the heart tile's frame. Where room is short, those about the rate come first."""
-    vitals = model.current or Vitals(0, "starting")
-    bottom, end = tile.height - 1, tile.width - 1
-    tile.right(0, f" {vitals.state} ", STATE_INKS[vitals.state], end)
-    if vitals.heart_rate_bpm is not None and (error := model.status.rate_error):
-        end = tile.right(bottom, f" {rate_bias(error)} ", Ink.ALARM, end)
-    elif vitals.heart_rate_from == "spectrum":
-        end = tile.right(bottom, " from spectrum ", Ink.FAINT, end)
-    if vitals.in_bed and len(label := " occupied ") < end:
-        tile.text(1, bottom, label, Ink.FAINT)
+class QuantityList(LineWidget):
+    """List quantities in columns, each with its recent trend where there is room."""
+
+    def __init__(self, model: Model, settings: ViewSettings, quantities: Sequence[ShownQuantity]) -> None:
+        super().__init__(model, settings)
+        self._quantities = quantities
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        columns = max(1, min(ceil(len(self._quantities) / height), width // _LEAST_ENTRY_WIDTH))
+        room = min(width // columns, 44) - 2
+        entries = [self._entry(each, room) for each in self._quantities]
+        if (hidden := len(entries) - columns * height) > 0:
+            entries[-hidden - 1 :] = [line((f"{hidden + 1} more: see trend", FAINT))]
+        rows = (entries[y * columns : (y + 1) * columns] for y in range(height))
+        return [line(*(line(fit(entry, room), "  ") for entry in row)) for row in rows]
+
+    def _entry(self, quantity: ShownQuantity, width: int) -> Strip:
+        count = width - 27 if width >= 33 else 0
+        (trend,) = bars(_recent(self.model, quantity, count), quantity.span, count, 1)
+        label, reading = line(quantity.label), _reading(self.model, quantity)
+        # The label is cut before the value is.
+        label = fit(
+            label, min(label.cell_length, max(5, width - count - bool(count) - reading.cell_length - 1))
+        )
+        return spread(line(label, " ", reading), line((trend, quantity.colour)), width)
 
 
-def _draw_small(tile: Grid, model: Model, vital: _Vital) -> Grid:
-    _draw_reading(inside := tile.box(vital.title), model, vital)
-    return inside
+def _reading(model: Model, quantity: ShownQuantity) -> Strip:
+    value = quantity.format(value_of(model.current, quantity.key))
+    return line((f"{value} {quantity.unit}".rstrip(), quantity.colour + BOLD))
 
 
-def _draw_reading(grid: Grid, model: Model, vital: _Vital) -> None:
-    """The value, and below it its recent trend, with the lowest and highest of that where there is room."""
-    end = grid.text(0, 0, _reading(model, vital), vital.strong_ink)
-    trend = _recent(model, vital, grid.width)
-    draw_bars(grid.part(0, 1), trend, vital.least_span, vital.ink)
-    # With no present value, old ones must not stand where they could be read as it.
-    known = [round(value) for value in trend if value is not None and _value(model, vital) is not None]
-    if known and min(known) < max(known) and len(span := f"{min(known)}-{max(known)}") < grid.width - end:
-        grid.right(0, span, Ink.FAINT)
-
-
-def _recent(model: Model, vital: _Vital, count: int) -> list[float | None]:
-    """A bar stands for more seconds as the run gets longer, up to a few minutes across."""
+def _recent(model: Model, quantity: ShownQuantity, count: int) -> list[float | None]:
+    """Average the recent values into `count` bars. A bar stands for 1 s at first, and later up to 10 s."""
     step_s = min(max(1, len(model.vitals) // max(1, count)), 10)
     bins: dict[int, list[float]] = {}
-    for vitals in list(model.vitals)[-step_s * (count + 1) :]:
-        value = getattr(vitals, vital.field)
+    for vitals in islice(reversed(model.vitals), max(0, step_s * (count + 1))):
+        value = value_of(vitals, quantity.key)
         bins.setdefault(vitals.time_s // step_s, []).extend([] if value is None else [value])
-    return [fmean(values) if values else None for values in bins.values()][-count:]
-
-
-def _draw_beats(tile: Grid, model: Model) -> None:
-    status, tally, vitals, grid = model.status, model.status.reference, model.current, tile.box("Beats")
-    counts = [(f"{status.kept_beats:,}", "kept"), (f"{status.doubtful_beats:,}", "doubtful")]
-    rows: list[Sequence[tuple[str, str]]] = [
-        counts,
-        [(f"{status.coverage:.0%}", "coverage")],
-        [(f"{status.movement_count:,}", "movement" + "s" * (status.movement_count != 1))],
-    ]
-    if tally:
-        counts = [(f"{tally.true:,}", "true"), (f"{tally.false:,}", "false"), (f"{tally.missed:,}", "missed")]
-        # In a small tile, the tally that the user asked for comes before all else.
-        rows = [counts, *rows] if grid.height > 3 else [[count] for count in counts]
-    elif vitals and vitals.sdnn_ms is not None:
-        rows.append(
-            [(figure(vitals.sdnn_ms, 0, "ms"), "SDNN"), (f"{figure(vitals.pnn50_percent)}%", "pNN50")]
-        )
-    if grid.height <= 3:
-        # The frame lends a fourth row.
-        tile.right(tile.height - 1, f" {status.coverage:.0%} coverage ", Ink.PLAIN, tile.width - 1)
-        rows = rows if tally else [counts[:1], counts[1:], rows[2]]
-    x, y = 0, -1
-    for row in rows:
-        for place, (number, label) in enumerate(row):
-            if not place or x + len(f"{number} {label}") > grid.width:
-                x, y = 0, y + 1
-            x = grid.text(grid.text(x, y, number, Ink.STRONG) + 1, y, label) + 2
-
-
-def _value(model: Model, vital: _Vital) -> float | None:
-    value: float | None = getattr(model.current, vital.field, None)
-    return value
-
-
-def _reading(model: Model, vital: _Vital) -> str:
-    value = _value(model, vital)
-    return f"{'--' if value is None else f'{value:.0f}'} {vital.unit}"
+    return [fmean(values) if values else None for values in bins.values()][:count][::-1]

@@ -40,15 +40,16 @@ def test_keys_record_mark_and_change_settings(tmp_path):
         terminal.wait_for("link ok", "head")
         for keys, expected in [
             ("r", "REC"),
-            ("m", "Marker at 00:00:"),
-            ("quiet [b]now\r", "marker: quiet [b]now"),
+            ("mquiet [b]now\r", "marker: quiet [b]now"),
             (DOWN + "x", "left is left out"),
             ("r", "End the recording?"),
-            ("nd", "Switch to "),
+            ("n", "? help"),
+            ("d", "Switch from consensus to "),
             ("y", "Detector: "),
             (" ", "FROZEN"),
             ("-", "10 s"),
             ("?", "freeze the view"),
+            ("q", "? help"),
             ("q", "End the recording and quit?"),
         ]:
             terminal.type(keys)

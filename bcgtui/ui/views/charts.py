@@ -1,141 +1,165 @@
-"""Views with axes: the average beat, the spectrum, the intervals and the whole run."""
+"""Draw the charts: the detector's signals, the average beat, the spectrum, the intervals and the trends."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from textual.strip import Strip
 
 from bcgtui.text import clock
-from bcgtui.ui.grid import Grid
-from bcgtui.ui.look import STATE_INKS, Ink
-from bcgtui.ui.model import KEPT_S, Model
-from bcgtui.ui.plot import AXIS_WIDTH, draw_curve, draw_points, span_of, with_axes
-from bcgtui.ui.viewer import Viewer
+from bcgtui.ui.colours import BOLD, CYAN, FAINT, GREEN, MAGENTA, OF_STATE, PLAIN, RED
+from bcgtui.ui.lines import EMPTY, centre, fit, from_cells, line, message, overlay, spread
+from bcgtui.ui.model import BUFFER_S
+from bcgtui.ui.plot import AXIS_WIDTH, chart, curve, limits_of, split
+from bcgtui.ui.quantities import trend_of
+from bcgtui.ui.widget import LineWidget
 from bcgtui_sdk import Floats
 
-_BEFORE_S, _AFTER_S = 0.35, 0.55
-_WAVE_REACH_S = 0.15
+_BEFORE_BEAT_S, _AFTER_BEAT_S = 0.35, 0.55
+_J_TO_TROUGH_S = 0.15
 _LEAST_BEATS = 5
 _SEGMENT_S = 10
 _HIGHEST_HZ = 20
 _STATE_LETTERS = {"starting": "s", "ok": "=", "movement": "M", "noisy": "n", "empty": "e", "no-signal": "x"}
 
 
-def draw_average_beat(grid: Grid, model: Model, viewer: Viewer) -> None:
-    lane = model.lanes[viewer.selected]
-    rate_hz = lane.filtered.rate_hz
-    offsets = np.arange(-round(_BEFORE_S * rate_hz), round(_AFTER_S * rate_hz) + 1)
-    recent_s = [beat.time_s for beat in model.beats if beat.interval_s and beat.time_s > model.now_s - KEPT_S]
-    beats = lane.filtered.at(np.rint(np.array(recent_s)[:, None] * rate_hz).astype(np.intp) + offsets)
-    beats = beats[np.isfinite(beats).all(axis=1)]
-    if len(beats) < _LEAST_BEATS or not beats.any():
-        return _say(grid, "Too few trusted beats.")
-    mean, reach = beats.mean(axis=0), max(1, round(_WAVE_REACH_S * rate_hz))
-    # J is the largest wave. Which way up a sensor sees it depends on how it lies.
-    j = reach + int(np.abs(mean[reach:-reach]).argmax())
-    flipped = mean[j] < 0
-    mean = -mean if flipped else mean
-    troughs = {"I": _trough(mean, j, -reach), "K": _trough(mean, j, reach)}
-    waves = {"J": j} | {name: at for name, at in troughs.items() if at is not None}
-    grid.text(1, 0, f"{lane.channel.name}, {len(beats)} beats{', turned over' * bool(flipped)}", Ink.FAINT)
-    plot, (bottom, top) = grid.part(1, 2, grid.width - 2, grid.height - 4), span_of(mean)
-    draw_curve(plot, mean, bottom, top, Ink.HEART)
-    for name, at in waves.items():
-        row = round((top - mean[at]) / (top - bottom) * (plot.height - 1))
-        grid.text(
-            1 + round(at / (len(mean) - 1) * (plot.width - 1)),
-            row + (1 if name == "J" else 3),
-            name,
-            Ink.MARK,
-        )
-    spans = (
-        f"{pair} {abs(waves[pair[0]] - waves[pair[2]]) / rate_hz * 1000:.0f} ms"
-        for pair in ("I-J", "J-K")
-        if pair[0] in waves and pair[2] in waves
-    )
-    grid.centre(grid.height - 1, "   ".join(spans), Ink.FAINT)
+class DetectorSignals(LineWidget):
+    """Plot the detector's inner signals, each with its threshold as a dotted line."""
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        signals, lines = list(self.model.detector_signals.items())[-height:], []
+        for at, ((name, buffers), rows) in enumerate(zip(signals, split(height, len(signals)), strict=True)):
+            values, threshold = (each.last(self.settings.window_s) for each in buffers)
+            limits, style = limits_of(np.concatenate([values, threshold])), (GREEN, CYAN)[at % 2]
+            labels = [(name, BOLD), (". . threshold" * bool(np.isfinite(threshold).any()), RED)]
+            curves = (curve(each, *limits, width - 16, rows) for each in (values, threshold))
+            for y, (row, dots) in enumerate(zip(*curves, strict=True)):
+                cells = (
+                    (dot, RED) if char == " " != dot and x % 2 else (char, style)
+                    for x, (char, dot) in enumerate(zip(row, dots, strict=True))
+                )
+                lines.append(line(fit(line(" ", *labels[y : y + 1]), 15), " ", from_cells(cells)))
+        return lines or message(f"No inner signals from {self.model.status.detector} yet.", width, height)
 
 
-def _trough(wave: Floats, peak: int, reach: int) -> int | None:
-    """The lowest point within `reach` of the peak, or beyond if the wave still falls there."""
+class AverageBeat(LineWidget):
+    """Plot the chosen channel's mean over its recent trusted beats, and name the I, J and K waves."""
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        model, signals = self.model, self.model.channels[self.settings.channel]
+        rate_hz, since_s = signals.filtered.rate_hz, model.now_s - BUFFER_S
+        before, after = round(_BEFORE_BEAT_S * rate_hz), round(_AFTER_BEAT_S * rate_hz) + 1
+        peaks = [
+            round(each.time_s * rate_hz) for each in model.beats if each.interval_s and each.time_s > since_s
+        ]
+        beats = np.array([signals.filtered.samples(at - before, at + after) for at in peaks], ndmin=2)
+        beats = beats[np.isfinite(beats).all(axis=1)]
+        if len(beats) < _LEAST_BEATS or not beats.any():
+            return message("Too few trusted beats.", width, height)
+        mean, reach = beats.mean(axis=0), max(1, round(_J_TO_TROUGH_S * rate_hz))
+        # J is the largest wave. Which way up a sensor sees it depends on how it lies.
+        j = reach + int(np.abs(mean[reach:-reach]).argmax())
+        title = f" {signals.channel.name}, {len(beats)} beats{', turned over' if mean[j] < 0 else ''}"
+        mean = -mean if mean[j] < 0 else mean
+        waves = {"I": _find_trough(mean, j, -reach), "J": j, "K": _find_trough(mean, j, reach)}
+        (bottom, top), rows = limits_of(mean), max(1, height - 4)
+        plot = [line(" ", (row, GREEN)) for row in curve(mean, bottom, top, width - 2, rows)]
+        lines, spans = [line((title, FAINT)), EMPTY, *plot, EMPTY], []
+        for name, at in waves.items():
+            if at is not None and plot:
+                y = round((top - mean[at]) / (top - bottom) * (rows - 1)) + (1 if name == "J" else 3)
+                lines[y] = overlay(lines[y], 1 + round(at / (len(mean) - 1) * (width - 3)), line((name, RED)))
+                if name != "J":
+                    spans.append(f"{'I-J' if name == 'I' else 'J-K'} {abs(at - j) / rate_hz * 1000:.0f} ms")
+        return [*lines, centre(line(("   ".join(spans), FAINT)), width)]
+
+
+def _find_trough(wave: Floats, peak: int, reach: int) -> int | None:
+    """Find the lowest point within `reach` of the peak, or beyond it if the wave still falls there."""
     side = wave[peak:] if reach > 0 else wave[peak::-1]
     at = int(side[: abs(reach) + 1].argmin())
     rises = np.flatnonzero(np.diff(side[at:]) > 0)
     return peak + int(np.sign(reach) * (at + rises[0])) if len(rises) else None
 
 
-def draw_spectrum(grid: Grid, model: Model, viewer: Viewer) -> None:
-    lane = model.lanes[viewer.selected]
-    rate_hz, length = lane.raw.rate_hz, round(_SEGMENT_S * lane.raw.rate_hz)
-    segments = sliding_window_view(lane.raw.last(3 * _SEGMENT_S), length)[:: max(1, length // 4)]
-    segments = segments[np.isfinite(segments).all(axis=1)]
-    if not len(segments) or not np.ptp(segments):
-        return _say(grid, f"It takes {_SEGMENT_S} s of unbroken signal.")
-    windowed = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length)
-    highest_hz = min(_HIGHEST_HZ, rate_hz / 2)
-    power = (np.abs(np.fft.rfft(windowed)) ** 2).mean(axis=0)[: round(highest_hz * _SEGMENT_S) + 1]
-    level_db = 10 * np.log10(np.maximum(power / max(power.max(), 1e-300), 1e-8))
-    bottom_db = min(-20, 10 * np.floor(np.percentile(level_db, 5) / 10))
-    ticks = [(hz / highest_hz, f"{hz} Hz" if hz == 0 else str(hz)) for hz in range(0, int(highest_hz) + 1, 2)]
-    grid.right(0, f"{lane.channel.name}, dB ", Ink.FAINT)
-    plot = with_axes(grid.part(0, 1, grid.width - 1), bottom_db, 0, ticks)
-    draw_curve(plot, level_db, bottom_db, 0, Ink.BREATH)
-    if model.current and (rate_bpm := model.current.heart_rate_bpm):
-        x = AXIS_WIDTH + round(rate_bpm / 60 / highest_hz * (plot.width - 1))
-        grid.text(x, 0, f"{grid.glyphs.beat} heart, {rate_bpm / 60:.2f} Hz", Ink.MARK)
+class Spectrum(LineWidget):
+    """Plot the chosen channel's power over frequency, and mark the heart rate."""
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        signals, vitals = self.model.channels[self.settings.channel], self.model.current
+        rate_hz, length = signals.raw.rate_hz, round(_SEGMENT_S * signals.raw.rate_hz)
+        segments = sliding_window_view(signals.raw.last(3 * _SEGMENT_S), length)[:: max(1, length // 4)]
+        segments = segments[np.isfinite(segments).all(axis=1)]
+        if not len(segments) or not np.ptp(segments):
+            return message(f"It takes {_SEGMENT_S} s of unbroken signal.", width, height)
+        windowed = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(length)
+        top_hz = min(_HIGHEST_HZ, rate_hz / 2)
+        power = (np.abs(np.fft.rfft(windowed)) ** 2).mean(axis=0)[: round(top_hz * _SEGMENT_S) + 1]
+        level_db = 10 * np.log10(np.maximum(power / max(power.max(), 1e-300), 1e-8))
+        bottom_db = min(-20, 10 * np.floor(np.percentile(level_db, 5) / 10))
+        ticks = [(hz / top_hz, str(hz or "0 Hz")) for hz in range(0, int(top_hz) + 1, 2)]
+        title = spread(EMPTY, line((f"{signals.channel.name}, dB ", FAINT)), width)
+        if vitals and vitals.heart_rate_bpm:
+            # The axis counts by the declared sample rate, and the heart rate by the measured one.
+            heart_hz = vitals.heart_rate_bpm / 60
+            across = heart_hz / (1 + (self.model.status.rate_error or 0)) / top_hz
+            x = AXIS_WIDTH + round(across * (width - AXIS_WIDTH - 2))
+            title = overlay(title, x, line((f"▾ heart, {heart_hz:.2f} Hz", RED)))
+        return [title, *chart(level_db, (bottom_db, 0), (width, height - 1), CYAN, ticks)]
 
 
-def draw_intervals(grid: Grid, model: Model, viewer: Viewer) -> None:
-    window_s = 10 * viewer.window_s
-    start_s = int(model.now_s) - window_s
-    beats = [beat for beat in model.beats if beat.interval_s and beat.time_s >= start_s]
-    if not beats:
-        return _say(grid, "No trusted intervals.")
-    times_s, intervals_ms = np.array([(beat.time_s, 1000 * (beat.interval_s or 0)) for beat in beats]).T
-    bottom, top = span_of(intervals_ms, 100)
-    ticks = [(0.0, f"-{window_s} s"), (0.5, f"-{window_s // 2} s"), (1.0, "now")]
-    plot = with_axes(grid.part(width=grid.width - 1), bottom, top, ticks)
-    # Neighbours are joined. Where a beat is missing or doubtful, the line has a hole.
-    at_s = np.linspace(start_s, start_s + window_s, 2 * plot.width)
-    after = np.minimum(np.searchsorted(times_s, at_s), len(times_s) - 1)
-    joined = (
-        (after > 0)
-        & (at_s <= times_s[-1])
-        & (times_s[after] - times_s[after - 1] < intervals_ms[after] / 800)
-    )
-    draw_points(plot, (times_s - start_s) / window_s, intervals_ms, bottom, top, Ink.HRV)
-    draw_curve(plot, np.where(joined, np.interp(at_s, times_s, intervals_ms), np.nan), bottom, top, Ink.HRV)
-    grid.right(1, "ms", Ink.FAINT, AXIS_WIDTH - 1)
+class Intervals(LineWidget):
+    """Plot the trusted intervals. The line has a hole where a beat is missing or doubtful."""
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        window_s, dots = 10 * self.settings.window_s, 2 * (width - AXIS_WIDTH - 1)
+        start_s = int(self.model.now_s) - window_s
+        beats = [(each.time_s - start_s, each.interval_s) for each in self.model.beats if each.interval_s]
+        if dots < 2 or not (beats := [each for each in beats if 0 <= each[0] <= window_s]):
+            return message("No trusted intervals.", width, height)
+        times_s, intervals_s = np.array(beats).T
+        at_s = np.linspace(0, window_s, dots)
+        after = np.minimum(np.searchsorted(times_s, at_s), len(times_s) - 1)
+        are_neighbours = times_s[after] - times_s[after - 1] < 1.25 * intervals_s[after]
+        is_joined = (after > 0) & (at_s <= times_s[-1]) & are_neighbours
+        values_ms = 1000 * np.where(is_joined, np.interp(at_s, times_s, intervals_s), np.nan)
+        values_ms[np.rint(times_s / window_s * (dots - 1)).astype(int)] = 1000 * intervals_s
+        ticks = [(0.0, f"-{window_s} s"), (0.5, f"-{window_s // 2} s"), (1.0, "now")]
+        lines = chart(values_ms, limits_of(1000 * intervals_s, 100), (width, height), MAGENTA, ticks)
+        if height > 3:
+            lines[1] = overlay(lines[1], AXIS_WIDTH - 3, line(("ms", FAINT)))
+        return lines
 
 
-def draw_trend(grid: Grid, model: Model, viewer: Viewer) -> None:
-    trend = model.trend
-    if trend is None or len(trend.states) < 2:
-        return _say(grid, "The run has only begun.")
-    series = [
-        ("heart, bpm", trend.heart_rate_bpm, 10, Ink.HEART),
-        ("breathing, /min", trend.breathing_rate_bpm, 6, Ink.BREATH),
-        ("RMSSD, ms", trend.rmssd_ms, 20, Ink.HRV),
-    ]
-    room, grid = grid.height - 3, grid.part(width=grid.width - 1)
-    for (name, values, least_span, ink), lane in zip(series, grid.part(height=room).rows(3), strict=True):
-        curve = np.array(values)
-        lane.text(AXIS_WIDTH, 0, name if np.isfinite(curve).any() else f"{name}: none yet", ink)
-        if np.isfinite(curve).any():
-            bottom, top = span_of(curve, least_span)
-            draw_curve(with_axes(lane.part(0, 1), bottom, top), curve, bottom, top, ink)
-    foot = grid.part(AXIS_WIDTH, room)
-    grid.text(0, room, "state", Ink.FAINT)
-    for x in range(foot.width):
-        first = x * len(trend.states) // foot.width
-        states = trend.states[first : max(first + 1, (x + 1) * len(trend.states) // foot.width)]
-        state = max(states, key=states.count)
-        foot.text(x, 0, _STATE_LETTERS[state], STATE_INKS[state])
-    foot.text(0, 1, clock(0), Ink.FAINT)
-    foot.right(1, clock(len(trend.states) * trend.bin_s), Ink.FAINT)
-    legend = (f"{letter} {state}" for state, letter in _STATE_LETTERS.items() if state in trend.states)
-    grid.centre(room + 2, "  ".join(legend), Ink.FAINT)
+class Trends(LineWidget):
+    """Plot each quantity over the whole run, above a row of the states."""
 
-
-def _say(grid: Grid, text: str) -> None:
-    grid.centre(grid.height // 2, text, Ink.FAINT)
+    def draw(self, width: int, height: int) -> list[Strip]:
+        trend, quantities, room = self.model.trend, self.model.quantities, max(2, height - 3)
+        if trend is None or len(trend.states) < 2:
+            return message("The run has only begun.", width, height)
+        count, indent, lines = min(len(quantities), max(1, room // 3)), " " * AXIS_WIDTH, []
+        first = self.settings.first_row = min(self.settings.first_row, len(quantities) - count)
+        for quantity, rows in zip(quantities[first:], split(room, count), strict=False):
+            values = np.array(trend_of(trend, quantity.key), float)
+            title = ", ".join(filter(None, (quantity.label, quantity.unit)))
+            if np.isfinite(values).any():
+                plot = chart(values, limits_of(values, quantity.span), (width, rows - 1), quantity.colour)
+            else:
+                title, plot = f"{title}: none yet", [EMPTY] * (rows - 1)
+            lines += [line(indent, (title, quantity.colour)), *plot]
+        if count < len(quantities):
+            hint = f" {first + 1}-{first + count} of {len(quantities)}. Up and down scroll. "
+            lines[0] = spread(lines[0], line((hint, FAINT)), width)
+        cells, bins = width - AXIS_WIDTH - 1, len(trend.states)
+        spans = [trend.states[x * bins // cells : -(-(x + 1) * bins // cells)] for x in range(cells)]
+        states = [max(span, key=span.count) for span in spans]
+        letters = from_cells((_STATE_LETTERS[each], OF_STATE.get(each, PLAIN)) for each in states)
+        legend = "  ".join(f"{letter} {name}" for name, letter in _STATE_LETTERS.items() if name in states)
+        end = line((f"elapsed {clock(bins * trend.bin_s)} ", FAINT))
+        return [
+            *lines,
+            line(("state ", FAINT), letters),
+            spread(line(indent, (clock(0), FAINT)), end, width),
+            centre(line((legend.replace("starting", "starting or settling"), FAINT)), width),
+        ]

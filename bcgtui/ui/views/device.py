@@ -1,63 +1,72 @@
-"""Views of the device itself: a camera's pixel line, and an array's layout."""
+"""Draw the views of a device itself: a camera's line of pixels, and an array's layout."""
 
 from __future__ import annotations
 
 import numpy as np
+from textual.strip import Strip
 
 from bcgtui.text import figure
-from bcgtui.ui.grid import Grid
-from bcgtui.ui.look import Ink
-from bcgtui.ui.model import Model
-from bcgtui.ui.plot import draw_curve, span_of, with_axes
-from bcgtui.ui.viewer import Scale, Viewer
-from bcgtui.ui.views.labels import meter, use_and_ink
+from bcgtui.ui.colours import BOLD, FAINT, GREEN
+from bcgtui.ui.lines import EMPTY, centre, fit, line, overlay
+from bcgtui.ui.plot import chart, limits_of
+from bcgtui.ui.settings import Scale
+from bcgtui.ui.views.labels import meter, use_of
+from bcgtui.ui.widget import LineWidget
+from bcgtui_sdk.events import Event
 
-_WIDEST_BED = 100
-_WIDEST_SPOT = 22
-
-
-def draw_line(grid: Grid, model: Model, viewer: Viewer) -> None:
-    if model.line is None or model.status.link == "lost":
-        return
-    low, high = span_of(np.append(model.line, 0), 1)
-    # Up to the next power of two, as a converter's range is. It only ever widens, so the line holds still.
-    bottom, top, _ = viewer.scales.get(("line", 0), Scale(0.0, 0.0))
-    bottom, top = min(bottom, low), max(top, 2 ** float(np.ceil(np.log2(max(high, 1)))))
-    viewer.scales["line", 0] = Scale(bottom, top)
-    count = len(model.line)
-    ticks = [(0.0, "1"), (0.5, f"pixel {count // 2}"), (1.0, str(count))]
-    draw_curve(
-        with_axes(grid.part(width=grid.width - 1), bottom, top, ticks), model.line, bottom, top, Ink.HEART
-    )
+_WIDEST_SENSOR = 22
 
 
-def has_layout(model: Model) -> bool:
-    return any(lane.channel.position for lane in model.lanes)
+class PixelLine(LineWidget):
+    """Plot a line camera's newest line."""
+
+    def is_changed_by(self, event: Event) -> bool:
+        return True
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        if (pixels := self.model.line) is None or self.model.status.link == "lost":
+            return []
+        low, high = limits_of(np.append(pixels, 0), 1)
+        # Up to the next power of two, as a converter's range is. It only widens, so the line holds still.
+        bottom, top, _ = self.settings.scales.get(("line", 0), Scale(0.0, 0.0))
+        limits = min(bottom, low), max(top, 2 ** float(np.ceil(np.log2(max(high, 1)))))
+        self.settings.scales["line", 0] = Scale(*limits)
+        ticks = [(0.0, "1"), (0.5, f"pixel {len(pixels) // 2}"), (1.0, str(len(pixels)))]
+        return chart(pixels, limits, (width, height), GREEN, ticks)
 
 
-def draw_layout(grid: Grid, model: Model, viewer: Viewer) -> None:
-    """The bed from above, with its head at the top."""
-    width = min(grid.width, _WIDEST_BED)
-    bed = grid.part((grid.width - width) // 2, 0, width).box("head of the bed", Ink.FAINT)
-    placed = [(column, lane.channel) for column, lane in enumerate(model.lanes) if lane.channel.position]
-    positions = np.array([channel.position for _, channel in placed], float)
-    positions /= np.maximum(np.abs(positions).max(axis=0), 1e-9)
-    rows = min(4, bed.height // len(set(positions[:, 1])))
-    # A box takes two of the four rows.
-    rows = rows if rows == 4 else max(1, min(rows, 2))
-    for (column, channel), (across, down) in zip(placed, positions, strict=True):
-        vitals = model.channel_vitals(column)
-        use, ink = use_and_ink(vitals)
-        name = f"{bed.glyphs.light if use == 'used' else 'o'} {channel.name}"
-        room = min(_WIDEST_SPOT, bed.width // max(2, int((positions[:, 1] == down).sum())))
-        x, y = (across + 1) / 2 * (bed.width - room), (down + 1) / 2 * (bed.height - rows)
-        spot = bed.part(round(x), round(y), room, rows)
-        if rows == 4:
-            spot = spot.box(name, ink)
-            spot.text(0, 0, f"{meter(vitals, bed.glyphs)} {use}", ink)
-            spot.text(0, 1, f"K {figure(vitals.kurtosis if vitals else None, 1)}")
-        elif rows == 2:
-            spot.centre(0, name, Ink.STRONG)
-            spot.centre(1, f"{meter(vitals, bed.glyphs)} {use}", ink)
-        else:
-            spot.centre(0, f"{name} {use}", ink)
+class BedLayout(LineWidget):
+    """Draw the bed from above, with its head at the top, and each sensor at its place."""
+
+    DEFAULT_CSS = "BedLayout { max-width: 100; }"
+
+    def on_mount(self) -> None:
+        self.add_class("framed").border_title = "head of the bed"
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        placed = {
+            at: each.channel.position for at, each in enumerate(self.model.channels) if each.channel.position
+        }
+        positions = np.array(list(placed.values()), float)
+        positions /= np.maximum(np.abs(positions).max(axis=0), 1e-9)
+        rows, lines = height // len(set(positions[:, 1])), [EMPTY] * height
+        for index, (across, down) in zip(placed, positions, strict=True):
+            room = min(_WIDEST_SENSOR, width // max(2, int((positions[:, 1] == down).sum())))
+            sensor = self._sensor(index, room, rows)
+            for y, row in enumerate(sensor, round((down + 1) / 2 * (height - len(sensor)))):
+                lines[y] = overlay(lines[y], round((across + 1) / 2 * (width - room)), fit(row, room))
+        return lines
+
+    def _sensor(self, index: int, width: int, rows: int) -> list[Strip]:
+        vitals = self.model.channel_vitals(index)
+        use, style = use_of(vitals)
+        name = f"{'●' if use == 'used' else 'o'} {self.model.channels[index].channel.name}"
+        state = line((f"{meter(vitals)} {use}", style))
+        if rows < 2:
+            return [centre(line((f"{name} {use}", style)), width)]
+        if rows < 4:
+            return [centre(line((name, BOLD)), width), centre(state, width)]
+        top, bottom = (line((f"{left}{'─' * (width - 2)}{right}", FAINT)) for left, right in ("╭╮", "╰╯"))
+        inside = state, line(f"K {figure(vitals.kurtosis if vitals else None, 1)}")
+        sides = [line(("│ ", FAINT), fit(each, width - 4), (" │", FAINT)) for each in inside]
+        return [overlay(top, 1, line((f" {name} ", style))), *sides, bottom]

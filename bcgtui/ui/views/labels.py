@@ -1,79 +1,98 @@
-"""What stands beside a channel's trace: its name, its figures, and whether it is used."""
+"""Label each channel's trace with its name, its figures, and whether it is used."""
 
 from __future__ import annotations
 
 from rich.cells import cell_len
+from rich.style import Style
+from textual.strip import Strip
 
-from bcgtui.text import figure
-from bcgtui.ui.grid import Grid
-from bcgtui.ui.look import Glyphs, Ink
-from bcgtui.ui.model import Model
-from bcgtui_sdk.events import ChannelVitals
+from bcgtui.text import figure, printable
+from bcgtui.ui.colours import BOLD, FAINT, GREEN, WARNING
+from bcgtui.ui.lines import EMPTY, first_that_fits, fit, line, spread
+from bcgtui.ui.views.lanes import Lane, lanes_of, scale_of
+from bcgtui.ui.widget import LineWidget
+from bcgtui_sdk.events import ChannelVitals, Event, Vitals
 
-_METER_CELLS = 5
-_KURTOSIS_CELLS = len("K 5.2")
-_USE_CELLS = len("left out")
-_LEAST_NAME_CELLS = 10
-_ROOMY = 76
+_METER_WIDTH = 5
+_LEAST_NAME_WIDTH = 12
+_LEAST_WIDTH_FOR_METERS = 76
 
 
-class Labels:
-    """One row each, or two, or three with the trace's scale. All have one width, which suits the names."""
+class ChannelLabels(LineWidget):
+    """Use one row for each lane, or two, or three with the trace's scale."""
 
-    def __init__(self, model: Model, screen_width: int, lane_height: int) -> None:
-        self._model = model
-        self._rows = 1 if lane_height < 2 else 2 if lane_height < 4 else 3
-        self._has_meter = self._rows > 1 or screen_width >= _ROOMY
-        longest = max(cell_len(lane.channel.name) for lane in model.lanes)
-        self._name_cells = min(longest, max(_LEAST_NAME_CELLS, screen_width // 7))
-        if self._rows > 1:
-            self._name_cells = max(self._name_cells, _LEAST_NAME_CELLS + (screen_width >= _ROOMY))
-        self.width = 1 + self._name_cells + 1 + _KURTOSIS_CELLS + 1
-        if self._rows == 1:
-            self.width += (_METER_CELLS + 1) * self._has_meter + _USE_CELLS + 1
+    def is_changed_by(self, event: Event) -> bool:
+        return isinstance(event, Vitals)
 
-    def draw(self, lane: Grid, column: int, is_chosen: bool, span: float) -> None:
-        grid = lane.part(0, (lane.height - self._rows) // 2, self.width - 1)
-        vitals, glyphs = self._model.channel_vitals(column), grid.glyphs
-        (use, ink), kurtosis = use_and_ink(vitals), vitals.kurtosis if vitals else None
-        name = _shortened(self._model.lanes[column].channel.name, self._name_cells, glyphs)
-        grid.part(width=1 + self._name_cells).text(
-            0, 0, (glyphs.pointer if is_chosen else " ") + name, Ink.STRONG
+    def redraw(self) -> None:
+        self.styles.width = self._measure(self.size.height)[2]
+        super().redraw()
+
+    def _measure(self, height: int) -> tuple[int, int, int]:
+        """Return the rows of one label, the width of a name, and the width of a label."""
+        least = min((lane.height for lane in lanes_of(self.model, self.settings, height)), default=2)
+        rows, screen_width = 1 if least < 2 else 2 if least < 4 else 3, self.app.size.width
+        longest = max(cell_len(each.channel.name) for each in self.model.channels)
+        name = min(longest, max(_LEAST_NAME_WIDTH - 2, screen_width // 7))
+        if rows > 1:
+            return rows, (name := max(name, _LEAST_NAME_WIDTH)), name + len("  K 5.2 ")
+        meter_width = (_METER_WIDTH + 1) * (screen_width >= _LEAST_WIDTH_FOR_METERS)
+        return rows, name, name + len("  K 5.2 left out ") + meter_width
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        lanes, count = lanes_of(self.model, self.settings, height), len(self.model.channels)
+        rows, name_width, _ = self._measure(height)
+        shown = (
+            f" {lanes[0].channel + 1}-{lanes[-1].channel + 1} of {count}" if 0 < len(lanes) < count else ""
         )
-        end = grid.text(self._name_cells + 2, 0, f"K {figure(kurtosis, int((kurtosis or 0) < 9.95)):>3}")
-        state = f"{meter(vitals, glyphs)} {use}" if self._has_meter else use
-        if self._rows == 1:
-            grid.text(end + 1, 0, state, ink)
-            return
-        end = grid.text(1, 1, state, ink)
+        lines = [line((shown, FAINT))]
+        for lane in lanes:
+            label = self._label(lane, rows, name_width, width - 1)
+            lines += [*[EMPTY] * ((lane.height - rows) // 2), *label, *[EMPTY] * lane.height][: lane.height]
+        return lines
+
+    def _label(self, lane: Lane, rows: int, name_width: int, width: int) -> list[Strip]:
+        if lane.signal != self.settings.view:
+            return [line((" raw", BOLD)), self._scale(lane)]
+        vitals = self.model.channel_vitals(lane.channel)
+        (use, style), kurtosis = use_of(vitals), vitals.kurtosis if vitals else None
+        pointer = "▸" if lane.channel == self.settings.channel and len(self.model.channels) > 1 else " "
+        name = _shorten(printable(self.model.channels[lane.channel].channel.name), name_width)
+        first = line(
+            fit(line((pointer + name, BOLD)), name_width + 1),
+            f" K {figure(kurtosis, int((kurtosis or 0) < 9.95)):>3}",
+        )
+        has_meter = rows > 1 or self.app.size.width >= _LEAST_WIDTH_FOR_METERS
+        second = line((f" {meter(vitals)} {use}" if has_meter else f" {use}", style))
+        if rows == 1:
+            return [line(first, second)]
         if vitals and vitals.quality is not None:
-            percent = f"{min(99, 100 * vitals.quality):2.0f}%"
-            fitting = (text for text in (f"Q {percent}", percent) if end + len(text) < grid.width)
-            grid.right(1, next(fitting, ""))
-        if self._rows == 3:
-            self.draw_span(grid.part(0, 2), column, span)
+            choices = line(f" Q {vitals.quality:.2f}"), line(f" {vitals.quality:.2f}"), EMPTY
+            second = spread(second, first_that_fits(width - second.cell_length, *choices), width)
+        return [first, second, self._scale(lane)][:rows]
 
-    def draw_span(self, grid: Grid, column: int, span: float) -> None:
-        """Each trace fills its lane, so only this tells a strong channel from one that holds mere noise."""
-        vitals = self._model.channel_vitals(column)
-        if span and vitals and vitals.reason not in ("flat", "missing"):
-            rounded = float(f"{span:.2g}")
-            text = f"{grid.glyphs.height} {rounded:{',.0f' if 10 <= rounded < 1e8 else 'g'}}"
-            unit = self._model.lanes[column].channel.unit
-            grid.part(width=self.width - 1).text(1, 0, f"{text} {unit}", Ink.FAINT)
+    def _scale(self, lane: Lane) -> Strip:
+        """Say what the lane's height stands for. Only this tells a strong channel from mere noise."""
+        vitals, channel = self.model.channel_vitals(lane.channel), self.model.channels[lane.channel]
+        if not (vitals and channel.raw.end_s) or vitals.reason in ("flat", "missing"):
+            return EMPTY
+        bottom, top, _ = scale_of(self.model, self.settings, lane)
+        span = float(f"{top - bottom:.2g}")
+        return line((f" ↕ {span:{',.0f' if 10 <= span < 1e8 else 'g'}} {channel.channel.unit}", FAINT))
 
 
-def use_and_ink(vitals: ChannelVitals | None) -> tuple[str, Ink]:
+def use_of(vitals: ChannelVitals | None) -> tuple[str, Style]:
+    """Say that a channel is used, or why it is not."""
     use = "" if vitals is None else "used" if vitals.used else vitals.reason
-    return use, Ink.HEART if use == "used" else Ink.FAINT if use in ("", "spare", "left out") else Ink.WARNING
+    return use, GREEN if use == "used" else FAINT if use in ("", "spare", "left out") else WARNING
 
 
-def meter(vitals: ChannelVitals | None, glyphs: Glyphs) -> str:
-    filled = round(_METER_CELLS * (vitals.quality or 0)) if vitals else 0
-    return glyphs.meter[0] * filled + glyphs.meter[1] * (_METER_CELLS - filled)
+def meter(vitals: ChannelVitals | None) -> str:
+    """Draw a channel's quality as a short bar."""
+    return ("■" * round(_METER_WIDTH * ((vitals and vitals.quality) or 0))).ljust(_METER_WIDTH, "·")
 
 
-def _shortened(name: str, cells: int, glyphs: Glyphs) -> str:
-    """In the middle, since channels' names tend to differ at their ends."""
-    kept = cells - 1
-    return name if len(name) <= cells else name[: kept // 2] + glyphs.more + name[kept // 2 - kept :]
+def _shorten(name: str, width: int) -> str:
+    """Cut a name in the middle, since channels' names tend to differ at their ends."""
+    kept = width - 1
+    return name if len(name) <= width else name[: kept // 2] + "…" + name[kept // 2 - kept :]

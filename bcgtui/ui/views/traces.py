@@ -1,23 +1,25 @@
-"""Signals over time. Traces sweep as on a bedside monitor, so a frame changes only a few columns."""
+"""Draw the channels over time. Traces sweep as on a bedside monitor, so a frame changes few columns."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import partial
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
+from rich.segment import Segment
+from textual.app import ComposeResult
+from textual.strip import Strip
 
-from bcgtui.ui.grid import SPACE, Grid
-from bcgtui.ui.look import Ink
-from bcgtui.ui.model import Lane, Model, Ring
-from bcgtui.ui.plot import draw_columns, draw_curve, draw_points, span_of
-from bcgtui.ui.viewer import Viewer
-from bcgtui.ui.views.labels import Labels
+from bcgtui.ui.colours import BOLD, CYAN, FAINT, GREEN, MAGENTA, RED, WARNING
+from bcgtui.ui.lines import from_cells, line, overlay
+from bcgtui.ui.model import Model, SignalBuffer
+from bcgtui.ui.plot import braille
+from bcgtui.ui.views.labels import ChannelLabels
+from bcgtui.ui.views.lanes import Lane, lanes_of, scale_of
+from bcgtui.ui.widget import LineWidget, Section
 from bcgtui_sdk import Floats
-from bcgtui_sdk.events import State
+from bcgtui_sdk.events import Event, State
 
-_WIPED_DOTS = 5
+_BLANK_DOTS = 5
 _ADVICE = {
     "flat": "flat: check the cable",
     "clipping": "clipping: lower the gain",
@@ -26,179 +28,109 @@ _ADVICE = {
 }
 
 
-class _Sweep:
-    """Which dot column shows which stretch of time."""
+class Traces(Section):
+    """Put the labels beside the traces. They are two widgets, so a frame does not send the labels again."""
 
-    def __init__(self, width: int, window_s: float, model: Model) -> None:
-        self.count = 2 * width
-        self._dot_s = window_s / max(1, self.count)
-        self._head = int(model.now_s / self._dot_s)
-        self.start_s = (self._head - self.count + _WIPED_DOTS) * self._dot_s
-        self.moving = np.zeros(width, bool)
-        """For each cell."""
-        self.moving[self.cells_in("movement", model)] = True
-        # The second that is not judged yet most likely goes on like the last.
-        if model.current and model.current.state == "movement":
-            self.moving[self.cells(model.current.time_s, model.now_s)] = True
+    DEFAULT_CSS = "Traces { layout: horizontal; } Traces > ChannelLabels { width: 19; }"
 
-    def columns(self, ring: Ring) -> tuple[Floats, Floats]:
-        edges = np.arange(self._head - self.count, self._head + 1) * self._dot_s * ring.rate_hz
-        first = int(np.floor(edges[0]))
-        values = ring.at(np.arange(first, int(edges[-1]) + 2))
-        if self._dot_s * ring.rate_hz < 1:
-            lows = highs = np.interp(edges[:-1] - first, np.arange(len(values)), values)
-        else:
-            starts = np.ceil(edges).astype(np.intp) - first
-            lows, highs = np.fmin.reduceat(values, starts)[:-1], np.fmax.reduceat(values, starts)[:-1]
-        lows[:_WIPED_DOTS] = highs[:_WIPED_DOTS] = np.nan
-        return np.roll(lows, self._head), np.roll(highs, self._head)
+    def compose(self) -> ComposeResult:
+        yield ChannelLabels(self.model, self.settings)
+        yield Sweep(self.model, self.settings)
 
-    def cells(self, start_s: float, end_s: float | None = None) -> list[int]:
-        """The cells that show a moment or a span, if it is still on the screen."""
-        if not self.count:
-            return []
+
+class TimeAxis:
+    """Map times to columns. The newest sample moves to the right, and starts again on the left."""
+
+    def __init__(self, width: int, window_s: float, now_s: float) -> None:
+        self._dots = 2 * width
+        self._dot_s = window_s / self._dots
+        self._newest_dot = int(now_s / self._dot_s)
+        self.start_s = (self._newest_dot - self._dots + _BLANK_DOTS) * self._dot_s
+
+    def ranges(self, signals: list[SignalBuffer]) -> Floats:
+        """Return the lowest and the highest value of each signal in each column of dots."""
+        ranges = np.empty((2, len(signals), self._dots))
+        edges_s = np.arange(self._newest_dot - self._dots, self._newest_dot + 1) * self._dot_s
+        for rate_hz in {each.rate_hz for each in signals}:
+            rows = [at for at, each in enumerate(signals) if each.rate_hz == rate_hz]
+            first = int(np.floor(edges_s[0] * rate_hz))
+            edges = edges_s * rate_hz - first
+            values = np.array([signals[at].samples(first, first + int(edges[-1]) + 2) for at in rows])
+            if self._dot_s * rate_hz < 1:
+                before, share = edges[:-1].astype(np.intp), edges[:-1] % 1
+                ranges[:, rows] = values[:, before] * (1 - share) + values[:, before + 1] * share
+            else:
+                starts = np.ceil(edges).astype(np.intp)
+                ranges[:, rows] = [pick.reduceat(values, starts, 1)[:, :-1] for pick in (np.fmin, np.fmax)]
+        ranges[..., :_BLANK_DOTS] = np.nan
+        return np.roll(ranges, self._newest_dot, 2)
+
+    def cells(self, start_s: float, end_s: float) -> list[int]:
+        """List the cells that show a span of time, as far as it is still on the screen."""
         first = int(max(start_s, self.start_s) / self._dot_s)
-        last = min(int((start_s if end_s is None else end_s) / self._dot_s), self._head - 1)
-        is_gone = (start_s if end_s is None else end_s) < self.start_s
-        return [] if is_gone else [dot % self.count // 2 for dot in range(first, last + 1)]
+        last = min(int(end_s / self._dot_s), self._newest_dot - 1)
+        return [] if end_s < self.start_s else [dot % self._dots // 2 for dot in range(first, last + 1)]
 
     def cells_in(self, state: State, model: Model) -> list[int]:
+        """List the cells that show seconds in one state."""
         shown = takewhile(lambda each: each.time_s > self.start_s, reversed(model.vitals))
-        return [
-            cell for each in shown if each.state == state for cell in self.cells(each.time_s - 1, each.time_s)
-        ]
+        return [x for each in shown if each.state == state for x in self.cells(each.time_s - 1, each.time_s)]
 
 
-def draw_filtered(grid: Grid, model: Model, viewer: Viewer) -> None:
-    # One channel alone leaves room to show what the filter started from.
-    if len(model.lanes) == 1 and grid.height >= 12:
-        raw_height = grid.height // 3
-        _draw_lanes(grid.part(height=grid.height - raw_height), model, viewer, "filtered")
-        below, labels = grid.part(0, grid.height - raw_height), Labels(model, grid.width, raw_height)
-        lane = below.part(labels.width)
-        sweep = _Sweep(lane.width, viewer.window_s, model)
-        span = _draw_trace(lane, sweep, model, viewer, "raw", 0, Ink.BREATH)
-        below.text(1, below.height // 2 - 1, "raw", Ink.STRONG)
-        labels.draw_span(below.part(0, below.height // 2), 0, span)
-    else:
-        _draw_lanes(grid, model, viewer, "filtered")
+class Sweep(LineWidget):
+    """Draw a row of marks, and below it a trace in each lane."""
 
+    def is_changed_by(self, event: Event) -> bool:
+        return True
 
-def draw_raw(grid: Grid, model: Model, viewer: Viewer) -> None:
-    _draw_lanes(grid, model, viewer, "raw")
+    def draw(self, width: int, height: int) -> list[Strip]:
+        model, lanes = self.model, lanes_of(self.model, self.settings, height)
+        axis = TimeAxis(width, self.settings.window_s, model.now_s)
+        moving = set(axis.cells_in("movement", model))
+        # The second that is not judged yet most likely goes on like the last.
+        if model.current and model.current.state == "movement":
+            moving.update(axis.cells(model.current.time_s, model.now_s))
+        rows = iter(self._rows(lanes, axis, moving) if lanes else ())
+        lines = [self._marks(axis)]
+        for lane in lanes:
+            lines += self._colour(lane, [next(rows) for _ in range(lane.height)], moving)
+        return lines
 
+    def _rows(self, lanes: list[Lane], axis: TimeAxis, moving: set[int]) -> list[str]:
+        ranges = axis.ranges([getattr(self.model.channels[lane.channel], lane.signal) for lane in lanes])
+        bottom, top, _ = np.array([scale_of(self.model, self.settings, lane) for lane in lanes]).T[..., None]
+        dots = [2 * x + half for x in moving for half in (0, 1)]
+        for at, lane in enumerate(lanes):
+            # Shrink a movement to fit. Cut off at the lane's edges, it would look like a maze.
+            if dots and lane.signal == "filtered":
+                peak = np.fmax.reduce(np.abs(ranges[:, at, dots]), axis=None, initial=top[at, 0])
+                ranges[:, at, dots] *= top[at, 0] / peak
+        heights = [lane.height for lane in lanes]
+        # Half a dot down, so that a quiet line lies on one row of dots and not across two.
+        lows, highs = (ranges - bottom) / (top - bottom) - 1 / (8 * np.array(heights)[:, None] - 2)
+        return braille(lows, highs, heights)
 
-def draw_stages(grid: Grid, model: Model, viewer: Viewer) -> None:
-    if not model.stages:
-        grid.centre(grid.height // 2, f"No inner signals from {model.status.detector} yet.", Ink.FAINT)
-    stages = list(model.stages.items())[-max(1, grid.height) :]
-    for at, ((name, (values, threshold)), lane) in enumerate(
-        zip(stages, grid.rows(len(stages)), strict=True)
-    ):
-        label, plot = lane.part(1, 0, 14), lane.part(16)
-        curve, level = values.last(viewer.window_s), threshold.last(viewer.window_s)
-        bottom, ceiling = span_of(np.concatenate([curve, level]))
-        label.text(0, 0, name, Ink.STRONG)
-        if np.isfinite(level).any():
-            label.text(0, 1, ". . threshold", Ink.MARK)
-            across = np.linspace(0, 1, max(2, plot.width // 2))
-            draw_points(
-                plot, across, level[(across * (len(level) - 1)).astype(int)], bottom, ceiling, Ink.MARK
-            )
-        draw_curve(plot, curve, bottom, ceiling, (Ink.HEART, Ink.BREATH)[at % 2])
+    def _colour(self, lane: Lane, rows: list[str], moving: set[int]) -> list[Strip]:
+        vitals, width = self.model.channel_vitals(lane.channel), len(rows[0])
+        # Scaled to fill its lane, the noise of an empty seat would look as lively as a body.
+        is_grey = (vitals and not vitals.used) or self.model.state_name == "empty"
+        is_extra = lane.signal != self.settings.view
+        style = FAINT if is_grey else CYAN if lane.channel % 2 or is_extra else GREEN
+        lines = [Strip([Segment(row, style)], width) for row in rows]
+        for y, row in enumerate(rows if moving else ()):
+            shaded = {x: ("░", FAINT) if row[x] == " " else (row[x], WARNING) for x in moving}
+            lines[y] = from_cells(shaded.get(x) or (char, style) for x, char in enumerate(row))
+        if vitals and vitals.reason in _ADVICE and self.model.status.link != "lost" and not is_extra:
+            advice, y = line((f" {_ADVICE[vitals.reason]} ", WARNING)), (lane.height - 1) // 2
+            lines[y] = overlay(lines[y], (width - advice.cell_length) // 2, advice)
+        return lines
 
-
-def _draw_lanes(grid: Grid, model: Model, viewer: Viewer, signal: str) -> None:
-    marks, grid = grid.part(height=1), grid.part(0, 1)
-    shown = min(len(model.lanes), grid.height)
-    if not shown:
-        return
-    first = min(max(0, viewer.selected - shown // 2), len(model.lanes) - shown)
-    labels = Labels(model, grid.width, grid.height // shown)
-    # A few lanes taller than the rest would look like stronger channels.
-    if (spare := grid.height % shown) <= 2 and 2 * spare < shown:
-        grid = grid.part(height=grid.height - spare)
-    sweep = _Sweep(max(0, grid.width - labels.width), viewer.window_s, model)
-    _draw_marks(marks.part(labels.width), sweep, model)
-    if shown < len(model.lanes):
-        marks.text(1, 0, f"{first + 1}-{first + shown} of {len(model.lanes)}", Ink.FAINT)
-    # Scaled to fill its lane, the noise of an empty seat would look as lively as a body.
-    is_empty = model.current is not None and model.current.state == "empty"
-    for column, lane in enumerate(grid.rows(shown), first):
-        vitals, trace = model.channel_vitals(column), lane.part(labels.width)
-        is_lit = (vitals is None or vitals.used) and not is_empty
-        ink = (Ink.HEART, Ink.BREATH)[column % 2] if is_lit else Ink.FAINT
-        span = _draw_trace(trace, sweep, model, viewer, signal, column, ink)
-        labels.draw(lane, column, column == viewer.selected and len(model.lanes) > 1, span)
-        if vitals and vitals.reason in _ADVICE and model.status.link != "lost":
-            trace.centre((trace.height - 1) // 2, f" {_ADVICE[vitals.reason]} ", Ink.WARNING)
-    if sweep.moving.any():
-        lanes = grid.part(labels.width)
-        lanes.inks[:, sweep.moving] = Ink.WARNING
-        is_shaded = sweep.moving & (lanes.codes == SPACE)
-        lanes.paint(np.where(is_shaded, ord(grid.glyphs.shade), SPACE).astype(np.uint32), Ink.FAINT)
-
-
-def _draw_trace(
-    grid: Grid, sweep: _Sweep, model: Model, viewer: Viewer, signal: str, column: int, ink: Ink
-) -> float:
-    """Return how much of the channel's unit the height stands for."""
-    lane = model.lanes[column]
-    ring: Ring = getattr(lane, signal)
-    if not (grid.width and ring.end_s):
-        return 0.0
-    measure = partial(_raw_span, ring, viewer.window_s) if signal == "raw" else partial(_beat_span, lane)
-    vitals = model.channel_vitals(column)
-    # On a channel that has gone flat, a new scale would blow up the filter's dying ring into waves.
-    held = (
-        viewer.scales.get((signal, column))
-        if vitals and vitals.reason == "flat" and signal != "raw"
-        else None
-    )
-    bottom, top, _ = held or viewer.steady_scale((signal, column), ring.end_s, measure)
-    # Half a dot down, so that a quiet line lies on one row of dots and not across two.
-    lift = (top - bottom) / (8 * max(1, grid.height) - 2)
-    lows, highs = sweep.columns(ring)
-    if signal == "filtered" and sweep.moving.any():
-        # Cut off at the lane's edges, a movement would look like a maze.
-        moving = np.repeat(sweep.moving, 2)
-        peak = np.fmax.reduce(np.fmax(-lows, highs)[moving], initial=top)
-        shrink = np.where(moving, top / peak, 1)
-        lows, highs = lows * shrink, highs * shrink
-    draw_columns(grid, lows, highs, bottom + lift, top + lift, ink)
-    return top - bottom
-
-
-def _raw_span(ring: Ring, window_s: int) -> tuple[float, float]:
-    """Over less than a breath, the scale would follow each one."""
-    return span_of(ring.last(max(window_s, 6)))
-
-
-def _beat_span(lane: Lane) -> tuple[float, float]:
-    """It fits the beats, which a movement beside them must not flatten."""
-    stretches = lane.filtered.last(12)
-    stretches = stretches[len(stretches) % 8 :].reshape(8, -1)
-    peaks = np.fmax.reduce(np.abs(stretches), axis=1)
-    peaks = peaks[np.isfinite(peaks)]
-    # The last 3 s hold a beat, so once they are calm, a long movement no longer counts.
-    peak = min(np.sort(peaks)[len(peaks) // 2], 1.5 * peaks[-2:].max()) if len(peaks) else 0.0
-    # What a filter leaves of a flat line is rounding, and must not be drawn as a signal.
-    level = np.fmax.reduce(np.abs(lane.raw.last(1)), initial=0)
-    return span_of(np.array([-peak, peak]), 1e-9 * level)
-
-
-def _draw_marks(grid: Grid, sweep: _Sweep, model: Model) -> None:
-    def mark(cells: Iterable[int], glyph: str, ink: Ink) -> None:
-        for cell in cells:
-            grid.text(cell, 0, glyph, ink)
-
-    mark(sweep.cells_in("no-signal", model), grid.glyphs.lost, Ink.FAINT)
-    for beat in takewhile(lambda each: each.time_s > sweep.start_s, reversed(model.beats)):
-        trusted = beat.interval_s is not None
-        mark(
-            sweep.cells(beat.time_s),
-            grid.glyphs.beat if trusted else grid.glyphs.doubtful,
-            Ink.MARK if trusted else Ink.FAINT,
-        )
-    for time_s in model.markers_s:
-        mark(sweep.cells(time_s), grid.glyphs.marker, Ink.HRV_STRONG)
+    def _marks(self, axis: TimeAxis) -> Strip:
+        marks = dict.fromkeys(axis.cells_in("no-signal", self.model), ("×", FAINT))
+        for beat in takewhile(lambda each: each.time_s > axis.start_s, reversed(self.model.beats)):
+            sign = ("▿", FAINT) if beat.interval_s is None else ("▾", RED)
+            marks |= dict.fromkeys(axis.cells(beat.time_s, beat.time_s), sign)
+        for time_s in self.model.markers_s:
+            marks |= dict.fromkeys(axis.cells(time_s, time_s), ("◆", MAGENTA + BOLD))
+        gaps = pairwise([-1, *sorted(marks)])
+        return line(*((" " * (x - before - 1) + marks[x][0], marks[x][1]) for before, x in gaps))
