@@ -33,8 +33,8 @@ def rows(folder: Path) -> Iterator[Row]:
         work = " ".join(
             ["Screen and run, 8 channels on 120x40", *(f"`{' '.join(options)}`",) * bool(options)]
         )
-        yield Row(work, "share of a core", percent, 15, "%")
-        yield Row(work, "terminal output", kilobytes, 60, " kB/s")
+        yield Row(work, "share of a core", percent, 10, "%")
+        yield Row(work, "terminal output", kilobytes, 30, " kB/s")
     yield from _start_up()
 
 

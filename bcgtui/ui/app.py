@@ -27,7 +27,7 @@ class MonitorApp(TerminalApp[bool]):
     """Show one run. The result says whether the user wants the run stopped."""
 
     CSS = """
-    ToastRack { margin-bottom: 2; overflow-y: hidden; }
+    ToastRack { margin-bottom: 3; overflow-y: hidden; }
     Toast { max-width: 100%; margin: 0; padding: 0 1; background: ansi_default !important; }
     Toast.-warning { border: round ansi_yellow; }
     Toast.-error { border: round ansi_red; }

@@ -31,7 +31,7 @@ class Dialog(ModalScreen[T]):
     }
     Confirm > .box { border: round ansi_yellow; text-style: bold; }
     Help > .box { height: 100%; scrollbar-size: 0 0; }
-    Help.tall { padding-top: 8; }
+    Help.tall > .box { height: 1fr; margin-top: 8; }
     """
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
 

@@ -54,8 +54,8 @@ class Tiles(Section):
             yield BeatsTile(self.model, self.settings, "Beats")
         if listed := others[count:]:
             yield (rest := QuantityList(self.model, self.settings, listed))
-            # A tall screen has rows to spare, so its entries are wide enough for a trend.
-            rows = ceil(len(listed) / max(1, (width - 2) // (_LEAST_ENTRY_WIDTH * (1 + (height >= 34)))))
+            # A tall screen has rows to spare, so its entries are wide enough for long labels.
+            rows = ceil(len(listed) / max(1, (width - 2) // (28 if height >= 34 else _LEAST_ENTRY_WIDTH)))
             rest.styles.height = min(rows, max(1, (height - 14) // 2))
 
 
@@ -141,7 +141,7 @@ class BeatsTile(LineWidget):
 
 
 class QuantityList(LineWidget):
-    """List quantities in columns, each with its recent trend where there is room."""
+    """List quantities and their values in columns."""
 
     def __init__(self, model: Model, settings: ViewSettings, quantities: Sequence[ShownQuantity]) -> None:
         super().__init__(model, settings)
@@ -149,7 +149,7 @@ class QuantityList(LineWidget):
 
     def draw(self, width: int, height: int) -> list[Strip]:
         columns = max(1, min(ceil(len(self._quantities) / height), width // _LEAST_ENTRY_WIDTH))
-        room = min(width // columns, 44) - 2
+        room = min(width // columns, 32) - 2
         entries = [self._entry(each, room) for each in self._quantities]
         if (hidden := len(entries) - columns * height) > 0:
             entries[-hidden - 1 :] = [line((f"{hidden + 1} more: see trend", FAINT))]
@@ -157,14 +157,9 @@ class QuantityList(LineWidget):
         return [line(*(line(fit(entry, room), "  ") for entry in row)) for row in rows]
 
     def _entry(self, quantity: ShownQuantity, width: int) -> Strip:
-        count = width - 27 if width >= 33 else 0
-        (trend,) = bars(_recent(self.model, quantity, count), quantity.span, count, 1)
         label, reading = line(quantity.label), _reading(self.model, quantity)
         # The label is cut before the value is.
-        label = fit(
-            label, min(label.cell_length, max(5, width - count - bool(count) - reading.cell_length - 1))
-        )
-        return spread(line(label, " ", reading), line((trend, quantity.colour)), width)
+        return line(fit(label, min(label.cell_length, max(5, width - reading.cell_length - 1))), " ", reading)
 
 
 def _reading(model: Model, quantity: ShownQuantity) -> Strip:
