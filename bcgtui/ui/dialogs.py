@@ -30,8 +30,8 @@ class Dialog(ModalScreen[T]):
         border: round ansi_default; border-title-style: bold; border-subtitle-align: left;
     }
     Confirm > .box { border: round ansi_yellow; text-style: bold; }
-    Help > .box { height: 100%; scrollbar-size: 0 0; }
-    Help.tall > .box { height: 1fr; margin-top: 8; }
+    Help > .box { height: 1fr; margin-top: 1; scrollbar-size: 0 0; }
+    Help.tall > .box { margin-top: 8; }
     """
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
 
