@@ -78,4 +78,5 @@ def _empty_lines(text: Text, first_line: int) -> str:
     # Some programs put an empty line after every line.
     if not 0 < len(empty) < filled.sum() / 2:
         return ""
-    return f"Empty lines among the values were skipped: {len(empty):,}, such as line {first_line + empty[0] + 1}."
+    number = first_line + empty[0] + 1
+    return f"Empty lines among the values were skipped: {len(empty):,}, such as line {number}."
