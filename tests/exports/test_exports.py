@@ -17,9 +17,10 @@ from bcgtui.cli import analyze as cli
 from bcgtui.cli import streams, summary
 from bcgtui.cli.lines import plain_line
 from bcgtui.files.exports import clock_times, vitals_csv, write_text
+from bcgtui.files.recording.recorder import Recorder
 from bcgtui.files.spreadsheet import csv_line
 from bcgtui_microbend import Microbend
-from bcgtui_sdk import BcgtuiError, Body, ClockPair, FileError, UsageError
+from bcgtui_sdk import BcgtuiError, Block, Body, Channel, ClockPair, FileError, SourceInfo, UsageError
 from bcgtui_sdk.events import MarkerEvent, Vitals
 from support import BCGTUI, bcgtui, simulate
 
@@ -237,3 +238,15 @@ def test_no_export_overwrites_what_is_read(run, tmp_path, monkeypatch, option, t
     with pytest.raises(UsageError, match="is an input"):
         run(given, "--reference", "ref.txt:ECG", "--exclude", "spans.txt", option, target, "--force")
     assert (tmp_path / target).read_text() == "kept"
+
+
+def test_no_export_overwrites_another_part_of_the_recording(run, tmp_path):
+    recorder = Recorder(str(tmp_path / "run.bdf"), SourceInfo(name="bed", channels=(Channel("x", 50),)))
+    for value in (100_000.0, 0.5):
+        recorder.write(Block(np.full((100, 1), value)))
+    recorder.close()
+    first, second = recorder.paths
+    before = second.read_bytes()
+    with pytest.raises(UsageError, match="is an input"):
+        run(first, "--beats", second, "--force")
+    assert second.read_bytes() == before

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bcgtui.files.opening import OpenFile, open_file
+from bcgtui.files.opening import open_file
 from bcgtui.files.plugin import bcgtui_readers
 from bcgtui_sdk import Block, FileError
 from readers.layouts import FILES, STAMPS, VALUES, lines, xdf
@@ -72,4 +72,4 @@ def test_any_bytes_give_samples_or_a_clear_error(tmp_path_factory, kind, data):
     path = tmp_path_factory.getbasetemp() / f"any{kind.suffixes[0]}"
     path.write_bytes(data)
     assert 0 <= kind.claims(path, data) <= 100
-    samples_or_a_clear_error(lambda: OpenFile(kind, path, None))
+    samples_or_a_clear_error(lambda: kind(path, None))
