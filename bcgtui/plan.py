@@ -30,6 +30,8 @@ class Plan:
     """Look ahead as well as back. Only a finished recording can."""
     gated: bool = True
     """False lets the detector's beats give a rate, whatever the pipeline makes of the signal."""
+    measured: bool = True
+    """False leaves out the measures, for a use that needs only beats and rates."""
 
     def for_file(self) -> Plan:
         """A detector that does not stream needs hindsight."""
@@ -64,6 +66,7 @@ class Plan:
             gated=self.gated,
             searcher=searcher,
             guard=guard,
+            measures=None if self.measured else (),
         )
 
     def start_event(self, info: SourceInfo, pipeline: Pipeline, live: bool = False) -> Start:
@@ -86,6 +89,8 @@ class Plan:
                 *[_HINDSIGHT_NOTE] * self.hindsight,
             ),
             version=__version__,
+            quantities=pipeline.measures.quantities,
+            episode_labels=pipeline.measures.episodes,
         )
 
 
@@ -97,6 +102,7 @@ def make_plan(
     *,
     hindsight: bool = False,
     gated: bool = True,
+    measured: bool = True,
 ) -> Plan:
     """`recorded` is what a recording says of its run. Left alone, it is analysed as it was live."""
     recorded, notes = recorded or {}, []
@@ -112,7 +118,7 @@ def make_plan(
         own = {key: value for key, value in detector_settings(recorded).items() if key in known} | own
         channel_names = channel_names or [name for name in recorded.get(_CHANNELS_KEY, "").split(",") if name]
     options = parse_options(kind.options_class, own, f"The detector '{kind.name}'")
-    return Plan(kind, options, tuple(channel_names), tuple(notes), hindsight, gated)
+    return Plan(kind, options, tuple(channel_names), tuple(notes), hindsight, gated, measured)
 
 
 def detector_settings(settings: Mapping[str, str]) -> dict[str, str]:

@@ -8,10 +8,11 @@ import inspect
 import os
 import sys
 from collections import ChainMap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import Field, dataclass, field
 from functools import cache, partial
 from importlib.metadata import entry_points
+from itertools import chain
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -21,8 +22,10 @@ from bcgtui_sdk import (
     SDK_VERSION,
     BcgtuiError,
     Detector,
+    Measure,
     Options,
     Output,
+    Quantity,
     Reader,
     Reference,
     Sensor,
@@ -37,6 +40,10 @@ T = TypeVar("T")
 DEFAULT_DETECTOR = "consensus"
 DETECTOR_PREFIX = "detector."
 OWN_PACKAGE = "bcgtui"
+_RESERVED_KEYS = (
+    *("time_s", "clock_time", "state", "heart_rate_bpm", "breathing_rate_bpm", "heart_rate_from", "in_bed"),
+    *("marker", "episodes"),
+)
 
 
 class PluginError(BcgtuiError):
@@ -75,6 +82,10 @@ class Catalogue(Generic[T]):
     classes: dict[str, type[T]] = field(default_factory=dict)
     packages: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def hook_name(self) -> str:
+        return f"bcgtui_{self.kind}s"
+
     def __iter__(self) -> Iterator[type[T]]:
         return iter(self.classes.values())
 
@@ -106,7 +117,23 @@ class Catalogue(Generic[T]):
                 f"The {self.kind} name '{name}' is taken by {self.packages[name]}. Choose another."
             )
         _check_options(options_class_of(plugin))
+        if issubclass(plugin, Measure):
+            _check_quantities(plugin, [each for each in self if issubclass(each, Measure)])
         self.classes[name], self.packages[name] = plugin, package
+
+    def replace_all(self, plugins: Iterable[Any], package: str) -> None:
+        """Keep only these classes. One with a new name is from `package`."""
+        new, refusal = Catalogue[T](self.kind, self.base, self.broken), None
+        for plugin in plugins:
+            name = getattr(plugin, "name", "")
+            try:
+                new.add(plugin, self.packages.get(name, package))
+            except TypeError as error:
+                refusal = refusal or error
+        self.classes, self.packages = new.classes, new.packages
+        # Each plugin's own faults are listed already.
+        if refusal and not any(str(refusal) in each.error for each in self.broken):
+            raise refusal
 
 
 class Registry:
@@ -117,15 +144,17 @@ class Registry:
         self.files: list[Path] = []
         self.sensors: Catalogue[Sensor] = Catalogue("sensor", Sensor, self.broken)
         self.detectors: Catalogue[Detector] = Catalogue("detector", Detector, self.broken)
+        self.measures: Catalogue[Measure] = Catalogue("measure", Measure, self.broken)
         self.readers: Catalogue[Reader] = Catalogue("reader", Reader, self.broken)
         self.outputs: Catalogue[Output] = Catalogue("output", Output, self.broken)
         self.references: Catalogue[Reference] = Catalogue("reference", Reference, self.broken)
         self._manager = pluggy.PluginManager(hooks.ENTRY_POINT_GROUP)
         self._manager.add_hookspecs(hooks)
+        self._origins: dict[str, tuple[str, str]] = {}
 
     @property
     def catalogues(self) -> tuple[Catalogue[Any], ...]:
-        return self.sensors, self.detectors, self.readers, self.outputs, self.references
+        return self.sensors, self.detectors, self.measures, self.readers, self.outputs, self.references
 
     def load_installed(self) -> None:
         entries = entry_points(group=hooks.ENTRY_POINT_GROUP)
@@ -135,6 +164,7 @@ class Registry:
         # Ours come first, so that a clash of names breaks the newcomer.
         for package, entry in sorted(found, key=lambda pair: (pair[0] != OWN_PACKAGE, pair[0], pair[1].name)):
             self._load(entry.name, package, entry.load)
+        self._apply_wrappers()
 
     def load_file(self, path: Path) -> None:
         """Load a single file, as `--plugin` does. The user asked for it, so a fault is an error."""
@@ -144,6 +174,7 @@ class Registry:
             raise UsageError(f"There is no plugin file {path}. Check the path.")
         broken_before = len(self.broken)
         self._load(path.stem, path.name, partial(_import_file, path))
+        self._apply_wrappers()
         if new := self.broken[broken_before:]:
             raise UsageError(f"The plugin {path} is broken: {new[0].error}") from new[0].cause
         self.files.append(path.resolve())
@@ -155,21 +186,39 @@ class Registry:
             wanted = str(getattr(module, "REQUIRES_SDK", SDK_VERSION))
             if _version(wanted) > _version(SDK_VERSION):
                 raise ImportError(f"It needs SDK {wanted}, and this is {SDK_VERSION}. Upgrade bcgtui.")
-            self._manager.register(module, f"{package}:{name}:{id(module)}")
-            offers = 0
-            for catalogue in self.catalogues:
-                hook = getattr(self._manager.hook, f"bcgtui_{catalogue.kind}s")
-                for implementation in hook.get_hookimpls():
-                    for plugin in implementation.function() if implementation.plugin is module else ():
-                        offers += 1
-                        with self._noting_failure(name, package):
-                            catalogue.add(plugin, package)
-            known = [f"bcgtui_{catalogue.kind}s" for catalogue in self.catalogues]
-            for hook in self._manager.get_hookcallers(module) or ():
-                if hook.name not in known and not all(each.optionalhook for each in hook.get_hookimpls()):
-                    raise ImportError(f"There is no hook '{hook.name}'. {suggest(hook.name, known)}")
-            if not offers:
-                raise ImportError("It offers nothing. Put @hookimpl on a hook such as bcgtui_sensors.")
+            self._manager.register(module, key := f"{package}:{name}:{id(module)}")
+            try:
+                self._take_offers(module, name, package)
+            except BaseException:
+                self._manager.unregister(name=key)
+                raise
+            self._origins[key] = name, package
+
+    def _take_offers(self, module: object, name: str, package: str) -> None:
+        """Call each hook with this plugin alone, so that its faults and its classes are known as its own."""
+        others, offers = self._manager.get_plugins() - {module}, 0
+        for catalogue in self.catalogues:
+            hook = self._manager.subset_hook_caller(catalogue.hook_name, others)
+            offers += any(map(_is_wrapper, hook.get_hookimpls()))
+            for plugin in chain.from_iterable(hook()):
+                offers += 1
+                with self._noting_failure(name, package):
+                    catalogue.add(plugin, package)
+        known = [catalogue.hook_name for catalogue in self.catalogues]
+        for hook in self._manager.get_hookcallers(module) or ():
+            if hook.name not in known and not all(each.optionalhook for each in hook.get_hookimpls()):
+                raise ImportError(f"There is no hook '{hook.name}'. {suggest(hook.name, known)}")
+        if not offers:
+            raise ImportError("It offers nothing. Put @hookimpl on a hook such as bcgtui_sensors.")
+
+    def _apply_wrappers(self) -> None:
+        """Call a hook that has wrappers again with all plugins. What the wrappers return then counts."""
+        for catalogue in self.catalogues:
+            hook = getattr(self._manager.hook, catalogue.hook_name)
+            if wrappers := [each for each in hook.get_hookimpls() if _is_wrapper(each)]:
+                name, package = self._origins[wrappers[-1].plugin_name]
+                with _printing_to_stderr(), self._noting_failure(name, package):
+                    catalogue.replace_all([each for offer in reversed(hook()) for each in offer], package)
 
     @contextlib.contextmanager
     def _noting_failure(self, name: str, package: str) -> Iterator[None]:
@@ -215,6 +264,28 @@ def _check_options(kind: type[Options]) -> None:
                 f"The option '{name}' of {kind.__name__} would be ignored. Put @dataclass(frozen=True) "
                 f"above the class, and give the option its type, as in: {name}: int = ..."
             )
+
+
+def _check_quantities(measure: type[Measure], others: list[type[Measure]]) -> None:
+    owners = {each.key: f"the measure '{other.name}'" for other in others for each in other.quantities}
+    owners |= dict.fromkeys(_RESERVED_KEYS, OWN_PACKAGE)
+    if not isinstance(measure.quantities, tuple | list):
+        raise TypeError(f"The quantities of {measure.__name__} must be a tuple. Is a comma missing?")
+    for each in measure.quantities:
+        if not isinstance(each, Quantity):
+            raise TypeError(f"{each!r} is no Quantity.")
+        if each.key in owners:
+            raise TypeError(f"The key '{each.key}' is taken by {owners[each.key]}. Choose another.")
+        owners[each.key] = f"the measure '{measure.name}'"
+    if not (
+        isinstance(measure.episodes, Mapping)
+        and all(isinstance(each, str) for pair in measure.episodes.items() for each in pair)
+    ):
+        raise TypeError(f'The episodes of {measure.__name__} must be a dict, such as {{"snore": "Snoring"}}.')
+
+
+def _is_wrapper(implementation: pluggy.HookImpl) -> bool:
+    return bool(implementation.wrapper or implementation.hookwrapper)
 
 
 @contextlib.contextmanager

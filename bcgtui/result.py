@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from bcgtui.analysis.pipeline import Pipeline
@@ -15,10 +15,13 @@ from bcgtui_sdk import ClockPair, Item, ReferenceBeat, SourceInfo
 from bcgtui_sdk.events import (
     Beat,
     Breath,
+    Episode,
+    EpisodeEvent,
     Event,
     GapEvent,
     MarkerEvent,
     Movement,
+    Row,
     Start,
     Summary,
     Vitals,
@@ -50,6 +53,10 @@ class Result:
     clock: tuple[ClockPair, ...]
     hindsight: bool = False
     """The evidence came from after each second too. Else it is what a live run would have shown."""
+    episodes: tuple[Episode, ...] = ()
+    """Those of all measures, by their start."""
+    tables: Mapping[str, tuple[Mapping[str, float | bool | None], ...]] = field(default_factory=dict)
+    """The rows of measures, by table. Each has `time_s`, `duration_s` and its own figures."""
 
     def to_json(self) -> dict[str, Any]:
         return {"schema": SCHEMA, **to_json(self)}
@@ -100,9 +107,17 @@ def _analyze(
         return tuple(each for each in found if isinstance(each, kind))
 
     summary = pipeline.summary(start.start_time)
+    ended = (each.episode for each in every(EpisodeEvent) if each.episode.duration_s is not None)
+    tables: dict[str, list[Mapping[str, float | bool | None]]] = {}
+    for row in every(Row):
+        tables.setdefault(row.table, []).append(
+            {"time_s": row.time_s, "duration_s": row.duration_s, **row.values}
+        )
     return Result(
         detector=plan.detector.name,
-        source=replace(start, notes=(*start.notes, *channel_notes(summary))),
+        source=replace(
+            start, notes=(*start.notes, *channel_notes(summary), *summary.failed_measures.values())
+        ),
         summary=summary,
         beats=every(Beat),
         vitals=every(Vitals),
@@ -113,4 +128,6 @@ def _analyze(
         reference_beats_s=tuple(beat.time_s for beat in every(ReferenceBeat)),
         clock=every(ClockPair),
         hindsight=plan.hindsight,
+        episodes=tuple(sorted(ended, key=lambda each: each.time_s)),
+        tables={name: tuple(rows) for name, rows in tables.items()},
     )

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
-from bcgtui_sdk.events import Summary
+if TYPE_CHECKING:
+    from bcgtui_sdk.events import Summary
 
 _LEAST_DEAD_S = 30
 # C0 and C1 controls, line separators, and the marks that reorder a line.
@@ -28,11 +30,6 @@ def clock(duration_s: float) -> str:
 def figure(value: float | None, digits: int = 0, unit: str = "") -> str:
     """A number with its unit, or a dash where there is none."""
     return "-" if value is None or math.isnan(value) else f"{value:.{digits}f} {unit}".rstrip()
-
-
-def rate_bias(rate_error: float) -> str:
-    """What a sample rate that is off by this share does to every rate that is found."""
-    return f"{abs(rate_error / (1 + rate_error)):.1%} too {'low' if rate_error > 0 else 'high'}"
 
 
 def rate_correction(measured_hz: float, declared_hz: float) -> str:

@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from bcgtui.registry import blaming
 from bcgtui_sdk import BcgtuiError, Detection, Detector, Finding, Floats
 
 T = TypeVar("T")
+Report: TypeAlias = Callable[[BcgtuiError], None]
 
 
 class Guard:
     """With no `report`, a failure ends the analysis."""
 
-    def __init__(self, report: Callable[[BcgtuiError], None] | None = None) -> None:
+    def __init__(self, report: Report | None = None, warn: Report = lambda error: None) -> None:
         self._report = report
+        self.warn = warn
+        """Takes a failure that costs only its own plugin's results."""
 
     def call(self, kind: str, name: str, work: Callable[[], T]) -> T:
         """Do a plugin's work. Raises `BcgtuiError` if that fails."""

@@ -4,19 +4,33 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 from bcgtui.analysis.detection import DetectorRunner, Findings
 from bcgtui.analysis.guard import Guard, guarded, own_fault
 from bcgtui.analysis.judging import Batch, EcgJudge, HindsightJudge, Judge, Judged, LiveJudge, Searcher
+from bcgtui.analysis.measures import Measures
 from bcgtui.analysis.seconds import SecondCutter
 from bcgtui.analysis.selection import select_channels
 from bcgtui.analysis.signal_state import Condition, SignalState
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.analysis.totals import Totals
 from bcgtui.analysis.vitals import VitalsReporter
-from bcgtui.registry import blaming
-from bcgtui_sdk import BcgtuiError, Block, Channel, Detector, Gap, Item, Marker, Options, Stage
+from bcgtui.registry import blaming, registry
+from bcgtui_sdk import (
+    BcgtuiError,
+    Block,
+    Channel,
+    Detector,
+    Floats,
+    Gap,
+    Item,
+    Marker,
+    Measure,
+    Options,
+    Stage,
+)
 from bcgtui_sdk.events import Event, GapEvent, MarkerEvent, Summary, Vitals
 from bcgtui_sdk.presence import RATE_HZ, Presence
 
@@ -38,10 +52,12 @@ class Pipeline:
         gated: bool = True,
         searcher: Searcher | None = None,
         guard: Guard | None = None,
+        measures: Iterable[type[Measure]] | None = None,
     ) -> None:
         """With `hindsight`, events come many minutes late, and a `searcher` may use other processes.
 
         Without `gated`, a detector's beats give a rate whatever the pipeline makes of the signal.
+        `measures` are all that are installed, unless given.
         """
         self.selection = select_channels(channels, detector.accepts, channel_names)
         self.channels = [channels[index] for index in self.selection.indices]
@@ -55,10 +71,11 @@ class Pipeline:
         self._gated, self._searcher, self._guard = gated, searcher, guard or Guard()
         self._detector, self._options = detector, options or detector.options_class()
         self._left_out: frozenset[int] = frozenset()
+        self.measures = Measures(registry().measures if measures is None else measures, self._guard)
+        self._signals: deque[tuple[int, Floats]] = deque()
         self._totals = Totals()
         self._open_gap: tuple[float, str] | None = None
         self._unreported: list[Event] = []
-        self._reported_s = 0
         self.pace = 1.0
         """The true sample rate over the declared one. Rates are corrected by it, and times are not."""
         self._start_stages()
@@ -87,8 +104,7 @@ class Pipeline:
         self.restart_detector()
 
     def restart_detector(self) -> None:
-        self._unreported += (held := self._report_found(self._runner.stop()))
-        self._reported_s += sum(isinstance(event, Vitals) for event in held)
+        self._unreported += self._measured(self._report_found(self._runner.stop()))
         self._runner = self._new_runner()
 
     def leave_out(self, columns: frozenset[int]) -> None:
@@ -121,9 +137,10 @@ class Pipeline:
         """The source has ended: return the last events, all but the summary."""
         events = self._analyse_whole_seconds(is_last=True)
         judged, last = self._judge.finish()
-        events += self._report(judged)
+        events += self._measured(self._report(judged))
         findings, beats = self._runner.finish(*self._cutter.take_rest(), last)
-        events += [*self._report_found(findings), *self._reporter.finish(beats), *self._close_gap()]
+        events += self._measured([*self._report_found(findings), *self._reporter.finish(beats)])
+        events += [*self.measures.finish(), *self._close_gap()]
         self._totals.add(events)
         return events
 
@@ -131,8 +148,8 @@ class Pipeline:
         received, lost = self.timeline.received[self._group], self.timeline.lost[self._group]
         counts = zip(self.channels, self._cutter.spike_counts.tolist(), strict=True)
         spikes = {channel.name: count for channel, count in counts if count}
-        used = self._reporter.variability.used
-        return self._totals.summary(start_time, self.time_s, received, lost, used, spikes)
+        summary = self._totals.summary(self.time_s, self.measures)
+        return replace(summary, start_time=start_time, samples=received, lost_samples=lost, spikes=spikes)
 
     def _new_runner(self) -> DetectorRunner:
         kind = guarded(self._detector, self._guard)
@@ -154,6 +171,8 @@ class Pipeline:
         while seconds := self._cutter.take(least_s, self._judge.batch_s):
             try:
                 signal = seconds.signal(RATE_HZ)
+                self._signals.append((seconds.start_s, waves := signal.view()))
+                waves.flags.writeable = False
                 found = self._report(
                     self._judge.add(Batch(seconds, signal, self._state.judge(seconds, signal)))
                 )
@@ -161,15 +180,26 @@ class Pipeline:
                 raise
             except Exception as error:
                 found = self._recover(error, seconds.start_s + seconds.count)
-            self._reported_s += sum(isinstance(event, Vitals) for event in found)
-            events += found
+            events += self._measured(found)
         return events
+
+    def _measured(self, events: list[Event]) -> list[Event]:
+        return self.measures.add(events, self._waves_of, self.pace)
+
+    def _waves_of(self, time_s: int) -> Floats | None:
+        """Give the signal of each second in turn, and forget those before it."""
+        while self._signals:
+            start_s, signal = self._signals[0]
+            if (end := (time_s - start_s) * RATE_HZ) <= len(signal):
+                return signal[end - RATE_HZ : end] if end > 0 else None
+            self._signals.popleft()
+        return None
 
     def _recover(self, error: Exception, end_s: int) -> list[Event]:
         """Start again after a fault of our own. The seconds that it cost have no vitals."""
         self._guard.fail(own_fault(error))
         self._start_stages()
-        return [Vitals(time_s, "no-signal") for time_s in range(self._reported_s + 1, end_s + 1)]
+        return [Vitals(time_s, "no-signal") for time_s in range(self.measures.time_s + 1, end_s + 1)]
 
     def _report(self, judged: Judged) -> list[Event]:
         events: list[Event] = []

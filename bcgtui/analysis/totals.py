@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from typing import Any
 
-from bcgtui_sdk.events import Beat, Event, Movement, Summary, Vitals
+from bcgtui.analysis.measures import Measures, Tally
+from bcgtui.quantities import OWN_FIELDS
+from bcgtui_sdk.events import Beat, EpisodeEvent, Event, Movement, Summary, Vitals
 
-_AVERAGED = ("heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms", "sdnn_ms", "pnn50_percent")
 _DEAD = ("flat", "missing", "clipping")  # A channel that clips has no kurtosis only if it lies on its limit.
 
 
@@ -20,8 +22,9 @@ class Totals:
         self._trusted_s = 0.0
         self._state_s: Counter[str] = Counter()
         self._dead_s: Counter[str] = Counter()
-        self._sums = dict.fromkeys(_AVERAGED, 0.0)
-        self._counts = dict.fromkeys(_AVERAGED, 0)
+        self._rates = {"heart_rate_bpm": Tally(), "breathing_rate_bpm": Tally()}
+        self._episode_counts: Counter[str] = Counter()
+        self._episode_s: dict[str, float] = {}
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -37,48 +40,45 @@ class Totals:
                         each.reason == "missing" for each in dead
                     )
                     self._dead_s.update(each.name for each in dead if not is_gap)
-                for name in _AVERAGED:
+                for name, rate in self._rates.items():
                     if (value := getattr(event, name)) is not None:
-                        self._sums[name] += value
-                        self._counts[name] += 1
+                        rate.add(value)
             elif isinstance(event, Movement):
                 self._movement_count += 1
+            elif isinstance(event, EpisodeEvent) and (episode := event.episode).duration_s is not None:
+                self._episode_counts[episode.kind] += 1
+                self._episode_s[episode.kind] = round(
+                    self._episode_s.get(episode.kind, 0) + episode.duration_s, 4
+                )
 
-    def summary(
-        self,
-        start_time: str | None,
-        duration_s: float,
-        samples: int,
-        lost_samples: int,
-        used_intervals: int,
-        spikes: Mapping[str, int],
-    ) -> Summary:
-        """`used_intervals` is how many went into HRV."""
+    def summary(self, duration_s: float, measures: Measures) -> Summary:
+        """Give all but what is known of the samples."""
         watched_s = self._state_s.total() - self._state_s["no-signal"] - self._state_s["empty"]
-        intervals = self._beat_count - 1
+        intervals, values = self._beat_count - 1, measures.summed_up()
+        shown_s = {name: rate.count for name, rate in self._rates.items()} | measures.shown_s()
+        own: dict[str, Any] = {key: values.get(key) for key in OWN_FIELDS}
         return Summary(
-            start_time=start_time,
+            start_time=None,
             duration_s=round(duration_s, 4),
-            samples=samples,
-            lost_samples=lost_samples,
+            samples=0,
+            lost_samples=0,
             beat_count=self._beat_count,
-            heart_rate_bpm=self._mean("heart_rate_bpm"),
+            heart_rate_bpm=self._rates["heart_rate_bpm"].figure(),
             coverage=round(min(1.0, self._trusted_s / duration_s), 4) if duration_s else 0.0,
-            breathing_rate_bpm=self._mean("breathing_rate_bpm"),
-            rmssd_ms=self._mean("rmssd_ms"),
-            sdnn_ms=self._mean("sdnn_ms"),
-            pnn50_percent=self._mean("pnn50_percent"),
+            breathing_rate_bpm=self._rates["breathing_rate_bpm"].figure(),
             movement_count=self._movement_count,
             movements_per_hour=round(3600 * self._movement_count / watched_s, 1) if watched_s else None,
             state_s=dict(self._state_s),
             shown_percent={
-                name: round(100 * count / max(1, self._state_s.total()), 1)
-                for name, count in self._counts.items()
+                name: round(100 * count / max(1, self._state_s.total()), 1) for name, count in shown_s.items()
             },
-            hrv_left_out_percent=round(100 - 100 * used_intervals / intervals, 1) if intervals > 0 else None,
-            spikes=spikes,
+            hrv_left_out_percent=round(100 - 100 * measures.interval_count / intervals, 1)
+            if intervals > 0
+            else None,
             dead_s=dict(self._dead_s),
+            values=values,
+            episode_counts=dict.fromkeys(measures.watched_kinds, 0) | self._episode_counts,
+            episode_s=dict.fromkeys(measures.watched_kinds, 0.0) | self._episode_s,
+            failed_measures=dict(measures.failures),
+            **own,
         )
-
-    def _mean(self, name: str) -> float | None:
-        return round(self._sums[name] / self._counts[name], 2) if self._counts[name] else None

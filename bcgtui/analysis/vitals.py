@@ -10,7 +10,6 @@ from bcgtui.analysis.heart import Heart
 from bcgtui.analysis.heart_rate import HeartRate
 from bcgtui.analysis.movement import MovementLog
 from bcgtui.analysis.signal_state import Condition
-from bcgtui.analysis.variability import Figures, Variability
 from bcgtui_sdk import Detector
 from bcgtui_sdk.events import Beat, ChannelVitals, Event, State, Vitals
 from bcgtui_sdk.presence import Presence
@@ -27,7 +26,6 @@ class VitalsReporter:
         self._heart = Heart()
         self._rate = HeartRate(self._heart, gated)
         self._breathing = Breathing()
-        self.variability = Variability()
         self._movements = MovementLog()
         self._usable_s = 0
         self._had_rate = False
@@ -64,9 +62,6 @@ class VitalsReporter:
         rate_bpm, source = self._rate.at(time_s, presence, detector)
         rate_bpm = _corrected(rate_bpm, pace, _HEART_BPM)
         source = source if rate_bpm else None
-        for beat in beats:
-            self.variability.add(beat, source == "beats", pace)
-        figures = self.variability.figures(time_s) if source == "beats" else Figures()
         breaths = self._breathing.follow(time_s, presence.breath)
         reasons = [own or other for own, other in zip(condition.reasons, found.reasons, strict=True)]
         vitals = Vitals(
@@ -74,12 +69,9 @@ class VitalsReporter:
             self._state(presence, rate_bpm),
             rate_bpm,
             _corrected(self._breathing.rate_bpm(time_s), pace, _BREATHING_BPM) if presence.in_bed else None,
-            figures.rmssd_ms,
-            figures.sdnn_ms,
-            figures.pnn50_percent,
-            self._channels(condition, presence.quality, reasons),
-            presence.in_bed,
-            source,
+            channels=self._channels(condition, presence.quality, reasons),
+            in_bed=presence.in_bed,
+            heart_rate_from=source,
         )
         return [*events, *beats, *breaths, vitals]
 

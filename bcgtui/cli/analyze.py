@@ -95,9 +95,6 @@ def _one(path: Path, request: Request, exports: Mapping[str, str], force: bool, 
         check_output(file, force, [*inputs_of(path, request), *registry().files])
     with progress_bar(path.name) as progress:
         outcome = examine(path, request, progress)
-    for file in files.values():
-        # Only now are all the parts of the recording known.
-        check_output(file, True, outcome.source.paths)
     # Files first, since stdout's reader may be gone. A full disk must not cost the summary either.
     try:
         for kind, file in files.items():

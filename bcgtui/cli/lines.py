@@ -5,25 +5,41 @@ from __future__ import annotations
 import json
 
 from bcgtui.engine.messages import Private
-from bcgtui.means import Mean, hrv_left_out
-from bcgtui.text import clock, dead_channels, figure, printable, spike_counts
-from bcgtui_sdk.events import Event, GapEvent, LinkEvent, MarkerEvent, Movement, Start, Summary, Vitals
+from bcgtui.quantities import Mean, episode_text, hrv_left_out, measure_rows, plotted, value_of
+from bcgtui.text import clock, dead_channels, figure, printable, spike_counts, table
+from bcgtui_sdk.events import (
+    EpisodeEvent,
+    Event,
+    GapEvent,
+    LinkEvent,
+    MarkerEvent,
+    Movement,
+    Start,
+    Summary,
+    Vitals,
+)
 
 
 def json_line(event: Event) -> str | None:
     return None if isinstance(event, Private) else json.dumps(event.to_json(), allow_nan=False)
 
 
-def plain_line(event: Event) -> str | None:
+def plain_line(event: Event, start: Start | None = None) -> str | None:
     match event:
         case Start():
             return printable(describe_start(event))
         case Vitals():
             text = (
                 f"{event.state:9}  heart {figure(event.heart_rate_bpm):>3} bpm  "
-                f"breathing {figure(event.breathing_rate_bpm):>2} /min  RMSSD {figure(event.rmssd_ms):>3} ms"
+                f"breathing {figure(event.breathing_rate_bpm):>2} /min"
             )
+            for each in plotted(start)[2:]:
+                text += (
+                    f"  {each.label} {figure(value_of(event, each.key), each.digits):>3} {each.unit}".rstrip()
+                )
             text += "  from spectrum" * (event.heart_rate_from == "spectrum")
+        case EpisodeEvent(episode):
+            return printable(f"{clock(episode.time_s)}  {episode_text(start, episode)}")
         case GapEvent():
             text = f"gap of {event.duration_s:g} s: {event.cause}"
         case Movement():
@@ -33,7 +49,7 @@ def plain_line(event: Event) -> str | None:
         case LinkEvent():
             text = f"link {event.state}  {event.message}"
         case Summary():
-            return "\n".join(summary_lines(event))
+            return "\n".join(summary_lines(event, start))
         case _:
             return None
     return printable(f"{clock(event.time_s)}  {text}".rstrip())
@@ -46,7 +62,7 @@ def describe_start(start: Start) -> str:
     return f"{start.source}{simulated}: {', '.join(start.analysed)} at {at} Hz, detector {start.detector}"
 
 
-def summary_lines(summary: Summary) -> list[str]:
+def summary_lines(summary: Summary, start: Start | None = None) -> list[str]:
     states = ", ".join(f"{state} {clock(seconds)}" for state, seconds in summary.state_s.items())
     beats = f"{summary.beat_count:,} beat{'s' * (summary.beat_count != 1)}"
     hrv = Mean.of(summary, "rmssd_ms").words(
@@ -73,4 +89,7 @@ def summary_lines(summary: Summary) -> list[str]:
     }
     if tally := summary.reference:
         rows["Reference"] = f"{tally.true:,} true, {tally.false:,} false, {tally.missed:,} missed"
-    return [printable(f"{label:12}{text}") for label, text in rows.items() if text]
+    lines = [printable(f"{label:12}{text}") for label, text in rows.items() if text]
+    if measured := measure_rows(start, summary):
+        lines += ["", *table(measured)]
+    return lines + [printable(text) for text in summary.failed_measures.values()]

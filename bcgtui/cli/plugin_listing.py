@@ -13,13 +13,14 @@ from bcgtui.registry import (
     summary_of,
 )
 from bcgtui.text import table
-from bcgtui_sdk import SDK_VERSION, Detector, Reader
+from bcgtui_sdk import SDK_VERSION, Detector, Measure, Reader
 from bcgtui_sdk.events import to_json
 from bcgtui_sdk.options import Option, describe_options, format_value
 
 _USES = {
     "sensor": "bcgtui monitor {} --set OPTION=VALUE",
     "detector": f"--detector {{}} --set {DETECTOR_PREFIX}OPTION=VALUE",
+    "measure": "every analysis and live run",
     "reader": "any command that takes a file",
     "output": "--publish {}://...",
     "reference": "--reference {}:ADDRESS",
@@ -65,6 +66,9 @@ def one_as_lines(catalogue: Catalogue[Any], name: str) -> list[str]:
             "It is the default." if name == DEFAULT_DETECTOR else "",
         ]
         lines.append(" ".join(facts).rstrip())
+    if issubclass(plugin, Measure):
+        lines += [f"Quantity {each.key}: {each.label}" for each in plugin.quantities]
+        lines += [f"Episode {kind}: {label}" for kind, label in plugin.episodes.items()]
     if issubclass(plugin, Reader) and plugin.suffixes:
         lines.append(f"Files: {' '.join(plugin.suffixes)}")
     lines = [*filter(None, lines), f"Use: {_USES[catalogue.kind].format(name)}"]
@@ -98,7 +102,11 @@ def _as_json(catalogue: Catalogue[Any], name: str) -> dict[str, object]:
         for each in describe_options(options_class_of(plugin))
     ]
     facts = {"name": name, "package": catalogue.packages[name], "summary": summary_of(plugin)}
-    more = {"detector": ("rates_hz", "accepts", "multichannel", "streams"), "reader": ("suffixes",)}
+    more = {
+        "detector": ("rates_hz", "accepts", "multichannel", "streams"),
+        "measure": ("quantities", "episodes"),
+        "reader": ("suffixes",),
+    }
     return {
         **facts,
         **{key: getattr(plugin, key) for key in more.get(catalogue.kind, ())},

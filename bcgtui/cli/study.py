@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bcgtui.cli import streams
-from bcgtui.means import Mean
 from bcgtui.plan import make_plan
+from bcgtui.quantities import Mean
 from bcgtui.result import SCHEMA
 from bcgtui.study.finding import find_recordings
 from bcgtui.study.job import Row

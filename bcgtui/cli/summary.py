@@ -13,7 +13,7 @@ import click
 
 from bcgtui.cli import streams
 from bcgtui.cli.lines import describe_start, summary_lines
-from bcgtui.means import Mean
+from bcgtui.quantities import BREATHING, HEART, Mean, value_of
 from bcgtui.report.facts import score_rows, why_no_rate
 from bcgtui.study.recording import Outcome
 from bcgtui.text import ASCII_BARS, BARS, printable, sparkline
@@ -22,22 +22,21 @@ _LABEL_WIDTH = 12
 _RANGE_WIDTH = 18
 _QUIET_S = 0.5
 _STEPS = 1000
-# Label, field of the vitals, unit, and the least span that fills the sparkline's height.
-_TRENDS = (("Heart rate", "heart_rate_bpm", "bpm", 10), ("Breathing", "breathing_rate_bpm", "/min", 6))
 
 
 def describe(outcome: Outcome) -> str:
     result = outcome.result
     width = min(max(shutil.get_terminal_size().columns, 50), 120) - _LABEL_WIDTH - _RANGE_WIDTH
     bars = BARS if streams.shows_unicode() else ASCII_BARS
-    # The notes above the summary already name the spikes and the dead channels.
-    lines = summary_lines(replace(result.summary, spikes={}, dead_s={}))
-    for label, name, unit, least_span in _TRENDS:
-        values = [getattr(each, name) for each in result.vitals]
+    # The notes above the summary already tell of these.
+    lines = summary_lines(replace(result.summary, spikes={}, dead_s={}, failed_measures={}), result.source)
+    for rate in (HEART, BREATHING):
+        values = [value_of(each, rate.key) for each in result.vitals]
         known = [value for value in values if value is not None]
-        if known and Mean.of(result.summary, name).headline is not None:
-            trend = f"{sparkline(values, width, least_span, bars)}  {min(known):.0f}-{max(known):.0f} {unit}"
-            after = next((at + 1 for at, line in enumerate(lines) if line.startswith(label)), len(lines))
+        if known and Mean.of(result.summary, rate.key).headline is not None:
+            span = f"{min(known):.0f}-{max(known):.0f} {rate.unit}"
+            trend = f"{sparkline(values, width, rate.least_span, bars)}  {span}"
+            after = next((at + 1 for at, line in enumerate(lines) if line.startswith(rate.label)), len(lines))
             lines.insert(after, " " * _LABEL_WIDTH + trend)
     rows = {
         "Start": result.summary.start_time,
@@ -45,7 +44,8 @@ def describe(outcome: Outcome) -> str:
         and f"{len(result.gaps):,}, {sum(gap.duration_s for gap in result.gaps):g} s in all",
         "Markers": result.markers and f"{len(result.markers):,}",
     }
-    lines += [f"{label:{_LABEL_WIDTH}}{text}" for label, text in rows.items() if text]
+    end = lines.index("") if "" in lines else len(lines)
+    lines[end:end] = [f"{label:{_LABEL_WIDTH}}{text}" for label, text in rows.items() if text]
     paragraphs = [[describe_start(result.source), *result.source.notes], lines, [why_no_rate(result)]]
     if outcome.comparison:
         scores = [f"{label:24}{text}" for label, text in score_rows(outcome.comparison, outcome.excluded)]

@@ -28,7 +28,7 @@ class Ending:
     failure: Failure | None = None
     summary: Summary | None = None
     name: str = ""
-    declared_hz: float | None = None
+    start: Start | None = None
     traceback: str = ""
     """Of the last fault that the run survived."""
 
@@ -43,7 +43,7 @@ class Ending:
             elif isinstance(event, Notice):
                 self.traceback = event.traceback or self.traceback
             elif isinstance(event, Start):
-                self.declared_hz = event.channels[0].rate_hz
+                self.start = event
 
     def wait_for(self, client: Client, wait_s: float) -> None:
         """Listen until the run's process lets go."""
@@ -65,10 +65,11 @@ class Ending:
     def print_summary(self) -> int:
         if self.summary is not None:
             with contextlib.suppress(OSError):
-                streams.write("\n".join(lines.summary_lines(self.summary)))
+                streams.write("\n".join(lines.summary_lines(self.summary, self.start)))
             # Whoever stops a background run may never have seen its screen.
-            if self.summary.rate_corrected and self.summary.measured_rate_hz and self.declared_hz:
-                streams.say(f"Warning: {rate_correction(self.summary.measured_rate_hz, self.declared_hz)}")
+            if self.summary.rate_corrected and self.summary.measured_rate_hz and self.start:
+                rates_hz = self.summary.measured_rate_hz, self.start.channels[0].rate_hz
+                streams.say(f"Warning: {rate_correction(*rates_hz)}")
             if streams.debugging() and self.traceback and not self.failure:
                 streams.say(self.traceback)
         return self.report()
@@ -97,14 +98,14 @@ def leave_soon(exit_code: int) -> None:
 def print_lines(client: Client, as_json: bool, reader_gone: Callable[[], None]) -> Ending:
     """Print events until the run ends. With nobody left to read them, they are dropped."""
     ending, started, is_read = Ending(), False, True
-    render = lines.json_line if as_json else lines.plain_line
     while (events := client.poll(1.0)) is not None:
         ending.note(events)
         printed = []
         for event in events:
             started |= isinstance(event, Start | Summary)
             say_aside(event, started)
-            if started and (line := render(event)) is not None:
+            line = lines.json_line(event) if as_json else lines.plain_line(event, ending.start)
+            if started and line is not None:
                 printed.append(line)
         try:
             if printed and is_read:

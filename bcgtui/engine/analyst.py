@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from bcgtui.analysis.guard import Guard, own_fault
 from bcgtui.analysis.scoring.live import LiveTally
 from bcgtui.engine.hub import Hub
-from bcgtui.engine.messages import NO_VITALS, Private
+from bcgtui.engine.messages import NO_VITALS, Notice, Private
 from bcgtui.engine.publishing import Publisher
 from bcgtui.engine.references import NO_REFERENCE, ReferenceSource
 from bcgtui.engine.scope import Scope, stage_trace
@@ -40,12 +40,16 @@ class Analysis:
         reference: ReferenceSource,
     ) -> None:
         self._hub = hub
-        self._guard = Watchdog(report) if live else Guard(report)
+        self._guard = (Watchdog if live else Guard)(report, self._warn)
         self._live = live
         self._detector = plan.detector.name
         self.info = info
         ecg = reference.ecg_channel
-        self._ecg = make_plan(ecg_detector_name(), channel_names=[ecg]).pipeline(info) if ecg else None
+        self._ecg = (
+            make_plan(ecg_detector_name(), channel_names=[ecg], measured=False).pipeline(info)
+            if ecg
+            else None
+        )
         self.pipeline = plan.pipeline(info, self._on_stage, guard=self._guard)
         self.start = plan.start_event(info, self.pipeline, live)
         self._scope = Scope(info.channels, self.pipeline.selection.indices)
@@ -122,6 +126,9 @@ class Analysis:
                 if self._tally is not None:
                     self._tally.advance(event.time_s)
         return events
+
+    def _warn(self, error: BcgtuiError) -> None:
+        self._hub.publish([Notice.of(self.pipeline.time_s, error, "warning")])
 
     def _on_stage(self, stage: Stage) -> None:
         if self._hub.is_watched:

@@ -2,68 +2,47 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter, deque
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
 
 from bcgtui.engine.messages import Failure, Line, StageTrace, Status, Trace, Trend
 from bcgtui.engine.scope import HISTORY_S
-from bcgtui_sdk.events import Beat, Breath, Event, Start, State, Summary, Vitals
+from bcgtui.quantities import plotted, value_of
+from bcgtui_sdk.events import Beat, Breath, Event, Row, Start, State, Summary, Vitals
 
 RECENT_S = 600
 _MOST_BINS = 512
-_TRENDED = ("heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms")
-
-
-class _Bin:
-    def __init__(self) -> None:
-        self.sums = [0.0] * len(_TRENDED)
-        self.counts = [0] * len(_TRENDED)
-        self.states: Counter[State] = Counter()
-
-    def add(self, vitals: Vitals) -> None:
-        self.states[vitals.state] += 1
-        for at, name in enumerate(_TRENDED):
-            if (value := getattr(vitals, name)) is not None:
-                self.sums[at] += value
-                self.counts[at] += 1
-
-    def state(self) -> State:
-        return self.states.most_common(1)[0][0] if self.states else "no-signal"
-
-    def absorb(self, other: _Bin) -> _Bin:
-        self.states += other.states
-        for at in range(len(_TRENDED)):
-            self.sums[at] += other.sums[at]
-            self.counts[at] += other.counts[at]
-        return self
+_STATES: tuple[State, ...] = ("no-signal", "movement", "noisy", "empty", "starting", "ok")
 
 
 class TrendBins:
-    """When the bins run out, each pair becomes one."""
+    """The whole run in a bounded number of bins. When the bins run out, each pair becomes one."""
 
-    def __init__(self) -> None:
+    def __init__(self, keys: Sequence[str]) -> None:
+        self._keys = keys
         self._bin_s = 1
-        self._bins: list[_Bin] = []
+        self._count = 0
+        # For each bin: the sum of each quantity, how many values that has, and the seconds in each state.
+        self._bins = np.zeros((_MOST_BINS, 2 * len(keys) + len(_STATES)))
 
     def add(self, vitals: Vitals) -> None:
-        while (index := (vitals.time_s - 1) // self._bin_s) >= len(self._bins):
-            if len(self._bins) < _MOST_BINS:
-                self._bins.append(_Bin())
-            else:
-                self._bins = list(map(_Bin.absorb, self._bins[::2], self._bins[1::2]))
-                self._bin_s *= 2
-        self._bins[index].add(vitals)
+        while (index := (vitals.time_s - 1) // self._bin_s) >= _MOST_BINS:
+            self._bins = np.vstack([self._bins[::2] + self._bins[1::2], 0 * self._bins[::2]])
+            self._bin_s *= 2
+        values = [value_of(vitals, key) for key in self._keys]
+        known, states = (each is not None for each in values), (each == vitals.state for each in _STATES)
+        self._bins[index] += [*(each or 0 for each in values), *known, *states]
+        self._count = index + 1
 
     def trend(self) -> Trend:
-        heart, breathing, rmssd = (
-            [
-                round(each.sums[at] / each.counts[at], 1) if each.counts[at] else math.nan
-                for each in self._bins
-            ]
-            for at in range(len(_TRENDED))
-        )
-        states = map(_Bin.state, self._bins)
-        return Trend(self._bin_s, heart, breathing, rmssd, tuple(states))
+        sums, counts, states = np.split(self._bins[: self._count].T, [len(self._keys), 2 * len(self._keys)])
+        means = np.where(counts, sums / np.maximum(counts, 1), np.nan).tolist()
+        values = {
+            key: [float(f"{each:.4g}") for each in own] for key, own in zip(self._keys, means, strict=True)
+        }
+        return Trend(self._bin_s, tuple(_STATES[at] for at in states.argmax(axis=0)), values)
 
 
 class History:
@@ -92,7 +71,7 @@ class History:
                 self.status = event
             case Failure() | Summary():
                 self._ending.append(event)
-            case Line() | StageTrace() | Trend() | Breath():
+            case Line() | StageTrace() | Trend() | Breath() | Row():
                 pass
             case _:
                 self._log.append(event)
@@ -120,4 +99,4 @@ class History:
         self._beats: deque[Beat] = deque(maxlen=RECENT_S)
         self._vitals: deque[Vitals] = deque(maxlen=RECENT_S)
         self._log: deque[Event] = deque(maxlen=200)
-        self.bins = TrendBins()
+        self.bins = TrendBins([each.key for each in plotted(start)])

@@ -60,7 +60,7 @@ class Listener:
         self._feed: Feed = make_feed(replace(spec, duration_s=GRACE_S + 2))
         if isinstance(self._feed, FileFeed):
             self._feed.speed = 0
-        self._plan = make_plan(spec.detector, spec.settings, spec.channels)
+        self._plan = make_plan(spec.detector, spec.settings, spec.channels, measured=False)
         self._pipeline: Pipeline | None = None
         self._is_real_time = self._feed.live and spec.speed == 1
         self._deadline_s = math.inf

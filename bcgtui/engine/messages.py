@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 import math
-import types
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from traceback import format_exception
-from typing import Any, Literal, TypeAlias, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 from bcgtui.text import clock, figure, table
 from bcgtui_sdk import BcgtuiError
-from bcgtui_sdk.events import Event, LinkState, RateSource, ReferenceTally, State
+from bcgtui_sdk.events import EpisodeEvent, Event, LinkState, RateSource, ReferenceTally, State
+
+if TYPE_CHECKING:
+    from cattrs import Converter
 
 T = TypeVar("T")
 
@@ -123,10 +124,9 @@ class Trend(Private):
 
     kind = "trend"
     bin_s: int
-    heart_rate_bpm: Samples
-    breathing_rate_bpm: Samples
-    rmssd_ms: Samples
     states: tuple[State, ...]
+    values: Mapping[str, Samples] = field(default_factory=dict)
+    """For the two rates, and each quantity that is shown everywhere: its mean in each bin."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,37 +192,23 @@ def encode(message: Event) -> bytes:
 
 
 def decode(line: bytes) -> Event | None:
-    """None for a kind that only a later version knows."""
+    """Give the event of a line, or None for a kind that only a later version knows."""
     fields = json.loads(line)
-    kind = _kinds().get(fields.get("event"))
-    return None if kind is None else from_json(kind, fields)
+    kinds = (*Event.__subclasses__(), *Private.__subclasses__())
+    kind = next((each for each in kinds if each is not Private and each.kind == fields.get("event")), None)
+    return None if kind is None else from_json(kind, {"episode": fields} if kind is EpisodeEvent else fields)
 
 
 def from_json(kind: type[T], value: Any) -> T:
-    """The reverse of `to_json`, guided by the type hints. Only the named type is ever built."""
-    result: T = _converter(kind)(value)  # type: ignore[arg-type]
-    return result
+    """Do the reverse of `to_json`. Keys that only a later version knows are skipped."""
+    return _converter().structure(value, kind)
 
 
 @cache
-def _kinds() -> dict[str, type[Event]]:
-    kinds = [*Event.__subclasses__(), *Private.__subclasses__()]
-    return {kind.kind: kind for kind in kinds if kind is not Private}
+def _converter() -> Converter:
+    from cattrs import Converter
 
-
-@cache
-def _converter(hint: Any) -> Callable[[Any], Any]:
-    origin, arguments = get_origin(hint), get_args(hint)
-    if dataclasses.is_dataclass(hint):
-        hints, build = get_type_hints(hint), hint
-        parts = {each.name: _converter(hints[each.name]) for each in dataclasses.fields(hint)}
-        return lambda value: build(**{key: parts[key](each) for key, each in value.items() if key in parts})  # type: ignore[operator]
-    if origin in (Union, types.UnionType):
-        inner = _converter(arguments[0])
-        return lambda value: None if value is None else inner(value)
-    if origin in (tuple, list):
-        inner = _converter(arguments[0])
-        return lambda value: origin(map(inner, value))
-    if hint is float:
-        return lambda value: math.nan if value is None else float(value)
-    return dict if origin is Mapping else hint if hint in (int, bool, str) else str
+    converter = Converter(detailed_validation=False)
+    converter.register_structure_hook(float, lambda value, _: math.nan if value is None else float(value))
+    converter.register_structure_hook_func(lambda hint: hint == float | bool | None, lambda value, _: value)
+    return converter

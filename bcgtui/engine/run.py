@@ -10,6 +10,8 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+from bcgtui.analysis.guard import Guard
+from bcgtui.analysis.measures import Measures
 from bcgtui.analysis.totals import Totals
 from bcgtui.engine.analyst import Analysis, Analyst, LeaveOut
 from bcgtui.engine.controls import Controls
@@ -23,10 +25,11 @@ from bcgtui.engine.references import choose_reference
 from bcgtui.engine.sources import make_feed
 from bcgtui.engine.spec import RunSpec
 from bcgtui.files.exports import check_output
-from bcgtui.files.opening import later_parts
+from bcgtui.files.opening import other_parts
 from bcgtui.files.recording.target import check_target
 from bcgtui.plan import make_plan
-from bcgtui.references.loading import _split as split_reference
+from bcgtui.references.loading import split_reference
+from bcgtui.registry import registry
 from bcgtui_sdk import BcgtuiError, ReferenceBeat, SourceInfo, UsageError
 from bcgtui_sdk.events import Event, LinkEvent, Summary, Vitals
 
@@ -190,7 +193,9 @@ class Run:
     def _summary(self) -> Summary:
         status: dict[str, Any] = self._feed.status()
         analysis = self._analyst.analysis
-        summary = analysis.summary() if analysis else Totals().summary(None, 0.0, 0, 0, 0, {})
+        summary = (
+            analysis.summary() if analysis else Totals().summary(0.0, Measures(registry().measures, Guard()))
+        )
         summary = replace(
             self._intake.counted(summary, self._controls.analysed[0]) if self._intake else summary,
             measured_rate_hz=status.get("measured_rate_hz"),
@@ -236,10 +241,10 @@ class Run:
 
     def _check_record(self, name: str) -> str:
         spec = self._spec
-        if (path := Path(name).expanduser()).exists():
+        if (path := Path(name).expanduser()).is_file():
             reference = [split_reference(spec.reference)[0]] if spec.reference else []
             read = [*self._feed.paths, *reference, *map(Path, spec.plugin_files)]
-            check_output(path, True, [*read, *(part for each in reference for part in later_parts(each))])
+            check_output(path, True, [*read, *(part for each in reference for part in other_parts(each))])
         return check_target(name, self._feed.expected.channels, self._spec.force, self._spec.duration_s)
 
     def _time_s(self) -> float:

@@ -59,7 +59,7 @@ class Server:
         """Obey a client until it goes. Return whether it asked to leave the run going."""
         detached = False
         with (
-            contextlib.suppress(OSError, ValueError, TypeError, AttributeError),
+            contextlib.suppress(OSError, ValueError, TypeError, KeyError, AttributeError),
             connection.makefile("rb") as lines,
         ):
             while line := lines.readline(_LONGEST_COMMAND_BYTES):

@@ -9,9 +9,8 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from bcgtui.analysis.guard import Guard
+from bcgtui.analysis.guard import Guard, Report
 from bcgtui.registry import PluginError
-from bcgtui_sdk import BcgtuiError
 
 T = TypeVar("T")
 
@@ -22,8 +21,8 @@ _TICK_S = 0.25
 class Watchdog(Guard):
     """One thread, that of the analysis, calls it."""
 
-    def __init__(self, report: Callable[[BcgtuiError], None]) -> None:
-        super().__init__(report)
+    def __init__(self, report: Report, warn: Report) -> None:
+        super().__init__(report, warn)
         self._workers: dict[tuple[str, str], _Worker] = {}
         self._hung: dict[tuple[str, str], Future[Any]] = {}
 

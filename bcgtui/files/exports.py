@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bcgtui.files.recording.disk import is_being_recorded
 from bcgtui.files.spreadsheet import csv_line
 from bcgtui.result import Result
 from bcgtui_sdk import BcgtuiError, UsageError
@@ -31,7 +33,12 @@ def vitals_csv(result: Result) -> Iterator[str]:
         f"{name} {what}" for name in result.source.analysed for what in ("kurtosis", "quality", "used")
     ]
     # New columns go last, so that a script which counts columns still finds the old ones.
-    yield csv_line(["time_s", "clock_time", *_VITALS, "marker", *per_channel, "in_bed", "heart_rate_from"])
+    keys = [
+        each.key for each in result.source.quantities if each.shown != "summary" and each.key not in _VITALS
+    ]
+    later = ["in_bed", "heart_rate_from", "episodes", *keys]
+    yield csv_line(["time_s", "clock_time", *_VITALS, "marker", *per_channel, *later])
+    episodes = episodes_by_step(result, 1)
     markers: dict[int, list[str]] = {}
     for marker in result.markers:
         second = min(max(1, int(np.ceil(marker.time_s))), len(result.vitals))
@@ -43,7 +50,21 @@ def vitals_csv(result: Result) -> Iterator[str]:
         clock_time = when and when.isoformat(timespec="milliseconds")
         marker_text = " | ".join(markers.get(row.time_s, ()))
         in_bed = None if row.in_bed is None else int(row.in_bed)
-        yield csv_line([row.time_s, clock_time, *vitals, marker_text, *channels, in_bed, row.heart_rate_from])
+        rest = [in_bed, row.heart_rate_from, episodes.get(row.time_s - 1), *map(row.values.get, keys)]
+        yield csv_line([row.time_s, clock_time, *vitals, marker_text, *channels, *rest])
+
+
+def episodes_by_step(result: Result, step_s: int) -> dict[int, str]:
+    """Name the episodes that go on in each step of the time line, counted from 0."""
+    kinds: dict[int, dict[str, None]] = {}
+    for each in result.episodes:
+        first, end_s = (
+            int(each.time_s // step_s),
+            min(each.time_s + (each.duration_s or 0), result.summary.duration_s),
+        )
+        for step in range(max(first, 0), max(first + 1, math.ceil(end_s / step_s))):
+            kinds.setdefault(step, {})[each.kind] = None
+    return {step: " | ".join(own) for step, own in kinds.items()}
 
 
 def rr_text(result: Result) -> Iterator[str]:
@@ -78,6 +99,8 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
         raise UsageError(f"{path} is an input, and is never overwritten. Choose another name.")
     if path.is_dir() or not path.parent.is_dir():
         raise UsageError(f"Cannot write {path}: its folder is missing, or it is one. Check the path.")
+    if is_being_recorded(path):
+        raise UsageError(f"Another run is recording to {path}. Choose another name, or see: bcgtui runs")
     if path.exists() and not overwrite:
         raise UsageError(f"{path} exists. Choose another name, or add --force.")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -59,13 +60,13 @@ def open_file(path: Path, rate_hz: float | None = None) -> OpenFile:
     return source
 
 
-def later_parts(path: Path) -> list[Path]:
-    """Give the files in which a recording goes on. A file with no such neighbour is not opened."""
+def other_parts(path: Path) -> list[Path]:
+    """Give the other files of a recording. A file is opened only if a name suggests that there are some."""
     stem = f"{path.stem.removesuffix(RECOVERED)}-part2"
     names = (f"{stem}{mark}{suffix}" for mark in ("", RECOVERED) for suffix in SUFFIXES)
     with contextlib.suppress(BcgtuiError, OSError):
-        if any((path.parent / name).exists() for name in names):
-            return open_file(path).paths[1:]
+        if re.search(r"-part\d", path.name) or any((path.parent / name).exists() for name in names):
+            return [each for each in open_file(path).paths if each != path]
     return []
 
 

@@ -19,7 +19,17 @@ from bcgtui.references.tables import rate_readings, read_reference_table
 from bcgtui.references.truth import Truth, spans_between
 from bcgtui.registry import registry
 from bcgtui.result import analyze_items
-from bcgtui_sdk import Block, Channel, FileError, Gap, ReferenceBeat, SourceInfo, UsageError, channel_groups
+from bcgtui_sdk import (
+    Block,
+    Channel,
+    FileError,
+    Gap,
+    ReferenceBeat,
+    Role,
+    SourceInfo,
+    UsageError,
+    channel_groups,
+)
 
 RECORDED = "recorded"
 _LEAST_BEATS = 2
@@ -32,7 +42,7 @@ def load_reference(ref: str | None, source: OpenFile, rate_hz: float | None = No
     elif not ref or ref == RECORDED or _is_same(Path(ref), source.path):
         truth = _read_own(source, or_ecg=ref != RECORDED)
     else:
-        path, name = _split(ref)
+        path, name = split_reference(ref)
         if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
             channels = list_names([each.name for each in source.info.channels])
             raise FileError(
@@ -56,7 +66,7 @@ def _reference_channel(ref: str | None, path: Path, info: SourceInfo) -> int | N
         return None
     with contextlib.suppress(UsageError):
         return find_channel(info.channels, ref)
-    file, name = _split(ref)
+    file, name = split_reference(ref)
     return find_channel(info.channels, name) if name and _is_same(file, path) else None
 
 
@@ -75,7 +85,9 @@ def without_channel(index: int | None, info: SourceInfo, plan: Plan) -> tuple[So
             "Name another with --channels."
         )
     channels = list(info.channels)
-    channels[index] = replace(channels[index], role="other", note="the reference")
+    # As an ECG it is found again in a recording of this run. A detector for ECG must not take it, though.
+    role: Role = "other" if plan.detector.accepts == "ecg" else "ecg"
+    channels[index] = replace(channels[index], role=role, note="the reference")
     return replace(info, channels=tuple(channels)), replace(plan, channel_names=names)
 
 
@@ -86,7 +98,7 @@ def ecg_detector_name() -> str:
     raise UsageError("No detector for ECG is installed. See: bcgtui plugins")
 
 
-def _split(ref: str) -> tuple[Path, str]:
+def split_reference(ref: str) -> tuple[Path, str]:
     """FILE and CHANNEL. Either may hold colons, as after a drive letter, so the files decide."""
     if not os.path.exists(ref):  # noqa: PTH110
         for at in reversed([at for at, letter in enumerate(ref) if letter == ":"]):

@@ -12,7 +12,6 @@ from bcgtui.analysis.scoring.beats import nearest
 from bcgtui.analysis.scoring.clock import Alignment, align_beats, align_rates
 from bcgtui.references.truth import Clock, Truth
 from bcgtui.result import Result
-from bcgtui.text import rate_bias
 from bcgtui_sdk import BcgtuiError, FileError
 
 _LONGEST_REFERENCE_S = 7 * 86_400
@@ -140,3 +139,8 @@ def _are_the_same(truth: Truth, result: Result) -> bool:
     own_s = np.array(result.reference_beats_s)
     misses_s = np.abs(truth.times_s[nearest(truth.times_s, own_s)] - own_s)
     return bool(len(own_s) and misses_s.max() < _ROUNDING_S)
+
+
+def rate_bias(rate_error: float) -> str:
+    """Say what a sample rate that is off by this share does to every rate that is found."""
+    return f"{abs(rate_error / (1 + rate_error)):.1%} too {'low' if rate_error > 0 else 'high'}"

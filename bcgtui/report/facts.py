@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bcgtui.quantities import value_of
 from bcgtui.result import Result
 from bcgtui.text import figure
 from bcgtui_sdk import Floats
@@ -50,7 +51,7 @@ def why_no_rate(result: Result) -> str:
 
 def series(result: Result, name: str) -> Floats:
     """A vital for each second, with NaN where it was withheld."""
-    return np.array([getattr(each, name) for each in result.vitals], float)
+    return np.array([value_of(each, name) for each in result.vitals], float)
 
 
 def trusted_runs(result: Result) -> list[list[Beat]]:

@@ -12,9 +12,8 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from bcgtui.analysis import variability
 from bcgtui.files.exports import clock_times
-from bcgtui.means import Mean, hrv_left_out
+from bcgtui.quantities import Mean, hrv_left_out, measure_rows
 from bcgtui.report import facts, shapes, style, trends
 from bcgtui.report.average import LEAST_BEATS, average_beat
 from bcgtui.result import Result
@@ -66,7 +65,7 @@ def page(
         least_beats=LEAST_BEATS,
         pair_count=len(pairs_ms),
         spreads_ms=shapes.poincare_spreads_ms(pairs_ms),
-        hrv_window_s=variability.WINDOW_S,
+        measured=measure_rows(result.source, result.summary),
         comparison=comparison,
         scores=comparison and facts.score_rows(comparison, excluded),
         unscored=unscored,

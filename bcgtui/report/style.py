@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import itertools
 import re
 import warnings
 from collections.abc import Iterator
@@ -25,7 +26,6 @@ STATE_COLOURS = {
     "empty": "#9aa5b1",
     "no-signal": "#27313c",
 }
-_LONGEST_LABEL = 14
 _SETTINGS = {
     "font.size": 9,
     "text.color": INK,
@@ -68,13 +68,17 @@ def as_svg(figure: Figure) -> str:
     return re.sub(r'<g id="[\w.]+_\d+"', "<g", text.getvalue()[text.getvalue().index("<svg") :])
 
 
+def quantity_colours() -> Iterator[str]:
+    return itertools.chain((HEART, BREATH, HRV), itertools.cycle((ACCENT, "#9a6412", "#3d7a3a")))
+
+
 def pale(colour: str) -> str:
     """Mixed with white. Transparency would add up where a dense line crosses itself."""
     red, green, blue = (0.72 + 0.28 * part for part in to_rgb(colour))
     return to_hex((red, green, blue))
 
 
-def label(name: str) -> str:
+def label(name: str, longest: int = 14) -> str:
     """A user's name for something, short enough for a margin."""
     name = printable(name)
-    return name if len(name) <= _LONGEST_LABEL else f"{name[:7]}…{name[-6:]}"
+    return name if len(name) <= longest else f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from bcgtui.files.exports import clock_times
+from bcgtui.quantities import episode_label, plotted
 from bcgtui.report import style
 from bcgtui.report.facts import series
 from bcgtui.result import Result
@@ -24,28 +25,24 @@ if TYPE_CHECKING:
 SMOOTHED_FROM_S = 3600
 _SMOOTHING_S = 301
 _COLUMNS = 1200
+_SPANS = 1.5  # A plot here is much taller than one on the screen.
 _MOST_NUMBERED_MARKERS = 30
 _LEFT, _RIGHT = 0.115, 0.965
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400)
-# Title, field, colour, and the least span of the axis, which keeps a steady value from looking wild.
-_VITALS = (
-    ("Heart rate, bpm", "heart_rate_bpm", style.HEART, 20),
-    ("Breathing, per minute", "breathing_rate_bpm", style.BREATH, 8),
-    ("HRV (RMSSD), ms", "rmssd_ms", style.HRV, 30),
-)
 
 
 def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figure:
-    times_s = series(result, "time_s")
-    values = [series(result, name) for _, name, _, _ in _VITALS]
+    times_s, quantities = np.arange(1.0, len(result.vitals) + 1), plotted(result.source)
+    values = [series(result, each.key) for each in quantities]
     lanes = _lanes(result)
-    heights_in = [
-        height_in if np.isfinite(each).any() else 0.35
-        for height_in, each in zip((2.0, 1.1, 1.1), values, strict=True)
-    ]
+    heights_in = [(1.1 if at else 2.0) if np.isfinite(each).any() else 0.35 for at, each in enumerate(values)]
     figure, (*plots, states) = _stack([*heights_in, 0.2 * len(lanes) + 0.1], result)
-    for axes, each, (title, _, colour, least_span) in zip(plots, values, _VITALS, strict=True):
-        axes.set_title(title, color=colour)
+    for axes, each, quantity, colour in zip(
+        plots, values, quantities, style.quantity_colours(), strict=False
+    ):
+        axes.set_title(
+            style.label(", ".join(filter(None, (quantity.label, quantity.unit))), 60), color=colour
+        )
         if not np.isfinite(each).any():
             axes.set_yticks([])
             axes.text(0.5, 0.5, "No trustworthy value", ha="center", va="center", color=style.MUTED,
@@ -59,10 +56,10 @@ def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figur
         if comparison and axes is plots[0]:
             _reference(axes, times_s, comparison)
         low, high = axes.get_ylim()
-        spare = max(0.0, least_span - (high - low)) / 2
-        axes.set_ylim(max(0.0, low - spare), high + spare)
+        spare = max(0.0, _SPANS * quantity.least_span - (high - low)) / 2
+        axes.set_ylim(low - spare if np.nanmin(each) < 0 else max(0.0, low - spare), high + spare)
         axes.locator_params(axis="y", nbins=7 if axes is plots[0] else 5, steps=[1, 2, 5, 10])
-    states.set_title("Presence, movements and gaps")
+    states.set_title("States, gaps and episodes")
     for row, (name, spans_s) in enumerate(lanes.items()):
         # A twitch or a short gap must still show in a whole night.
         least_s = 0.0 if name == "ok" else result.summary.duration_s / _COLUMNS * 1.5
@@ -165,6 +162,13 @@ def _lanes(result: Result) -> dict[str, Floats]:
     lanes = {state: _spans(states == state) for state in style.STATE_COLOURS if state in states}
     if result.gaps:
         lanes["gap"] = np.array([(gap.time_s, gap.time_s + gap.duration_s) for gap in result.gaps])
+    for kind in dict.fromkeys(each.kind for each in result.episodes):
+        own = [
+            (each.time_s, each.time_s + (each.duration_s or 0))
+            for each in result.episodes
+            if each.kind == kind
+        ]
+        lanes[style.label(episode_label(result.source, kind), 16)] = np.array(own)
     return lanes
 
 

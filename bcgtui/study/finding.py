@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from bcgtui.files.opening import other_parts
 from bcgtui.registry import registry
 from bcgtui.study.recording import Request, stem_of
 from bcgtui_sdk import FileError
@@ -18,6 +19,7 @@ RECEIPTS = ".bcgtui-study"
 
 _TABLE = re.compile(r"(?i)(.+)\.(beats|exclude|rates?|rr|vitals)\.(csv|tsv|txt)")
 _ECG = re.compile(r"(?i)(.+)\.ecg\.\w+")
+_PART = re.compile(r"-part(\d+)")
 _PROSE = re.compile(r"(?i)(readme|licen[cs]e|sha\d+sums|md5sums)\.txt")
 _LONGEST_HEADER_BYTES = 1 << 20
 
@@ -42,7 +44,7 @@ def find_recordings(given: Sequence[Path], request: Request, out: Path | None = 
         other.resolve()
         for file in files
         for other in inputs_of(file, request.paired_with(file))
-        if other.resolve() != file.resolve()
+        if other.resolve() != file.resolve() and not _is_earlier_part(other, file)
     }
 
     def is_side_file(file: Path) -> bool:
@@ -63,7 +65,7 @@ def find_recordings(given: Sequence[Path], request: Request, out: Path | None = 
 
 def inputs_of(path: Path, paired: Request) -> list[Path]:
     """Every file that the analysis of a recording reads."""
-    found = dict.fromkeys([path, *paired.files()])
+    found = dict.fromkeys(part for each in (path, *paired.files()) for part in (each, *other_parts(each)))
     for file in list(found):
         # A WFDB record goes by its header, a signal file, its annotations, or its name with no ending.
         if not os.path.exists(file):  # noqa: PTH110 (Path.exists raises on a name that is too long)
@@ -71,6 +73,12 @@ def inputs_of(path: Path, paired: Request) -> list[Path]:
         elif file.name and (file.suffix == ".hea" or not file.name.lower().endswith(_suffixes())):
             _add_wfdb_files(file.with_suffix(".hea"), found)
     return list(found)
+
+
+def _is_earlier_part(one: Path, other: Path) -> bool:
+    """The first part that was found stands for a recording."""
+    first, second = (int(found[-1]) if (found := _PART.findall(each.name)) else 1 for each in (one, other))
+    return first < second and one in other_parts(other)
 
 
 def _add_wfdb_files(header: Path, found: dict[Path, None]) -> None:

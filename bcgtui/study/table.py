@@ -7,6 +7,8 @@ from dataclasses import fields
 from typing import Any, get_args
 
 from bcgtui.files.spreadsheet import csv_line
+from bcgtui.quantities import OWN_FIELDS
+from bcgtui.registry import registry
 from bcgtui.study.recording import Outcome
 from bcgtui_sdk.events import State, to_json
 
@@ -38,6 +40,10 @@ _LAST = ("notes", *_SHOWN.values(), "hrv_left_out_percent")
 
 def columns(is_scored: bool) -> list[str]:
     """The same whichever recordings fail."""
+    return [*_own_columns(is_scored), *_measure_columns()]
+
+
+def _own_columns(is_scored: bool) -> list[str]:
     always = ["recording", "error", "result", "detector", "simulated", *_OF_SUMMARY, *_STATES.values()]
     if not is_scored:
         return [*always, *_LAST]
@@ -45,6 +51,21 @@ def columns(is_scored: bool) -> list[str]:
 
     scores = [each.name for each in fields(Scores) if each.name != "pairs"]
     return [*always, "reference", "clock", "offset_s", "drift_ppm", *scores, *_LAST, "true_rate_hz"]
+
+
+def _measure_columns() -> dict[str, tuple[str, str]]:
+    """Give the columns of all measures, each with the field of the summary and the key that fill it."""
+    found = {}
+    for measure in registry().measures:
+        for each in (each for each in measure.quantities if each.key not in OWN_FIELDS):
+            found[each.key] = "values", each.key
+            if each.summary == "mean" and each.shown != "summary":
+                found[f"{each.key}_shown_percent"] = "shown_percent", each.key
+        for kind in measure.episodes:
+            name = kind.replace("-", "_")
+            found |= {f"{name}_count": ("episode_counts", kind), f"{name}_s": ("episode_s", kind)}
+    taken = _own_columns(True)
+    return {f"measure_{name}" if name in taken else name: where for name, where in found.items()}
 
 
 def row_of(outcome: Outcome) -> dict[str, Any]:
@@ -59,8 +80,9 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         **(outcome.scores() or {}),
         # A night that was cut off, or whose rate was guessed, must not look like any other.
         "notes": " ".join([*outcome.result.source.notes, *reference_notes]) or None,
-        **{column: summary["shown_percent"][name] for name, column in _SHOWN.items()},
+        **{column: summary["shown_percent"].get(name) for name, column in _SHOWN.items()},
         "hrv_left_out_percent": summary["hrv_left_out_percent"],
+        **{column: summary[field].get(key) for column, (field, key) in _measure_columns().items()},
     }
 
 

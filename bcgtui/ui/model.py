@@ -11,11 +11,13 @@ import numpy as np
 
 from bcgtui.engine.history import RECENT_S
 from bcgtui.engine.messages import Line, Notice, StageTrace, Status, Trace, Trend
+from bcgtui.quantities import episode_text
 from bcgtui.ui.quantities import quantities_of
 from bcgtui_sdk import Channel, Floats
 from bcgtui_sdk.events import (
     Beat,
     ChannelVitals,
+    EpisodeEvent,
     Event,
     GapEvent,
     LinkEvent,
@@ -188,6 +190,10 @@ class Model:
             case MarkerEvent(time_s, text):
                 self.markers_s.append(time_s)
                 self.log.append(Notice(time_s, f"marker: {text}" if text else "marker"))
+            case EpisodeEvent(episode):
+                self.log.append(
+                    Notice(episode.time_s + (episode.duration_s or 0), episode_text(self.start, episode))
+                )
             case Movement(time_s, duration_s):
                 self.log.append(Notice(time_s, f"movement, {duration_s:g} s"))
             case GapEvent(time_s, duration_s, cause):

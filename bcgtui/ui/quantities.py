@@ -1,16 +1,16 @@
-"""Declare the numbers that get a tile and a trend chart, and read their values by key."""
+"""Give the rates and the quantities of measures their look on the screen."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
 from rich.style import Style
 
-from bcgtui.engine.messages import Trend
-from bcgtui.ui.colours import CYAN, GREEN, MAGENTA
-from bcgtui_sdk.events import Start, Vitals
+from bcgtui import quantities
+from bcgtui.text import printable
+from bcgtui.ui.colours import BLUE, CYAN, GREEN, MAGENTA
+from bcgtui_sdk.events import Quantity, Start, Vitals
 
 
 @dataclass(frozen=True)
@@ -21,36 +21,34 @@ class ShownQuantity:
     label: str
     unit: str
     digits: int
-    """After the decimal point."""
     colour: Style
-    least_span: float = 0.0
+    span: float
     """The smallest range of a chart, so that a steady value looks steady."""
+
+    @classmethod
+    def of(cls, quantity: Quantity, colour: Style, label: str = "") -> ShownQuantity:
+        words = printable(label or quantity.label), printable(quantity.unit)
+        return cls(
+            quantity.key,
+            *words,
+            quantity.digits,
+            colour,
+            quantity.least_span or 10.0 ** (1 - quantity.digits),
+        )
 
     def format(self, value: float | None) -> str:
         """Write a value without its unit, or two dashes if it is not known."""
         return "--" if value is None else f"{value:.{self.digits}f}"
 
-    @property
-    def span(self) -> float:
-        return self.least_span or 10 * 10.0**-self.digits
 
-
-HEART = ShownQuantity("heart_rate_bpm", "Heart", "bpm", 0, GREEN, 10)
-_BREATHING = ShownQuantity("breathing_rate_bpm", "Breathing", "/min", 0, CYAN, 6)
-_RMSSD = ShownQuantity("rmssd_ms", "RMSSD", "ms", 0, MAGENTA, 20)
+HEART = ShownQuantity.of(quantities.HEART, GREEN, "Heart")
 
 
 def quantities_of(start: Start | None) -> tuple[ShownQuantity, ...]:
     """List a run's quantities, with the heart rate first."""
-    return (HEART, _BREATHING, _RMSSD)
+    return (HEART, *map(ShownQuantity.of, quantities.plotted(start)[1:], cycle((CYAN, MAGENTA, BLUE))))
 
 
 def value_of(vitals: Vitals | None, key: str) -> float | None:
     """Read one second's value of a quantity."""
-    value: float | None = getattr(vitals, key, None)
-    return value if value is not None and math.isfinite(value) else None
-
-
-def trend_of(trend: Trend, key: str) -> Sequence[float]:
-    """Read a quantity's values over the whole run."""
-    return getattr(trend, key, ())
+    return None if vitals is None else quantities.value_of(vitals, key)

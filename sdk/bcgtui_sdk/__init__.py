@@ -16,7 +16,9 @@ from bcgtui_sdk.data import (
 )
 from bcgtui_sdk.detector import ChannelUse, Detection, Detector, Finding, Setup, Stage, WholeDetector
 from bcgtui_sdk.errors import BcgtuiError, DeviceError, FileError, UsageError, import_extra
+from bcgtui_sdk.events import Episode, Quantity, Row
 from bcgtui_sdk.hooks import SDK_VERSION, hookimpl
+from bcgtui_sdk.measure import WAVE_RATE_HZ, Interval, Measure, Measured, Second, Value
 from bcgtui_sdk.options import Options, option
 from bcgtui_sdk.output import Output
 from bcgtui_sdk.reader import Reader
@@ -26,6 +28,7 @@ from bcgtui_sdk.simulation import Body
 
 __all__ = [
     "SDK_VERSION",
+    "WAVE_RATE_HZ",
     "BcgtuiError",
     "Block",
     "Body",
@@ -36,19 +39,26 @@ __all__ = [
     "Detector",
     "DeviceError",
     "Emulator",
+    "Episode",
     "FileError",
     "Finding",
     "Floats",
     "Gap",
+    "Interval",
     "Item",
     "Link",
     "Marker",
+    "Measure",
+    "Measured",
     "Options",
     "Output",
+    "Quantity",
     "Reader",
     "Reference",
     "ReferenceBeat",
     "Role",
+    "Row",
+    "Second",
     "Sensor",
     "SerialSensor",
     "Setting",
@@ -57,6 +67,7 @@ __all__ = [
     "Stage",
     "StreamSensor",
     "UsageError",
+    "Value",
     "WholeDetector",
     "channel_groups",
     "hookimpl",

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cache
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 from bcgtui_sdk.data import Channel
 
 State: TypeAlias = Literal["starting", "ok", "movement", "noisy", "empty", "no-signal"]
 RateSource: TypeAlias = Literal["beats", "spectrum"]
 LinkState: TypeAlias = Literal["waiting", "ok", "lost", "ended"]
+SummedUp: TypeAlias = Literal["mean", "sum", "min", "max", "last"]
+Shown: TypeAlias = Literal["everywhere", "tables", "summary"]
 
 
 def to_json(value: Any) -> Any:
@@ -32,6 +35,47 @@ def to_json(value: Any) -> Any:
 @cache
 def _field_names(kind: type) -> tuple[str, ...] | None:
     return tuple(each.name for each in dataclasses.fields(kind)) if dataclasses.is_dataclass(kind) else None
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number that a measure reports. Tiles, trends, tables and reports are all made from this."""
+
+    key: str
+    """Its name in JSON and tables: small letters, digits and `_`. End it with its unit, as in `rmssd_ms`."""
+    label: str
+    unit: str = ""
+    digits: int = 0
+    """How many decimals people are shown."""
+    summary: SummedUp = "mean"
+    """How its values become one figure for the run."""
+    _: KW_ONLY
+    shown: Shown = "everywhere"
+    """`tables` leaves out the tile and the plots. `summary` also leaves out the value of each second."""
+    least_span: float = 0.0
+    """The least range of a plot's axis. It keeps a steady value from looking wild."""
+
+    def __post_init__(self) -> None:
+        rules = {
+            "a key of small letters, digits and _": re.fullmatch(r"[a-z][a-z0-9_]*", self.key),
+            "text as its label and unit": isinstance(self.label, str) and isinstance(self.unit, str),
+            "0 to 9 digits": isinstance(self.digits, int) and 0 <= self.digits <= 9,
+            f"one of {get_args(SummedUp)} as its summary": self.summary in get_args(SummedUp),
+            f"one of {get_args(Shown)} for `shown`": self.shown in get_args(Shown),
+        }
+        for rule, holds in rules.items():
+            if not holds:
+                raise ValueError(f"The quantity {self.key!r} must have {rule}")
+
+
+@dataclass(frozen=True)
+class Episode:
+    """A span of time in which something went on."""
+
+    kind: str
+    time_s: float
+    duration_s: float | None = None
+    """None while it goes on."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +105,10 @@ class Start(Event):
     duration_s: float | None = None
     notes: tuple[str, ...] = ()
     version: str = ""
+    quantities: tuple[Quantity, ...] = ()
+    """Those of all measures."""
+    episode_labels: Mapping[str, str] = field(default_factory=dict)
+    """For each kind of episode that a measure declares: its label for people."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +160,30 @@ class Vitals(Event):
     """Whether somebody is on the sensor. None while that is not known."""
     heart_rate_from: RateSource | None = None
     """`spectrum` where the heart's rate shows but its beats cannot be timed."""
+    values: Mapping[str, float | None] = field(default_factory=dict, hash=False)
+    """The quantities of measures, by their keys."""
+
+
+@dataclass(frozen=True)
+class EpisodeEvent(Event):
+    """An episode, reported once as it begins and once as it ends. Its JSON has the episode's own keys."""
+
+    kind = "episode"
+    episode: Episode
+
+    def to_json(self) -> dict[str, Any]:
+        return {"event": self.kind, **to_json(self.episode)}
+
+
+@dataclass(frozen=True)
+class Row(Event):
+    """One row of a measure's table: its figures for a span of time."""
+
+    kind = "row"
+    table: str
+    time_s: float
+    duration_s: float
+    values: Mapping[str, float | bool | None]
 
 
 @dataclass(frozen=True)
@@ -200,3 +272,11 @@ class Summary(Event):
     """For each analysed channel that had any: the seconds in which it was flat or gave no values."""
     rate_corrected: bool = False
     """Whether rates and HRV were corrected by `measured_rate_hz`. Times never are."""
+    values: Mapping[str, float | None] = field(default_factory=dict)
+    """Each quantity of a measure, summed up as it declares."""
+    episode_counts: Mapping[str, int] = field(default_factory=dict)
+    """For each kind of episode: how many there were."""
+    episode_s: Mapping[str, float] = field(default_factory=dict)
+    """For the same kinds: how long they lasted in all."""
+    failed_measures: Mapping[str, str] = field(default_factory=dict)
+    """For each measure that was set aside, by its name: why."""

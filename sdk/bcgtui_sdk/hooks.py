@@ -9,12 +9,13 @@ import pluggy
 
 if TYPE_CHECKING:
     from bcgtui_sdk.detector import Detector
+    from bcgtui_sdk.measure import Measure
     from bcgtui_sdk.output import Output
     from bcgtui_sdk.reader import Reader
     from bcgtui_sdk.sensor import Reference, Sensor
 
-SDK_VERSION = "1.0"
-"""Names are only ever added. A plugin that needs later ones sets `REQUIRES_SDK = "1.1"` in its module."""
+SDK_VERSION = "1.1"
+"""Names are only ever added. A plugin that needs later ones sets `REQUIRES_SDK = "1.2"` in its module."""
 
 ENTRY_POINT_GROUP = "bcgtui"
 
@@ -30,6 +31,11 @@ def bcgtui_sensors() -> Iterable[type[Sensor]]:  # type: ignore[empty-body]
 @_hookspec
 def bcgtui_detectors() -> Iterable[type[Detector]]:  # type: ignore[empty-body]
     """Return detector classes."""
+
+
+@_hookspec
+def bcgtui_measures() -> Iterable[type[Measure]]:  # type: ignore[empty-body]
+    """Return measure classes."""
 
 
 @_hookspec

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from bcgtui.analysis.variability import Figures, Variability
+from bcgtui.analysis.guard import Guard
+from bcgtui.analysis.measures import Measures
+from bcgtui_hrv import RecentHrv
 from bcgtui_sdk import Body
-from bcgtui_sdk.events import Beat, Breath
+from bcgtui_sdk.events import Beat, Breath, Vitals
 from made_up import body_signal, events_of, plain_heart, shown, times_s
 from support import only
 
@@ -53,16 +55,17 @@ def test_without_a_baseline_breathing_comes_from_the_strength_of_the_beats():
 
 
 def figures_of(intervals_s, untrusted=()):
-    variability = Variability()
-    for at, (time_s, interval_s) in enumerate(zip(np.cumsum(intervals_s), intervals_s, strict=True)):
-        variability.add(Beat(time_s, None if at in untrusted else interval_s, 1), believed=True)
-    return variability.figures(sum(intervals_s))
+    pairs = enumerate(zip(np.cumsum(intervals_s), intervals_s, strict=True))
+    beats = [Beat(time_s, None if at in untrusted else interval_s, 1) for at, (time_s, interval_s) in pairs]
+    vitals = Vitals(round(sum(intervals_s)), "ok", 60, heart_rate_from="beats")
+    return Measures([RecentHrv], Guard()).add([*beats, vitals], lambda _: None, 1)[-1]
 
 
 def test_the_three_figures_follow_their_definitions():
     intervals_ms = np.random.default_rng(0).integers(750, 850, 40)
     changes_ms = np.diff(intervals_ms)
-    assert figures_of(intervals_ms / 1000) == Figures(
+    figures = figures_of(intervals_ms / 1000)
+    assert (figures.rmssd_ms, figures.sdnn_ms, figures.pnn50_percent) == (
         pytest.approx(np.sqrt(np.mean(changes_ms**2)), abs=0.06),
         pytest.approx(intervals_ms.std(ddof=1), abs=0.06),
         pytest.approx(100 * np.mean(np.abs(changes_ms) > 50), abs=0.06),
@@ -74,8 +77,8 @@ def test_no_difference_is_taken_across_a_doubtful_interval():
 
 
 def test_too_few_neighbouring_intervals_give_no_figure():
-    assert figures_of([0.8] * 20) == Figures()
-    assert figures_of([0.8] * 70, untrusted=range(0, 70, 2)) == Figures()
+    assert figures_of([0.8] * 20).rmssd_ms is None
+    assert figures_of([0.8] * 70, untrusted=range(0, 70, 2)).rmssd_ms is None
 
 
 def test_only_the_last_minute_counts():

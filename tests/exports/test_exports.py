@@ -160,14 +160,14 @@ def test_vitals_carry_markers_and_the_hosts_clock():
     assert (clock_times(result, [4])[0] - start).total_seconds() == pytest.approx(4.4)
 
 
-def test_vitals_end_with_who_is_there_and_where_the_rate_comes_from():
+def test_who_is_there_and_where_the_rate_comes_from_follow_the_older_columns():
     result = analyze(np.zeros(300), 100)
     told = [(None, None), (False, None), (True, "spectrum")]
     vitals = tuple(
         replace(each, in_bed=in_bed, heart_rate_from=source)
         for each, (in_bed, source) in zip(result.vitals, told, strict=True)
     )
-    rows = [row[-2:] for row in csv.reader(vitals_csv(replace(result, vitals=vitals)))]
+    rows = [row[12:14] for row in csv.reader(vitals_csv(replace(result, vitals=vitals)))]
     assert rows == [["in_bed", "heart_rate_from"], ["", ""], ["0", ""], ["1", "spectrum"]]
 
 

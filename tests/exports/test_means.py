@@ -13,7 +13,7 @@ from bcgtui.cli.summary import describe
 from bcgtui.engine.messages import decode, encode
 from bcgtui.engine.run import Run
 from bcgtui.engine.spec import RunSpec
-from bcgtui.means import Mean
+from bcgtui.quantities import Mean
 from bcgtui.study.recording import Outcome
 from bcgtui.study.table import columns
 from bcgtui_sdk import Body
@@ -96,7 +96,8 @@ def test_a_study_prints_no_thin_mean_and_its_table_keeps_it_with_the_shares_last
     assert re.search(r"thin.npy: [\d:]+, heart rate too little", done.stderr)
     with (tmp_path / "out/summary.csv").open(newline="", encoding="utf-8") as file:
         _, row = csv.DictReader(file)
-    assert list(row)[-5:] == columns(is_scored=True)[-5:] == ["notes", *SHARES, "hrv_left_out_percent"]
+    for names in (list(row), columns(is_scored=True)):
+        assert names[names.index("notes") :][:5] == ["notes", *SHARES, "hrv_left_out_percent"]
     assert float(row["heart_rate_bpm"]) == thin.summary.heart_rate_bpm
     assert [float(row[name]) for name in SHARES] == [thin.summary.shown_percent[name] for name in MEANS]
     assert float(row["hrv_left_out_percent"]) == thin.summary.hrv_left_out_percent

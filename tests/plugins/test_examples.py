@@ -1,4 +1,4 @@
-"""The examples of docs/plugins.md, docs/reference.md and docs/wire-formats.md work as they stand."""
+"""The examples of the docs on plugins work as they stand."""
 
 import json
 import runpy
@@ -10,14 +10,15 @@ import pytest
 from bcgtui.registry import Registry
 from bcgtui_sdk import Body, conformance
 from bcgtui_sdk.conformance import detector_rules, sensor_rules
+from made_up import plain_heart
 from plugins.manual import blocks, save
-from support import ROOT, bcgtui, wait_until
+from support import ROOT, bcgtui, bcgtui_json, wait_until
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for page in "docs/plugins.md", "docs/reference.md", "docs/wire-formats.md":
+    for page in "docs/plugins.md", "docs/measures.md", "docs/reference.md", "docs/wire-formats.md":
         for language, code in blocks(page):
             if language == "python":
                 save(code, tmp_path)
@@ -64,3 +65,9 @@ def test_every_rule_is_in_the_manual():
     assert [
         rule.name for rule in (*sensor_rules.RULES, *detector_rules.RULES) if f"| `{rule.name}` |" not in page
     ] == []
+
+
+def test_the_measure(folder):
+    np.save("fast.npy", plain_heart(40, 50, 110)[0])
+    result = bcgtui_json("analyze", "fast.npy", "--rate", 50, "--plugin", "racing.py")
+    assert [each["kind"] for each in result["episodes"]] == ["racing"]

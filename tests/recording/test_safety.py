@@ -136,6 +136,29 @@ def test_a_recording_never_replaces_what_the_run_reads(tmp_path, name):
     assert (tmp_path / name).read_bytes() == before
 
 
+def test_a_study_takes_the_parts_of_a_recording_as_one(tmp_path):
+    (tmp_path / "nights").mkdir()
+    record(tmp_path / "nights/bed.edf", [Block(column([*range(100), 1e6, *range(49)]))], ONE)
+    (row,) = bcgtui_json("analyze", tmp_path / "nights", "--out", tmp_path / "out")["recordings"]
+    assert (row["recording"], row["samples"]) == ("bed.edf", 150)
+
+
+def test_an_export_never_replaces_a_file_that_is_being_recorded(tmp_path):
+    (source,) = record(tmp_path / "old.edf", [Block(column(range(100)))], ONE)
+    recorder = Recorder(str(tmp_path / "night.csv"), ONE)
+    recorder.write(Block(column(range(100))))
+    said = bcgtui("analyze", source, "--beats", tmp_path / "night.csv", "--force", expect=2).stderr
+    recorder.close()
+    assert "Another run is recording" in said
+
+
+def test_the_channel_that_was_the_reference_is_found_again_in_the_recording(tmp_path):
+    options = "--emulate", "--set", "channels=bcg,ecg", "--rate", 250, "--speed", 0, "--duration", 40
+    bcgtui("monitor", "serial", *options, "--reference", "ecg", "--record", path := tmp_path / "run.bdf")
+    assert [each.role for each in open_file(path).info.channels] == ["vibration", "ecg"]
+    assert "ecg" in bcgtui("score", path).stdout
+
+
 def with_clock(path, host_times_s, declared_hz=125):
     """A minute of a 100 Hz board for each span between the host's times."""
     pairs = [ClockPair(6000 * at, START.timestamp() + time_s) for at, time_s in enumerate(host_times_s)]

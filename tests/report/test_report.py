@@ -15,6 +15,7 @@ from bcgtui.references import Comparison, Truth
 from bcgtui.report import render, shapes, trends
 from bcgtui.report.average import average_beat
 from bcgtui.result import Result
+from bcgtui_hrv import RecentHrv
 from bcgtui_sdk import Block, Channel, Gap
 from bcgtui_sdk.events import Beat, ChannelVitals, GapEvent, MarkerEvent, Start, Summary, Vitals
 from support import SHARED, bcgtui, needs_shared
@@ -51,7 +52,11 @@ def made_up(seconds, beats_s=(), channels=(CHANNEL,), hole=(), **changes):
     result = Result(
         detector="test",
         source=Start(
-            source="x", detector="test", channels=channels, analysed=tuple(each.name for each in channels)
+            source="x",
+            detector="test",
+            channels=channels,
+            analysed=tuple(each.name for each in channels),
+            quantities=RecentHrv.quantities,
         ),
         summary=Summary(
             start_time=None,
@@ -88,7 +93,7 @@ def test_the_command_writes_one_file_with_every_part_that_needs_no_network(tmp_p
         "Sensitivity",
         "Delay of the beats",
         "the spans in cough.csv",
-        "each cover the past 60 s",
+        "each cover the past minute",
         *(f"{key}={value}" for key, value in result.source.settings.items()),
     ]:
         assert text in page.text

@@ -16,16 +16,25 @@ from bcgtui.engine.client import LocalClient
 from bcgtui.engine.messages import Command, Notice, StageTrace, Status, Trace, decode, encode, status_table
 from bcgtui.engine.run import Run
 from bcgtui.engine.spec import RunSpec
-from bcgtui.ui import quantities
 from bcgtui.ui.app import MonitorApp
-from bcgtui.ui.colours import BLUE, FAINT, GREEN
+from bcgtui.ui.colours import FAINT, GREEN
 from bcgtui.ui.model import Model, SignalBuffer
 from bcgtui.ui.plot import curve
 from bcgtui.ui.settings import Scale, ViewSettings
 from bcgtui.ui.views import VIEWS, available
 from bcgtui.ui.views.lanes import Lane, scale_of
 from bcgtui.ui.views.traces import Sweep
-from bcgtui_sdk.events import Beat, GapEvent, MarkerEvent, Start, Summary, Vitals
+from bcgtui_sdk.events import (
+    Beat,
+    Episode,
+    EpisodeEvent,
+    GapEvent,
+    MarkerEvent,
+    Quantity,
+    Start,
+    Summary,
+    Vitals,
+)
 
 
 def events_of(source, duration_s=40, **spec):
@@ -434,24 +443,31 @@ def test_a_frame_of_the_sweep_repaints_all_that_changed_and_nothing_right_of_it(
 
 
 @pytest.fixture
-def eight_more(monkeypatch):
-    """Stand in for a run whose measures declare eight more quantities, all with the value of SDNN."""
-    more = [quantities.ShownQuantity("sdnn_ms", f"[b]{at}\x1b", "ms", 1, BLUE) for at in range(8)]
-    monkeypatch.setattr(
-        "bcgtui.ui.model.quantities_of", lambda start: (*quantities.quantities_of(start), *more)
-    )
+def eight_more(events):
+    more = tuple(Quantity(f"q{at}", f"[b]{at}\x1b", "ms", 1) for at in range(8))
+    return [
+        replace(each, quantities=each.quantities + more) if isinstance(each, Start) else each
+        for each in events
+    ]
 
 
-@pytest.mark.usefixtures("eight_more")
-def test_eight_more_quantities_all_show_and_their_labels_stay_text(events):
-    vitals = last(Vitals, events, sdnn_ms=12.34)
+def test_an_episode_is_logged_by_its_label(events):
+    told = [
+        replace(each, episode_labels={"snore": "Snoring"}) if isinstance(each, Start) else each
+        for each in events
+    ]
+    *_, log = frames([*told, EpisodeEvent(Episode("snore", 3)), EpisodeEvent(Episode("snore", 3, 5))], "l")
+    assert log.has("Snoring began", "Snoring ended, after 00:00:05")
+
+
+def test_eight_more_quantities_all_show_and_their_labels_stay_text(eight_more):
+    vitals = last(Vitals, events := eight_more, values={f"q{at}": 12.34 for at in range(8)})
     for each in frames([*events, vitals], (120, 40), (200, 50)):
         assert each.has(*(rf"[b]{at}\x1b" for at in range(8)), "head", "foot")
         assert each.text.count("12.3 ms") == 8
 
 
-@pytest.mark.usefixtures("eight_more")
-def test_quantities_that_do_not_fit_are_counted_and_the_trend_scrolls_to_them(events):
-    tiles, first, scrolled = frames(events, "7", "down " * 12, size=(60, 20))
+def test_quantities_that_do_not_fit_are_counted_and_the_trend_scrolls_to_them(eight_more):
+    tiles, first, scrolled = frames(eight_more, "7", "down " * 12, size=(60, 20))
     assert tiles.has("2 more: see trend")
     assert [each.has(r"[b]7\x1b, ms") for each in (first, scrolled)] == [False, True]

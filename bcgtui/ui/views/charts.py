@@ -11,7 +11,6 @@ from bcgtui.ui.colours import BOLD, CYAN, FAINT, GREEN, MAGENTA, OF_STATE, PLAIN
 from bcgtui.ui.lines import EMPTY, centre, fit, from_cells, line, message, overlay, spread
 from bcgtui.ui.model import BUFFER_S
 from bcgtui.ui.plot import AXIS_WIDTH, chart, curve, limits_of, split
-from bcgtui.ui.quantities import trend_of
 from bcgtui.ui.widget import LineWidget
 from bcgtui_sdk import Floats
 
@@ -141,7 +140,7 @@ class Trends(LineWidget):
         count, indent, lines = min(len(quantities), max(1, room // 3)), " " * AXIS_WIDTH, []
         first = self.settings.first_row = min(self.settings.first_row, len(quantities) - count)
         for quantity, rows in zip(quantities[first:], split(room, count), strict=False):
-            values = np.array(trend_of(trend, quantity.key), float)
+            values = np.array(trend.values.get(quantity.key, ()), float)
             title = ", ".join(filter(None, (quantity.label, quantity.unit)))
             if np.isfinite(values).any():
                 plot = chart(values, limits_of(values, quantity.span), (width, rows - 1), quantity.colour)
