@@ -94,7 +94,11 @@ class MonitorApp(TerminalApp[bool]):
         self.model.is_silent = time.monotonic() - self._heard_at_s > _SILENT_AFTER_S
         self._show_warning(events)
         # The vitals also go out of date with no new ones: when the link is lost, or the run falls silent.
-        self.monitor.redraw(events if self.model.current == vitals and not self.model.is_silent else None)
+        if self.model.current != vitals or self.model.is_silent:
+            self.monitor.redraw()
+        # Under a dialog, Textual sends the whole screen for each change. So there, the vitals set the pace.
+        elif self.monitor.is_active:
+            self.monitor.redraw(events)
 
     def _show_warning(self, events: Sequence[Event]) -> None:
         """Show the newest warning in a box. The old ones that come after `attach` only go to the log."""

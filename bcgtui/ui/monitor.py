@@ -107,6 +107,9 @@ class MonitorScreen(KeyScreen):
         self.refresh_bindings()
         self.redraw()
 
+    def on_screen_resume(self) -> None:
+        self.redraw()
+
     def redraw(self, events: Sequence[Event] | None = None) -> None:
         """Redraw the widgets that these events change, or else all of them."""
         if self.model.start is not self._start:

@@ -339,6 +339,19 @@ def test_a_new_warning_is_shown_whole_and_an_old_one_only_logged(events):
     assert not old.has("Press r")
 
 
+def test_under_a_dialog_the_vitals_stay_live_and_the_rest_catches_up_when_it_closes(events):
+    steps = [last(Vitals, events, heart_rate_bpm=123.0)], [last(Status, events, kept_beats=777)]
+    lines = []
+
+    def read(app):
+        lines.append("".join(each.render_line(0).text for each in app.monitor.query("HeartTile, BeatsTile")))
+
+    closed = frame(events, "d", *steps, read, "n")
+    assert "123 bpm" in lines[0]
+    assert "777 kept" not in lines[0]
+    assert closed.has("777 kept")
+
+
 def test_a_frozen_view_holds_still_while_the_vitals_go_on(events):
     later = [last(Vitals, events, time_s=41, heart_rate_bpm=123.0), last(Trace, events, start_s=41)]
     _, frozen, still, thawed = frames(events, "space", later, "space")
