@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from bcgtui.version import __version__
+
 if TYPE_CHECKING:
     from bcgtui.api import Result, analyze, stream
 
-__version__ = "0.1.0"
 __all__ = ["Result", "__version__", "analyze", "stream"]
 
 

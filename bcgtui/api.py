@@ -10,11 +10,12 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from bcgtui.analysis.result import Result
+from bcgtui.config.plan import make_plan
 from bcgtui.files.arrays import ArraySource
 from bcgtui.files.opening import open_file
-from bcgtui.plan import make_plan
+from bcgtui.offline.analyzing import analyze_items
 from bcgtui.registry import DETECTOR_PREFIX
-from bcgtui.result import Result, analyze_items
 from bcgtui_sdk import Detector, UsageError
 from bcgtui_sdk.events import Event, Start
 from bcgtui_sdk.options import format_value
@@ -70,12 +71,12 @@ def stream(
 
     `settings` are those of `--set`. Leaving the loop stops the run and closes its recording.
     """
-    from bcgtui.engine.client import LocalClient
-    from bcgtui.engine.directory import default_name
-    from bcgtui.engine.messages import Command, Notice, Private
-    from bcgtui.engine.profiles import with_profile
-    from bcgtui.engine.run import Run
-    from bcgtui.engine.spec import RunSpec
+    from bcgtui.config.profiles import with_profile
+    from bcgtui.config.spec import RunSpec
+    from bcgtui.engine.messages import Command, InternalEvent, Notice
+    from bcgtui.engine.run.run import Run
+    from bcgtui.engine.service.client import LocalClient
+    from bcgtui.engine.service.directory import default_name
 
     if duration_s is not None and not duration_s > 0:
         raise UsageError(f"duration_s cannot be {duration_s!r}. Give seconds above 0, or None for no limit.")
@@ -99,7 +100,7 @@ def stream(
                 started |= isinstance(event, Start)
                 if isinstance(event, Notice) and event.level != "info":
                     warnings.warn(event.text, stacklevel=2)
-                elif started and not isinstance(event, Private):
+                elif started and not isinstance(event, InternalEvent):
                     yield event
     finally:
         run.send(Command("stop"))

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.signal import resample_poly
 
 import bcgtui
-from bcgtui.analysis.scoring import Counts, Scores, score
 from bcgtui.registry import registry
+from bcgtui.scoring import Counts, Scores, score
 from bcgtui_irarray import IntervalFusion, IrArray
 from bcgtui_sdk import Body, Detection, Floats, Sensor, Setup
 from bcgtui_sdk.events import Beat

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from bcgtui.analysis.scoring.scores import score
 from bcgtui.registry import registry
+from bcgtui.scoring.scores import score
 from bcgtui_sdk import Channel
 from bcgtui_sdk.events import Vitals
 from support import only, run_pipeline

@@ -62,7 +62,7 @@ class Pipeline:
         self.selection = select_channels(channels, detector.accepts, channel_names)
         self.channels = [channels[index] for index in self.selection.indices]
         self.timeline = Timeline(channels)
-        self._group = next(
+        self.group = next(
             n for n, group in enumerate(self.timeline.groups) if self.selection.indices[0] in group
         )
         self._on_stage = on_stage
@@ -96,7 +96,7 @@ class Pipeline:
     @property
     def time_s(self) -> float:
         """How much has been fed, gaps included."""
-        return self.timeline.time_s(self._group)
+        return self.timeline.time_s(self.group)
 
     def use_detector(self, detector: type[Detector], options: Options | None = None) -> None:
         """Carry on with this detector, started afresh. It must accept the same kind of signal."""
@@ -145,7 +145,7 @@ class Pipeline:
         return events
 
     def summary(self, start_time: str | None = None) -> Summary:
-        received, lost = self.timeline.received[self._group], self.timeline.lost[self._group]
+        received, lost = self.timeline.received[self.group], self.timeline.lost[self.group]
         counts = zip(self.channels, self._cutter.spike_counts.tolist(), strict=True)
         spikes = {channel.name: count for channel, count in counts if count}
         summary = self._totals.summary(self.time_s, self.measures)

@@ -11,8 +11,8 @@ import traceback
 
 import click
 
-from bcgtui import __version__
 from bcgtui.cli import streams
+from bcgtui.version import __version__
 
 COMMANDS = {
     "demo": "The monitor on an emulated sensor, with no hardware.",

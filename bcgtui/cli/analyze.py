@@ -10,10 +10,11 @@ import click
 
 from bcgtui.cli import shared, streams
 from bcgtui.cli.summary import describe, progress_bar
-from bcgtui.files.exports import check_ending, check_output, write_text
-from bcgtui.plan import make_plan, refuse_sensor_settings
+from bcgtui.config.plan import make_plan, refuse_sensor_settings
+from bcgtui.export.report import require_libraries
+from bcgtui.files.outputs import check_ending, check_output
 from bcgtui.registry import registry
-from bcgtui.report import require_libraries
+from bcgtui.saving import write_text
 from bcgtui.study.finding import find_recordings, inputs_of
 from bcgtui.study.recording import STEM, Request, examine, stem_of
 from bcgtui_sdk import BcgtuiError, UsageError

@@ -5,9 +5,9 @@ from __future__ import annotations
 import click
 
 from bcgtui.cli import shared, streams, watching
-from bcgtui.engine import directory
-from bcgtui.engine.client import connect, statuses
 from bcgtui.engine.messages import Command
+from bcgtui.engine.service import directory
+from bcgtui.engine.service.client import connect, statuses
 from bcgtui_sdk import UsageError
 
 

@@ -9,9 +9,9 @@ import click
 
 from bcgtui.analysis.field_check import HARDWARE_FAULTS
 from bcgtui.cli import shared, streams, watching
-from bcgtui.engine.listening import LONGEST_S, CheckResult, Listener
-from bcgtui.engine.profiles import with_profile
-from bcgtui.engine.spec import RunSpec
+from bcgtui.config.profiles import with_profile
+from bcgtui.config.spec import RunSpec
+from bcgtui.engine.checks.field import LONGEST_S, CheckResult, FieldChecker
 from bcgtui.text import figure, printable, table
 from bcgtui_sdk.events import Vitals, to_json
 
@@ -36,10 +36,10 @@ def command(as_json: bool, **asked: Any) -> None:
 
     It exits with 1 for a hardware fault, or when no channel has a heartbeat.
     """
-    listener = Listener(with_profile(RunSpec(**asked), shared.typed_options()))
-    watching.on_signals(listener.stop, "SIGTERM", "SIGINT")
+    checker = FieldChecker(with_profile(RunSpec(**asked), shared.typed_options()))
+    watching.on_signals(checker.stop, "SIGTERM", "SIGINT")
     streams.say("Listening. Stay still on the sensor.")
-    result = listener.listen(_show_progress)
+    result = checker.listen(_show_progress)
     if sys.stderr.isatty():
         click.echo("\r" + " " * 24 + "\r", err=True, nl=False)
     if as_json:

@@ -8,7 +8,7 @@ import sys
 import click
 
 from bcgtui.cli import shared, streams, windows
-from bcgtui.engine.diagnosis import Diagnosis, diagnose
+from bcgtui.engine.checks.diagnosis import Diagnosis, diagnose
 from bcgtui.text import table
 from bcgtui_sdk.events import to_json
 

@@ -8,7 +8,7 @@ import click
 
 from bcgtui.cli import shared, streams, watching
 from bcgtui.cli.windows import command_line
-from bcgtui.engine.sensor_feed import make_sensor
+from bcgtui.engine.sources.sensor_feed import make_sensor
 from bcgtui.registry import blaming
 from bcgtui_sdk import Body
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 
-from bcgtui.engine.messages import Private
+from bcgtui.engine.messages import InternalEvent
 from bcgtui.quantities import Mean, episode_text, hrv_left_out, measure_rows, plotted, value_of
 from bcgtui.text import clock, dead_channels, figure, printable, spike_counts, table
 from bcgtui_sdk.events import (
@@ -21,7 +21,7 @@ from bcgtui_sdk.events import (
 
 
 def json_line(event: Event) -> str | None:
-    return None if isinstance(event, Private) else json.dumps(event.to_json(), allow_nan=False)
+    return None if isinstance(event, InternalEvent) else json.dumps(event.to_json(), allow_nan=False)
 
 
 def plain_line(event: Event, start: Start | None = None) -> str | None:

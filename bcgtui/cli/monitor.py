@@ -12,11 +12,11 @@ from typing import Any, NoReturn
 import click
 
 from bcgtui.cli import shared, streams, watching
-from bcgtui.engine import background, directory
-from bcgtui.engine.client import Client, LocalClient
+from bcgtui.config.profiles import with_profile
+from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Command, Failure, Status
-from bcgtui.engine.profiles import with_profile
-from bcgtui.engine.spec import RunSpec
+from bcgtui.engine.service import background, directory
+from bcgtui.engine.service.client import Client, LocalClient
 from bcgtui.registry import registry
 from bcgtui_sdk import BcgtuiError
 from bcgtui_sdk.events import Event, LinkEvent, Start
@@ -100,7 +100,7 @@ def _has_run_folder() -> bool:
 
 
 def _screen_here(spec: RunSpec) -> Client:
-    from bcgtui.engine.run import Run
+    from bcgtui.engine.run.run import Run
 
     run = Run(spec, spec.name or directory.default_name(spec.source))
     client = LocalClient(run, is_screen=True)
@@ -141,8 +141,8 @@ def _detach(spec: RunSpec) -> NoReturn:
 
 
 def _print_here(spec: RunSpec, as_json: bool) -> NoReturn:
-    from bcgtui.engine.run import Run
-    from bcgtui.engine.server import Server
+    from bcgtui.engine.run.run import Run
+    from bcgtui.engine.service.server import Server
 
     stop_asked = threading.Event()
     watching.on_signals(stop_asked.set, "SIGTERM", "SIGINT")

@@ -11,8 +11,8 @@ import click
 import bcgtui
 from bcgtui.cli import streams
 from bcgtui.cli.windows import command_line
-from bcgtui.engine import directory
-from bcgtui.engine.profiles import load_profiles
+from bcgtui.config.profiles import load_profiles
+from bcgtui.engine.service import directory
 from bcgtui.registry import registry, summary_of
 from bcgtui.text import printable, table
 from bcgtui_sdk import BcgtuiError, Sensor

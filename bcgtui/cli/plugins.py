@@ -62,7 +62,7 @@ def show(json_before: bool, name: str, as_json: bool) -> None:
 @shared.force_option
 def new(name: str, kind: str, force: bool) -> None:
     """Write the package bcgtui-NAME: a working plugin, with tests and a README."""
-    from bcgtui.scaffold import install_command, write_package
+    from bcgtui.registry.scaffold import install_command, write_package
 
     folder = write_package(name, kind, Path(), force)
     streams.write(str(folder))

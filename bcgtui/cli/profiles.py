@@ -9,12 +9,12 @@ from typing import Any
 import click
 
 from bcgtui.cli import shared, streams
-from bcgtui.engine import directory
-from bcgtui.engine.profiles import load_profiles, profiles_path, save_profile, with_profile
-from bcgtui.engine.publishing import make_output
-from bcgtui.engine.sources import make_feed
-from bcgtui.engine.spec import RunSpec
-from bcgtui.plan import make_plan
+from bcgtui.config.plan import make_plan
+from bcgtui.config.profiles import load_profiles, profiles_path, save_profile, with_profile
+from bcgtui.config.spec import RunSpec
+from bcgtui.engine.run.publishing import make_output
+from bcgtui.engine.service import directory
+from bcgtui.engine.sources.choice import make_feed
 from bcgtui.registry import registry
 from bcgtui.text import table
 from bcgtui_sdk import UsageError

@@ -5,9 +5,9 @@ from __future__ import annotations
 import click
 
 from bcgtui.cli import shared, streams
-from bcgtui.engine import directory
-from bcgtui.engine.client import statuses
 from bcgtui.engine.messages import status_table
+from bcgtui.engine.service import directory
+from bcgtui.engine.service.client import statuses
 from bcgtui_sdk.events import to_json
 
 _FIELDS = (

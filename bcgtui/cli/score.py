@@ -8,12 +8,11 @@ from typing import Any, get_args
 
 import click
 
-from bcgtui.analysis.scoring import Counting, Scores, Span
+from bcgtui.analysis.result import too_slow_note
 from bcgtui.cli import shared, streams
-from bcgtui.plan import refuse_sensor_settings
-from bcgtui.references import Bench, Truth, compare, read_spans
-from bcgtui.references.placing import too_slow_note
-from bcgtui.references.ranking import ALL, Row, plans_for, rank, report_of
+from bcgtui.config.plan import refuse_sensor_settings
+from bcgtui.scoring import Counting, Scorer, Scores, Span, Truth, compare, read_spans
+from bcgtui.scoring.ranking import ALL, Row, plans_for, rank, report_of
 from bcgtui.text import clock, figure, printable
 from bcgtui_sdk import BcgtuiError
 
@@ -90,21 +89,21 @@ def command(
     refuse_sensor_settings(settings)
     excluded: Sequence[Span] = read_spans(exclude) if exclude else []
     names = [name.strip() for name in (detector or "").split(",") if name.strip()]
-    bench = Bench(file, ref, rate_hz, channels, hindsight=hindsight, gated=not ungated)
-    notes: Sequence[str] = bench.source.info.notes
+    scorer = Scorer(file, ref, rate_hz, channels, hindsight=hindsight, gated=not ungated)
+    notes: Sequence[str] = scorer.source.info.notes
     if is_table := len(names) > 1 or ALL in names:
-        plans = plans_for(bench, names, settings)
-        bench, truth, excluded = bench.at_true_rate(bench.reference(offset_s), excluded)
-        rows = rank(bench, plans, names, truth, excluded, counting)
+        plans = plans_for(scorer, names, settings)
+        scorer, truth, excluded = scorer.at_true_rate(scorer.reference(offset_s), excluded)
+        rows = rank(scorer, plans, names, truth, excluded, counting)
     else:
-        plan = bench.plan(names[0] if names else None, settings)
-        plans, result, notes = [plan], bench.analyze(plan), [*notes, *plan.notes]
-        bench, truth, excluded = bench.at_true_rate(bench.reference(offset_s, result), excluded)
-        rows = [Row(plan.detector.name, compare(bench.analyze(plan), truth, excluded, counting))]
+        plan = scorer.plan(names[0] if names else None, settings)
+        plans, result, notes = [plan], scorer.analyze(plan), [*notes, *plan.notes]
+        scorer, truth, excluded = scorer.at_true_rate(scorer.reference(offset_s, result), excluded)
+        rows = [Row(plan.detector.name, compare(scorer.analyze(plan), truth, excluded, counting))]
     scored = {row.detector for row in rows if row.scores}
-    slow = {too_slow_note(bench.analyze(plan)) for plan in plans if plan.detector.name in scored}
+    slow = {too_slow_note(scorer.analyze(plan)) for plan in plans if plan.detector.name in scored}
     notes = [*notes, *sorted(filter(None, slow))]
-    report = report_of(bench, truth, rows, excluded, counting, notes)
+    report = report_of(scorer, truth, rows, excluded, counting, notes)
     if as_json:
         streams.write_json(report)
     else:

@@ -10,11 +10,12 @@ import click
 import numpy as np
 
 from bcgtui.cli import shared, streams
-from bcgtui.engine.sensor_feed import describe_sensor, make_sensor
-from bcgtui.files.exports import check_output, write_text
+from bcgtui.engine.sources.sensor_feed import describe_sensor, make_sensor
+from bcgtui.files.outputs import check_output
 from bcgtui.files.recording.recorder import Recorder
 from bcgtui.files.recording.target import check_target
 from bcgtui.registry import blaming
+from bcgtui.saving import write_text
 from bcgtui_sdk import Block, Body, Channel, Item, ReferenceBeat, Sensor, UsageError
 from bcgtui_sdk.simulation import digitise
 

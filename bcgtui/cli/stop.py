@@ -7,8 +7,8 @@ import sys
 import click
 
 from bcgtui.cli import shared, watching
-from bcgtui.engine.client import connect
 from bcgtui.engine.messages import Command
+from bcgtui.engine.service.client import connect
 
 _WAIT_S = 15.0
 

@@ -7,10 +7,10 @@ import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from bcgtui.analysis.result import SCHEMA
 from bcgtui.cli import streams
-from bcgtui.plan import make_plan
+from bcgtui.config.plan import make_plan
 from bcgtui.quantities import Mean
-from bcgtui.result import SCHEMA
 from bcgtui.study.finding import find_recordings
 from bcgtui.study.job import Row
 from bcgtui.study.recording import Request

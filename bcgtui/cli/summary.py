@@ -13,8 +13,8 @@ import click
 
 from bcgtui.cli import streams
 from bcgtui.cli.lines import describe_start, summary_lines
+from bcgtui.export.report.facts import score_rows, why_no_rate
 from bcgtui.quantities import BREATHING, HEART, Mean, value_of
-from bcgtui.report.facts import score_rows, why_no_rate
 from bcgtui.study.recording import Outcome
 from bcgtui.text import ASCII_BARS, BARS, printable, sparkline
 

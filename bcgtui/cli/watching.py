@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from bcgtui.cli import lines, streams
-from bcgtui.engine.client import Client
 from bcgtui.engine.messages import Command, Failure, Notice, Status
+from bcgtui.engine.service.client import Client
 from bcgtui.text import rate_correction
 from bcgtui_sdk.events import Event, LinkEvent, Start, Summary
 

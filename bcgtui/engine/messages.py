@@ -50,12 +50,12 @@ class Command:
 
 
 @dataclass(frozen=True)
-class Private(Event):
+class InternalEvent(Event):
     """Base of the events that are no part of `--output jsonl`."""
 
 
 @dataclass(frozen=True)
-class Notice(Private):
+class Notice(InternalEvent):
     kind = "notice"
     time_s: float
     text: str
@@ -68,7 +68,7 @@ class Notice(Private):
 
 
 @dataclass(frozen=True)
-class Failure(Private):
+class Failure(InternalEvent):
     """Why the run ends badly. It comes before the summary, if there is one."""
 
     kind = "failure"
@@ -87,7 +87,7 @@ class Failure(Private):
 
 
 @dataclass(frozen=True)
-class Trace(Private):
+class Trace(InternalEvent):
     """The next samples of some analysed channels, thinned for drawing."""
 
     kind = "trace"
@@ -99,7 +99,7 @@ class Trace(Private):
 
 
 @dataclass(frozen=True)
-class Line(Private):
+class Line(InternalEvent):
     """The newest of a device's many values side by side, such as a line camera's pixels."""
 
     kind = "line"
@@ -107,7 +107,7 @@ class Line(Private):
 
 
 @dataclass(frozen=True)
-class StageTrace(Private):
+class StageTrace(InternalEvent):
     """The next samples of one of the detector's inner signals."""
 
     kind = "stage"
@@ -119,7 +119,7 @@ class StageTrace(Private):
 
 
 @dataclass(frozen=True)
-class Trend(Private):
+class Trend(InternalEvent):
     """The whole run in a bounded number of bins."""
 
     kind = "trend"
@@ -130,7 +130,7 @@ class Trend(Private):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Status(Private):
+class Status(InternalEvent):
     """The run as it stands."""
 
     kind = "status"
@@ -194,8 +194,10 @@ def encode(message: Event) -> bytes:
 def decode(line: bytes) -> Event | None:
     """Give the event of a line, or None for a kind that only a later version knows."""
     fields = json.loads(line)
-    kinds = (*Event.__subclasses__(), *Private.__subclasses__())
-    kind = next((each for each in kinds if each is not Private and each.kind == fields.get("event")), None)
+    kinds = (*Event.__subclasses__(), *InternalEvent.__subclasses__())
+    kind = next(
+        (each for each in kinds if each is not InternalEvent and each.kind == fields.get("event")), None
+    )
     return None if kind is None else from_json(kind, {"episode": fields} if kind is EpisodeEvent else fields)
 
 

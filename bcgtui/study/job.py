@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from bcgtui.files.exports import write_text
+from bcgtui.saving import write_text
 from bcgtui.study.finding import RECEIPTS, inputs_of
 from bcgtui.study.recording import Request, examine
 from bcgtui.study.software import Software

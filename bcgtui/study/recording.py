@@ -9,20 +9,20 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bcgtui.files import exports
+from bcgtui.analysis.result import Result
+from bcgtui.config.plan import make_plan
+from bcgtui.export import tables
 from bcgtui.files.opening import OpenFile, open_file
-from bcgtui.plan import make_plan
-from bcgtui.result import Result, analyze_items
+from bcgtui.offline.analyzing import analyze_items
 from bcgtui_sdk import BcgtuiError
 from bcgtui_sdk.events import to_json
 
 if TYPE_CHECKING:
-    from bcgtui.analysis.scoring import Scores
-    from bcgtui.references import Comparison
+    from bcgtui.scoring import Comparison, Scores
 
 STEM = "{stem}"
 _JSON_ROWS = 1000
-_TABLES = {"beats": exports.beats_csv, "vitals": exports.vitals_csv, "rr": exports.rr_text}
+_TABLES = {"beats": tables.beats_csv, "vitals": tables.vitals_csv, "rr": tables.rr_text}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +80,7 @@ class Outcome:
         if kind == "json":
             return self._json_text()
         if kind == "report":
-            from bcgtui.report import render
+            from bcgtui.export.report import render
 
             unscored = str(self.unscored or "")
             return [render(self.result, self.source.read(), self.comparison, unscored, self.excluded)]
@@ -124,11 +124,11 @@ def examine(
     if request.reference is None:
         return Outcome(source, analyze_items(info, source.read(), plan, tell, alone=alone))
 
-    from bcgtui.references import Bench, Comparison, compare, keep_out, read_spans
+    from bcgtui.scoring import Comparison, Scorer, compare, keep_out, read_spans
 
     info, plan = keep_out(request.reference, path, info, plan)
     try:
-        bench = Bench(path, request.reference, request.rate_hz, request.channels)
+        scorer = Scorer(path, request.reference, request.rate_hz, request.channels)
         excluded = read_spans(Path(request.exclude)) if request.exclude else []
     except BcgtuiError as error:
         if needs_reference:
@@ -136,15 +136,15 @@ def examine(
         return Outcome(source, analyze_items(info, source.read(), plan, tell, alone=alone), unscored=error)
     result = analyze_items(info, source.read(), plan, tell, alone=alone)
     try:
-        truth = bench.reference(request.offset_s, result)
+        truth = scorer.reference(request.offset_s, result)
     except BcgtuiError as error:
         return Outcome(source, result, unscored=error)
     # The result keeps the times of the live run. Only the scores are made at the true rate.
-    bench, truth, spans = bench.at_true_rate(truth, excluded)
+    scorer, truth, spans = scorer.at_true_rate(truth, excluded)
     if truth.true_rate_hz is None:
         scores = compare(result, truth, spans)
     else:
-        scored = bench.analyze(plan, alone)
+        scored = scorer.analyze(plan, alone)
         scores = _on_seconds_of(result, compare(scored, truth, spans), scored.summary.duration_s)
     return Outcome(source, result, Comparison(scores, truth), excluded=Path(request.exclude or "").name)
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from bcgtui import __version__
 from bcgtui.registry import registry
+from bcgtui.version import __version__
 from bcgtui_sdk import BcgtuiError, hooks
 
 

@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from bcgtui.files.exports import write_text
 from bcgtui.registry import registry
+from bcgtui.saving import write_text
 from bcgtui.study.finding import RECEIPTS, Found, inputs_of
 from bcgtui.study.job import Job, Row, earlier_rows, forget
 from bcgtui.study.recording import STEM, Request, stem_of

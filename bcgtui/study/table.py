@@ -47,7 +47,7 @@ def _own_columns(is_scored: bool) -> list[str]:
     always = ["recording", "error", "result", "detector", "simulated", *_OF_SUMMARY, *_STATES.values()]
     if not is_scored:
         return [*always, *_LAST]
-    from bcgtui.analysis.scoring import Scores
+    from bcgtui.scoring import Scores
 
     scores = [each.name for each in fields(Scores) if each.name != "pairs"]
     return [*always, "reference", "clock", "offset_s", "drift_ppm", *scores, *_LAST, "true_rate_hz"]

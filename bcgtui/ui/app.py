@@ -9,8 +9,8 @@ from typing import ClassVar
 
 from textual.binding import Binding, BindingType
 
-from bcgtui.engine.client import Client
 from bcgtui.engine.messages import Notice
+from bcgtui.engine.service.client import Client
 from bcgtui.text import printable
 from bcgtui.ui.base import TerminalApp
 from bcgtui.ui.model import Model

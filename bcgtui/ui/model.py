@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from bcgtui.engine.history import RECENT_S
 from bcgtui.engine.messages import Line, Notice, StageTrace, Status, Trace, Trend
+from bcgtui.engine.run.history import RECENT_S
 from bcgtui.quantities import episode_text
 from bcgtui.ui.quantities import quantities_of
 from bcgtui_sdk import Channel, Floats

@@ -10,8 +10,8 @@ from scipy.signal import butter, find_peaks, sosfiltfilt
 
 import bcgtui
 import support
-from bcgtui import searchers
 from bcgtui.analysis.pipeline import Pipeline
+from bcgtui.offline import searchers
 from bcgtui.registry import registry
 from bcgtui_sdk import Block, Body, Detection, Detector, Gap, UsageError, WholeDetector
 from bcgtui_sdk.events import Beat, Vitals

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from bcgtui.engine import listening
-from bcgtui.engine.feed import Feed
-from bcgtui.engine.listening import Listener
-from bcgtui.engine.spec import RunSpec
+from bcgtui.config.spec import RunSpec
+from bcgtui.engine.checks import field as listening
+from bcgtui.engine.checks.field import FieldChecker
+from bcgtui.engine.sources.feed import Feed
 from bcgtui_sdk import Block, Body, Channel, Gap, SourceInfo
 from bcgtui_sdk.events import LinkEvent
 from processes import on_linux
@@ -20,7 +20,7 @@ def check(tmp_path, **columns):
     path = tmp_path / "field.csv"
     table = np.column_stack([TIME_S, *columns.values()])
     np.savetxt(path, table, "%.5f", ",", header=",".join(["time_s", *columns]), comments="")
-    result = Listener(RunSpec(source=str(path))).listen(lambda vitals: None)
+    result = FieldChecker(RunSpec(source=str(path))).listen(lambda vitals: None)
     return result, {each.name: each.verdict for each in result.channels}
 
 
@@ -101,7 +101,7 @@ def test_only_a_heartbeat_on_sound_hardware_passes(scenario, code):
 )
 def test_a_board_passes_from_20_hz_up_and_gets_advice_below_40(sensor, rate_hz, verdict, advice):
     spec = RunSpec(source=sensor, emulate=True, speed=0, rate_hz=rate_hz)
-    result = Listener(spec).listen(lambda vitals: None)
+    result = FieldChecker(spec).listen(lambda vitals: None)
     assert (result.link.verdict, result.ok) == (verdict, verdict == "good")
     assert advice in result.link.advice if advice else not result.link.advice
 
@@ -139,7 +139,7 @@ class Scripted(Feed):
         self.clock_s, self._script, self._status = 0, script, status
         monkeypatch.setattr(listening, "make_feed", lambda spec: self)
         monkeypatch.setattr(listening, "now_s", lambda: self.clock_s)
-        self.result = Listener(RunSpec(source="board")).listen(lambda vitals: None)
+        self.result = FieldChecker(RunSpec(source="board")).listen(lambda vitals: None)
 
     def open(self):
         self._samples = heart()[:, None]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bcgtui.analysis.pipeline import Pipeline
-from bcgtui.analysis.scoring.scores import score
 from bcgtui.registry import DEFAULT_DETECTOR, registry
+from bcgtui.scoring.scores import score
 from bcgtui_consensus import Consensus
 from bcgtui_sdk import Block, Body, Detection, Setup
 from bcgtui_sdk.events import Beat, Vitals

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import bcgtui
-from bcgtui.analysis.scoring.rates import RateCurve
-from bcgtui.analysis.scoring.scores import score
+from bcgtui.scoring.rates import RateCurve
+from bcgtui.scoring.scores import score
 from made_up import events_of, shown
 from support import SHARED, needs_shared
 

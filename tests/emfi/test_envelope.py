@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from bcgtui.analysis.scoring import score
+from bcgtui.scoring import score
 from bcgtui_emfi import Emfi, Envelope
 from bcgtui_emfi.detector import EnvelopeOptions
 from bcgtui_sdk import Body, Setup, UsageError

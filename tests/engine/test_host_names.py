@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from bcgtui.engine import directory
+from bcgtui.engine.service import directory
 from bcgtui_sdk import UsageError
 from processes import on_linux
 from support import BCGTUI, bcgtui, bcgtui_json

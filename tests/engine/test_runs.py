@@ -10,11 +10,11 @@ import numpy as np
 import psutil
 import pytest
 
-from bcgtui.engine import directory
-from bcgtui.engine.client import LocalClient, connect, statuses
+from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Command, Failure, Status
-from bcgtui.engine.run import Run
-from bcgtui.engine.spec import RunSpec
+from bcgtui.engine.run.run import Run
+from bcgtui.engine.service import directory
+from bcgtui.engine.service.client import LocalClient, connect, statuses
 from bcgtui_sdk import UsageError
 from processes import Monitor, Terminal, on_linux, samples_so_far, time_line
 from support import BCGTUI, bcgtui, bcgtui_json, wait_until

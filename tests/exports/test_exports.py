@@ -16,9 +16,10 @@ from bcgtui import analyze
 from bcgtui.cli import analyze as cli
 from bcgtui.cli import streams, summary
 from bcgtui.cli.lines import plain_line
-from bcgtui.files.exports import clock_times, vitals_csv, write_text
+from bcgtui.export.tables import clock_times, vitals_csv
 from bcgtui.files.recording.recorder import Recorder
 from bcgtui.files.spreadsheet import csv_line
+from bcgtui.saving import write_text
 from bcgtui_microbend import Microbend
 from bcgtui_sdk import BcgtuiError, Block, Body, Channel, ClockPair, FileError, SourceInfo, UsageError
 from bcgtui_sdk.events import MarkerEvent, Vitals

@@ -10,9 +10,9 @@ import pytest
 from bcgtui import analyze
 from bcgtui.cli.lines import summary_lines
 from bcgtui.cli.summary import describe
+from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import decode, encode
-from bcgtui.engine.run import Run
-from bcgtui.engine.spec import RunSpec
+from bcgtui.engine.run.run import Run
 from bcgtui.quantities import Mean
 from bcgtui.study.recording import Outcome
 from bcgtui.study.table import columns
@@ -45,7 +45,7 @@ def thin(signals):
 
 def tiles_of(result):
     pytest.importorskip("matplotlib")
-    from bcgtui.report import render
+    from bcgtui.export.report import render
 
     html = render(result, []).partition('<div class="tiles">')[2].partition("Coverage")[0]
     return " ".join(re.sub("<.*?>", "", html).split())

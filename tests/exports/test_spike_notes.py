@@ -30,7 +30,7 @@ def test_the_json_and_the_printed_notes_count_them_for_each_channel_once(recordi
 
 def test_the_report_has_the_note_as_text(recording):
     pytest.importorskip("matplotlib")
-    from bcgtui.report import render
+    from bcgtui.export.report import render
 
     assert NOTE.replace("<b>", "&lt;b&gt;") in render(analyze(recording, 100), [])
 

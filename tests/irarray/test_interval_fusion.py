@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import resample_poly
 
 import bcgtui
-from bcgtui.analysis.scoring import score
+from bcgtui.scoring import score
 from bcgtui_irarray import IntervalFusion, IrArray
 from bcgtui_irarray.estimators import estimators, reach
 from bcgtui_irarray.options import FusionOptions

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 import serial
 
-from bcgtui.engine.sensor_feed import SensorFeed, make_sensor
-from bcgtui.engine.spec import RunSpec
+from bcgtui.config.spec import RunSpec
+from bcgtui.engine.sources.sensor_feed import SensorFeed, make_sensor
 from bcgtui_sdk import DeviceError
 from bcgtui_sdk.transports.emulator import SerialEmulator
 from bcgtui_sdk.transports.line_load import LineLoad

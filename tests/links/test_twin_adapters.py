@@ -4,7 +4,7 @@ import pytest
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
-from bcgtui.engine.sensor_feed import make_sensor
+from bcgtui.engine.sources.sensor_feed import make_sensor
 from bcgtui_sdk import DeviceError
 from bcgtui_sdk.transports.serial import SerialTransport
 from processes import on_linux

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import freqz
 
-from bcgtui.analysis.scoring import score
+from bcgtui.scoring import score
 from bcgtui_microbend.detector import CubicThreshold
 from bcgtui_microbend.sensor import Microbend
 from bcgtui_microbend.threshold import AdaptiveThreshold

@@ -5,10 +5,9 @@ import sys
 
 import pytest
 
-from bcgtui import scaffold
 from bcgtui.cli.plugin_listing import all_as_json, one_as_lines
-from bcgtui.registry import registry
-from bcgtui.scaffold import write_package
+from bcgtui.registry import registry, scaffold
+from bcgtui.registry.scaffold import write_package
 from bcgtui_sdk import BcgtuiError, UsageError
 from support import bcgtui
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pytest
 
-from bcgtui.engine.publishing import Publisher, close_all
+from bcgtui.engine.run.publishing import Publisher, close_all
 from bcgtui_publish.address import parse_address
 from bcgtui_publish.broker import MOST_UNCONFIRMED
 from bcgtui_publish.mqtt import Mqtt, MqttOverTls

@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 
 import bcgtui
 from bcgtui.files.recording.recorder import Recorder
-from bcgtui.references import WeakMatchError, read_spans, score_result
-from bcgtui.references.tables import read_reference_table
+from bcgtui.scoring import WeakMatchError, read_spans, score_result
+from bcgtui.scoring.references.tables import read_reference_table
 from bcgtui_sdk import Block, Body, Channel, FileError, SourceInfo
 from support import bcgtui_json
 

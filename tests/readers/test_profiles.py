@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from bcgtui.engine.profiles import profiles_path, with_profile
-from bcgtui.engine.spec import RunSpec
+from bcgtui.config.profiles import profiles_path, with_profile
+from bcgtui.config.spec import RunSpec
 from bcgtui_sdk import UsageError
 
 

@@ -2,18 +2,17 @@
 
 from itertools import groupby
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from bcgtui.engine.file_feed import FileFeed
-from bcgtui.engine.intake import Intake
-from bcgtui.engine.references import NO_REFERENCE
-from bcgtui.engine.spec import RunSpec
+from bcgtui import analyze, stream
+from bcgtui.config.spec import RunSpec
+from bcgtui.engine.sources.file_feed import FileFeed
 from bcgtui.files.opening import open_file
 from bcgtui.files.recording.recorder import Recorder
 from bcgtui_sdk import Block, Channel, Gap, SourceInfo
+from bcgtui_sdk.events import Vitals
 from support import only
 
 INFO = SourceInfo(name="rig", channels=(Channel("x", 200, digital_range=(0, 999)),))
@@ -67,13 +66,12 @@ def test_each_packed_gap_keeps_its_own_exactness(tmp_path, suffix):
     assert gaps(open_file(path).read()) == gaps(items)
 
 
-def test_the_recording_and_the_live_analysis_are_given_the_same_gaps():
-    items, recorded, analysed = [block(90), Gap(0.02, exact=False), block(90), Gap(0.02)], [], []
-    recording = SimpleNamespace(write=lambda item: recorded.append(item))
-    intake = Intake(INFO, recording, SimpleNamespace(put=analysed.append, backlog=0), NO_REFERENCE, 60)
-    for item in items:
-        intake.take(item)
-    assert only(Gap, recorded) == only(Gap, analysed) == only(Gap, items)
+def test_the_recording_and_the_live_analysis_are_given_the_same_gaps(tmp_path):
+    items = [block(900), Gap(0.02, exact=False), block(900), Gap(0.02), block(900)]
+    record(path := tmp_path / "run.csv", items).close()
+    live = only(Vitals, list(stream(path, record=tmp_path / "copy.csv", speed=0)))
+    assert gaps(open_file(tmp_path / "copy.csv").read()) == gaps(items)
+    assert live == list(analyze(path).vitals)
 
 
 def test_playing_a_file_keeps_exactness_in_each_part_of_a_gap(tmp_path):

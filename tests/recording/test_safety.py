@@ -8,10 +8,10 @@ import edfio
 import numpy as np
 import pytest
 
-from bcgtui.engine.client import LocalClient
+from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Command, Notice
-from bcgtui.engine.run import Run
-from bcgtui.engine.spec import RunSpec
+from bcgtui.engine.run.run import Run
+from bcgtui.engine.service.client import LocalClient
 from bcgtui.files.opening import open_file
 from bcgtui.files.recording.recorder import Recorder, RecordingFailed
 from bcgtui_sdk import Block, Channel, ClockPair, Gap, Marker, SourceInfo

@@ -9,12 +9,11 @@ import pytest
 pytest.importorskip("matplotlib")
 
 from bcgtui import __version__, analyze
-from bcgtui.analysis.scoring import Scores
-from bcgtui.analysis.scoring.rates import RatePairs
-from bcgtui.references import Comparison, Truth
-from bcgtui.report import render, shapes, trends
-from bcgtui.report.average import average_beat
-from bcgtui.result import Result
+from bcgtui.analysis.result import Result
+from bcgtui.export.report import render, shapes, trends
+from bcgtui.export.report.average import average_beat
+from bcgtui.scoring import Comparison, Scores, Truth
+from bcgtui.scoring.rates import RatePairs
 from bcgtui_hrv import RecentHrv
 from bcgtui_sdk import Block, Channel, Gap
 from bcgtui_sdk.events import Beat, ChannelVitals, GapEvent, MarkerEvent, Start, Summary, Vitals

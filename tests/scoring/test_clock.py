@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from bcgtui.analysis.scoring import RateCurve, score
-from bcgtui.analysis.scoring.clock import align_beats, align_rates
+from bcgtui.scoring import RateCurve, score
+from bcgtui.scoring.clock import align_beats, align_rates
 from bcgtui_sdk import Body
 from bcgtui_sdk.events import Beat, Vitals
 

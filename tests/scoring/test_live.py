@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from bcgtui.analysis.scoring.live import LiveTally
+from bcgtui.scoring.live import LiveTally
 from bcgtui_sdk import Body
 from bcgtui_sdk.events import ReferenceTally
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bcgtui
-from bcgtui.analysis.scoring import Counts, RateCurve, score
-from bcgtui.analysis.scoring.spans import Excluded
+from bcgtui.scoring import Counts, RateCurve, score
+from bcgtui.scoring.spans import Excluded
 from bcgtui_sdk import Body
 from bcgtui_sdk.events import Beat, Vitals
 from support import SHARED, needs_shared

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import bcgtui
-from bcgtui.references import Bench, WeakMatchError, read_spans, reference_beats_s, score_result
-from bcgtui.references.loading import _split
-from bcgtui.references.ranking import report_of
+from bcgtui.scoring import Scorer, WeakMatchError, read_spans, reference_beats_s, score_result
+from bcgtui.scoring.ranking import report_of
+from bcgtui.scoring.references.loading import split_reference
 from bcgtui_microbend import Microbend
 from bcgtui_sdk import Body, FileError, UsageError
 from support import SHARED, bcgtui_json, needs_shared, simulate
@@ -44,8 +44,8 @@ def result(recording):
 def test_a_drive_letter_is_no_file_and_a_channel_may_hold_a_colon(monkeypatch):
     for question in ("exists", "isfile"):
         monkeypatch.setattr(f"os.path.{question}", lambda path: path == r"C:\data\ecg.edf")
-    assert _split(r"C:\data\ecg.edf") == (Path(r"C:\data\ecg.edf"), "")
-    assert _split(r"C:\data\ecg.edf:ECG:II") == (Path(r"C:\data\ecg.edf"), "ECG:II")
+    assert split_reference(r"C:\data\ecg.edf") == (Path(r"C:\data\ecg.edf"), "")
+    assert split_reference(r"C:\data\ecg.edf:ECG:II") == (Path(r"C:\data\ecg.edf"), "ECG:II")
 
 
 def test_a_channel_gives_its_r_waves(recording):
@@ -113,8 +113,8 @@ def test_an_oximeters_channel_gives_rates_across_its_gaps(recording, result, tmp
 
 def test_spans_in_times_of_day_are_not_passed_over_in_silence(recording, tmp_path):
     (path := tmp_path / "exclude.csv").write_text("start,end\n22:00:05,22:01:00\n")
-    bench = Bench(recording, "aux")
-    report = report_of(bench, bench.reference(), [], read_spans(path), "nearest", ())
+    scorer = Scorer(recording, "aux")
+    report = report_of(scorer, scorer.reference(), [], read_spans(path), "nearest", ())
     assert (report["excluded_s"], "outside the recording" in report["notes"][0]) == (0, True)
 
 

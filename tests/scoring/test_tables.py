@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 import scipy.io
 
-from bcgtui.references import read_spans
-from bcgtui.references.tables import read_reference_table
+from bcgtui.scoring import read_spans
+from bcgtui.scoring.references.tables import read_reference_table
 from bcgtui_sdk import FileError
 
 RR_MS = [800, 900, 850, 1010, 790, 830, 940, 870, 910, 820, 860, 880]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bcgtui.references import Bench, compare
+from bcgtui.scoring import Scorer, compare
 from bcgtui.study.recording import Request, examine
 from bcgtui_microbend import Microbend
 from bcgtui_sdk import Body
@@ -34,19 +34,19 @@ def test_score_names_the_true_rate_and_scores_at_it(files, more):
 
 
 def test_a_right_rate_is_left_alone(files):
-    bench = Bench(*files, 50)
-    truth = bench.reference()
+    scorer = Scorer(*files, 50)
+    truth = scorer.reference()
     assert truth.true_rate_hz is None
-    assert bench.at_true_rate(truth, [(1, 2)]) == (bench, truth, [(1, 2)])
+    assert scorer.at_true_rate(truth, [(1, 2)]) == (scorer, truth, [(1, 2)])
 
 
 def test_excluded_spans_stay_on_their_samples_and_the_offset_is_in_true_seconds(files, tmp_path):
     np.savetxt(tmp_path / "late.csv", BODY.beats_s(150)[40:] + 1000, "%.4f")
-    bench = Bench(files[0], str(tmp_path / "late.csv"), 49)
-    bench, truth, excluded = bench.at_true_rate(bench.reference(), [(50, 100)])
+    scorer = Scorer(files[0], str(tmp_path / "late.csv"), 49)
+    scorer, truth, excluded = scorer.at_true_rate(scorer.reference(), [(50, 100)])
     assert excluded[0] == pytest.approx((49, 98), abs=0.03)
     assert truth.offset_s == pytest.approx(-1000 + 0.2, abs=0.15)
-    assert compare(bench.analyze(bench.plan(None)), truth).false_beats == 0
+    assert compare(scorer.analyze(scorer.plan(None)), truth).false_beats == 0
 
 
 def test_analyze_keeps_its_own_times_and_scores_at_the_true_rate(files):
@@ -60,5 +60,5 @@ def test_analyze_keeps_its_own_times_and_scores_at_the_true_rate(files):
 @needs_shared
 def test_a_real_loggers_wrong_rate_is_found():
     folder = SHARED / "recordings/bed-force"
-    truth = Bench(folder / "still.csv", str(folder / "still.beats.csv"), 175).reference()
+    truth = Scorer(folder / "still.csv", str(folder / "still.beats.csv"), 175).reference()
     assert truth.true_rate_hz == pytest.approx(172.156, abs=0.03)

@@ -12,10 +12,10 @@ from rich.cells import cell_len
 from textual.geometry import Region
 
 import bcgtui.ui
-from bcgtui.engine.client import LocalClient
+from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Command, Notice, StageTrace, Status, Trace, decode, encode, status_table
-from bcgtui.engine.run import Run
-from bcgtui.engine.spec import RunSpec
+from bcgtui.engine.run.run import Run
+from bcgtui.engine.service.client import LocalClient
 from bcgtui.ui.app import MonitorApp
 from bcgtui.ui.colours import FAINT, GREEN
 from bcgtui.ui.model import Model, SignalBuffer

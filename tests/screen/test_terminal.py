@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bcgtui as api
-from bcgtui.engine import directory
+from bcgtui.engine.service import directory
 from bcgtui.files.opening import open_file
 from bcgtui_sdk import Marker, Setting
 from processes import Terminal, on_linux

@@ -23,3 +23,11 @@ def test_a_path_may_start_at_home(tmp_path, monkeypatch):
         monkeypatch.setenv(name, str(tmp_path))
     np.save(tmp_path / "flat.npy", np.zeros(100))
     assert bcgtui.analyze("~/flat.npy", np.int64(50)).summary.duration_s == 2
+
+
+def test_the_scoring_names_of_the_first_release_are_still_there():
+    from bcgtui import scoring
+    from bcgtui.analysis.scoring import score
+    from bcgtui.references import Bench, score_result
+
+    assert (score, score_result, Bench) == (scoring.score, scoring.score_result, scoring.Scorer)

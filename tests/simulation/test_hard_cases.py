@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, hilbert, sosfiltfilt, welch
 
-from bcgtui.engine.sensor_feed import make_sensor
+from bcgtui.engine.sources.sensor_feed import make_sensor
 from bcgtui_sdk import Body
 from made_up import body_signal, times_s
 from support import simulate

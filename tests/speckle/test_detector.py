@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bcgtui
-from bcgtui.analysis.scoring import score
+from bcgtui.scoring import score
 from bcgtui_sdk import Body, Channel, Setup
 from bcgtui_sdk.events import Beat, Vitals
 from bcgtui_speckle import BandpassPeaks, Speckle

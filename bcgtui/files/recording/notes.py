@@ -12,7 +12,7 @@ from datetime import datetime
 from typing import Any, TypeAlias
 from urllib.parse import quote_plus, unquote_plus
 
-from bcgtui import __version__
+from bcgtui.version import __version__
 from bcgtui_sdk import Channel, ClockPair, FileError, Marker, ReferenceBeat, Setting, SourceInfo
 
 FORMAT_VERSION = 1

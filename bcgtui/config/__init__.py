@@ -1,0 +1,1 @@
+"""What the user asked for: plans, runs and profiles."""

@@ -1,0 +1,1 @@
+"""The field check of a sensor, and the check of this computer."""

@@ -1,0 +1,161 @@
+"""The analysis of a run, on a thread of its own, so that it cannot hold up the recording."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from queue import SimpleQueue
+from typing import Any, TypeAlias
+
+from bcgtui.analysis.guard import Guard, Report, own_fault
+from bcgtui.config.plan import Plan, make_plan
+from bcgtui.engine.messages import NO_VITALS, InternalEvent, Notice
+from bcgtui.engine.run.hub import Hub
+from bcgtui.engine.run.publishing import Publisher
+from bcgtui.engine.run.traces import stage_trace, trace_makers
+from bcgtui.engine.run.watchdog import Watchdog
+from bcgtui.engine.sources.references import NO_REFERENCE, ReferenceSource
+from bcgtui.scoring.live import LiveTally
+from bcgtui.scoring.references.loading import ecg_detector_name
+from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, Stage
+from bcgtui_sdk.events import Beat, Event, Summary, Vitals
+
+
+@dataclass(frozen=True)
+class LeaveOut:
+    """Go on without these analysed channels."""
+
+    columns: frozenset[int]
+
+
+Task: TypeAlias = Item | Plan | LeaveOut | Event | None
+"""Events wait in the queue too, so that they keep their place. None is the end."""
+
+
+class Analysis:
+    """One pass over a source. Making it checks the plan against the source, and starts nothing."""
+
+    def __init__(
+        self, info: SourceInfo, plan: Plan, live: bool, hub: Hub, report: Report, reference: ReferenceSource
+    ) -> None:
+        self.info, plan = reference.keep_out(info, plan)
+        self.tasks: SimpleQueue[Task] = SimpleQueue()
+        self.status: dict[str, Any] = {}
+        """The fields of `Status` that it knows, and the time of its last vitals."""
+        self._hub = hub
+        self._live = live
+        self._detector = plan.detector.name
+        self._guard = (Watchdog if live else Guard)(report, self._warn)
+        self._ecg = None
+        if ecg := reference.ecg_channel:
+            self._ecg = make_plan(ecg_detector_name(), channel_names=[ecg], measured=False).pipeline(
+                self.info
+            )
+        self.pipeline = plan.pipeline(self.info, self._on_stage, guard=self._guard)
+        self.start_event = plan.start_event(self.info, self.pipeline, live)
+        self._traces = trace_makers(self.info.channels, self.pipeline.selection.indices)
+        self._tally = None if reference is NO_REFERENCE else LiveTally()
+        self._kept_beats = 0
+        self._is_broken = self._is_abandoned = False
+        self._sending = threading.Lock()
+
+    def start(self, publishers: Sequence[Publisher]) -> None:
+        self._publishers = publishers
+        self.tasks.put(self.start_event)
+        self.thread = threading.Thread(target=self._run, name="analyse", daemon=True)
+        self.thread.start()
+
+    def abandon(self) -> None:
+        """Send nothing more, even if a stuck call returns."""
+        with self._sending:
+            self._is_abandoned = True
+        self.tasks.put(None)
+
+    def summary(self) -> Summary:
+        summary = self.pipeline.summary(self.start_event.start_time)
+        return replace(summary, reference=self._tally.tally if self._tally else None)
+
+    def _run(self) -> None:
+        while (task := self.tasks.get()) is not None and not self._is_abandoned:
+            self._do(task)
+        if not self._is_abandoned:
+            self._do(None)
+        if isinstance(self._guard, Watchdog):
+            self._guard.close()
+
+    def _do(self, task: Task) -> None:
+        events = [task] if isinstance(task, Event) else []
+        try:
+            if not (isinstance(task, Event) or self._is_broken):
+                events = self._analyse(task)
+                self._count(events, is_last=task is None)
+        except Exception as error:
+            self._is_broken, self.status = True, self.status | NO_VITALS
+            self._guard.fail(error if isinstance(error, BcgtuiError) else own_fault(error))
+            events = [Vitals(int(self.pipeline.time_s), "no-signal")]
+        with self._sending:
+            if not self._is_abandoned:
+                self._hub.publish(events)
+                public = [each for each in events if not isinstance(each, InternalEvent)]
+                for publisher in self._publishers:
+                    for message in (task, *public) if isinstance(task, Block | Gap) else public:
+                        publisher.offer(message)
+
+    def _analyse(self, task: Item | Plan | LeaveOut | None) -> list[Event]:
+        if isinstance(task, Plan):
+            self.pipeline.use_detector(task.detector, task.options)
+            self._detector = task.detector.name
+        elif isinstance(task, LeaveOut):
+            self.pipeline.leave_out(task.columns)
+        elif not isinstance(task, ReferenceBeat):
+            return self._feed(task)
+        elif self._tally is not None:
+            self._tally.add_reference(task.time_s)
+        return []
+
+    def _feed(self, item: Item | None) -> list[Event]:
+        if self._ecg is not None:
+            for event in self._ecg.finish() if item is None else self._ecg.feed(item):
+                if isinstance(event, Beat):
+                    self._analyse(ReferenceBeat(event.time_s))
+        if isinstance(self._guard, Watchdog) and self._guard.has_returned("detector", self._detector):
+            self.pipeline.restart_detector()
+        traces: Sequence[Event] = ()
+        # A live run keeps its traces for whoever attaches later.
+        if isinstance(item, Block) and item.group in self._traces and (self._live or self._hub.is_watched):
+            traces = self._traces[item.group].trace(item, self.pipeline.timeline.time_s(item.group))
+        return [*traces, *(self.pipeline.finish() if item is None else self.pipeline.feed(item))]
+
+    def _count(self, events: list[Event], is_last: bool) -> None:
+        vitals = None
+        for event in events:
+            if isinstance(event, Beat):
+                self._kept_beats += event.interval_s is not None
+                if self._tally is not None:
+                    self._tally.add_beat(event.time_s)
+            elif isinstance(event, Vitals):
+                vitals = event
+                if self._tally is not None:
+                    self._tally.advance(event.time_s)
+        if is_last and self._tally is not None:
+            self._tally.finish(self.pipeline.time_s)
+        if vitals:
+            summary = self.summary()
+            self.status = {
+                "vitals_s": vitals.time_s,
+                **{name: getattr(vitals, name) for name in NO_VITALS},
+                **{
+                    name: getattr(summary, name)
+                    for name in ("lost_samples", "coverage", "movement_count", "reference")
+                },
+                "kept_beats": self._kept_beats,
+                "doubtful_beats": summary.beat_count - self._kept_beats,
+            }
+
+    def _warn(self, error: BcgtuiError) -> None:
+        self._hub.publish([Notice.of(self.pipeline.time_s, error, "warning")])
+
+    def _on_stage(self, stage: Stage) -> None:
+        if self._hub.is_watched:
+            self._hub.publish([stage_trace(self._detector, stage)])

@@ -1,0 +1,1 @@
+"""Opening, reading and reopening sensors and files, and their clocks."""

@@ -1,0 +1,56 @@
+"""Where a run's items come from: a sensor or a file."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from bcgtui_sdk import Item, SourceInfo
+from bcgtui_sdk.events import Event
+
+TICK_S = 0.1
+
+FeedItem: TypeAlias = SourceInfo | Item | Event
+"""A `SourceInfo` comes before the first item, and again whenever a file is played from its start."""
+
+
+class Feed(ABC):
+    """Polled by one thread."""
+
+    live: bool
+    has_ended = False
+    paths: Sequence[Path] = ()
+    """The files that it reads."""
+    expected: SourceInfo
+    """As much as is known before the first sample. A sensor's channels may be missing."""
+
+    @property
+    def pace(self) -> float:
+        """The measured sample rate over the declared one, once that is surely off. Else 1."""
+        return 1.0
+
+    @abstractmethod
+    def open(self) -> None:
+        """Start. A device that is not there is reported by the first polls."""
+
+    @abstractmethod
+    def poll(self) -> list[FeedItem]:
+        """Wait about a tick, and return what is new. Raises `BcgtuiError` if the source cannot go on."""
+
+    @abstractmethod
+    def close(self) -> list[FeedItem]:
+        """Stop within half a second, and return the last of it."""
+
+    def rate_limit(self, arriving_hz: float, declared_hz: float) -> str:
+        """Say what holds the samples back, if that is known."""
+        return ""
+
+    def rate_advice(self, measured_hz: float, declared_hz: float) -> str:
+        """Say what to do about a wrong rate. `--rate` is advised only if the sensor takes it."""
+        return ""
+
+    def status(self) -> dict[str, object]:
+        """The fields of `Status` that the feed knows."""
+        return {}

@@ -1,0 +1,107 @@
+"""Fills the report's template."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from bcgtui.analysis.result import Result
+from bcgtui.export.report import facts, shapes, style, trends
+from bcgtui.export.report.average import LEAST_BEATS, average_beat
+from bcgtui.export.tables import clock_times
+from bcgtui.quantities import Mean, hrv_left_out, measure_rows
+from bcgtui.text import clock, figure, printable
+from bcgtui_sdk import Item
+
+if TYPE_CHECKING:
+    from bcgtui.scoring import Comparison
+
+_MOST_ROWS = 500
+
+
+def page(
+    result: Result, items: Iterable[Item], comparison: Comparison | None, unscored: str, excluded: str
+) -> str:
+    average, pairs_ms = average_beat(result, items), shapes.interval_pairs_ms(result)
+    with style.house_style():
+        drawn: dict[str, Figure] = {}
+        if result.vitals:
+            drawn["vitals"] = trends.vitals_figure(result, comparison)
+            drawn["channels"] = trends.channels_figure(result)
+        if average:
+            drawn["average"] = shapes.average_figure(average)
+        if len(pairs_ms):
+            drawn["poincare"] = shapes.poincare_figure(pairs_ms)
+        if comparison and comparison.scores.pairs.times_s:
+            drawn["agreement"] = shapes.bland_altman_figure(comparison.scores)
+        # matplotlib has escaped the text in these.
+        plots = {name: Markup(style.as_svg(each)) for name, each in drawn.items()}
+    start_time = result.source.start_time
+    return _template().render(
+        result=result,
+        source=result.source,
+        summary=result.summary,
+        started=start_time and datetime.fromisoformat(start_time).isoformat(" ", "seconds"),
+        plots=plots,
+        no_rate=facts.why_no_rate(result),
+        mean=lambda name: Mean.of(result.summary, name),
+        hrv_left_out=hrv_left_out(result.summary),
+        spread=lambda name: _spread(result, name),
+        is_smoothed=len(result.vitals) >= trends.SMOOTHED_FROM_S,
+        states=[
+            (state, style.STATE_COLOURS[state], meaning, result.summary.state_s[state])
+            for state, meaning in facts.MEANINGS.items()
+            if result.summary.state_s.get(state)
+        ],
+        channels=facts.channel_facts(result),
+        average=average,
+        least_beats=LEAST_BEATS,
+        pair_count=len(pairs_ms),
+        spreads_ms=shapes.poincare_spreads_ms(pairs_ms),
+        measured=measure_rows(result.source, result.summary),
+        comparison=comparison,
+        scores=comparison and facts.score_rows(comparison, excluded),
+        unscored=unscored,
+        timed=lambda events: _timed(result, events),
+        most_rows=_MOST_ROWS,
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters.update(clock=clock, figure=figure, count="{:,}".format, short="{:.7g}".format)
+    own = files("bcgtui.export.report")
+    return environment.from_string(
+        (own / "page.html").read_text("utf-8"), {"css": Markup((own / "page.css").read_text("utf-8"))}
+    )
+
+
+def _spread(result: Result, name: str) -> str:
+    values = facts.series(result, name)
+    if not len(values := values[np.isfinite(values)]):
+        return "no trustworthy value"
+    low, high = np.percentile(values, (5, 95))
+    return f"{low:.0f}–{high:.0f} for 90% of values"
+
+
+def _timed(result: Result, events: Sequence[Any]) -> list[tuple[str, str, Any]]:
+    """Each event after its time from the start, and its time of day."""
+    events = events[:_MOST_ROWS]
+    walls = clock_times(result, [each.time_s for each in events])
+    return [
+        ("−" * (each.time_s < 0) + clock(abs(each.time_s)), f"{wall:%H:%M:%S}" if wall else "", each)
+        for each, wall in zip(events, walls, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Analysing a finished recording, on several cores where that pays."""

@@ -1,0 +1,1 @@
+"""Reading references: an ECG, beat times, intervals, rates or annotations."""
