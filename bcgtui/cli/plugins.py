@@ -15,6 +15,8 @@ from bcgtui_sdk import UsageError
 from bcgtui_sdk.errors import suggest
 from bcgtui_sdk.events import to_json
 
+_KINDS = ("sensor", "detector", "measure", "reader", "output")
+
 
 class _Group(click.Group):
     """Takes any word that is no command for the name of a plugin."""
@@ -58,7 +60,7 @@ def show(json_before: bool, name: str, as_json: bool) -> None:
 
 @command.command("new", cls=shared.Command)
 @click.argument("name")
-@click.option("--kind", type=click.Choice(["sensor", "detector"]), default="sensor", help="What to write.")
+@click.option("--kind", type=click.Choice(_KINDS), default="sensor", help="What to write.")
 @shared.force_option
 def new(name: str, kind: str, force: bool) -> None:
     """Write the package bcgtui-NAME: a working plugin, with tests and a README."""
@@ -66,9 +68,10 @@ def new(name: str, kind: str, force: bool) -> None:
 
     folder = write_package(name, kind, Path(), force)
     streams.write(str(folder))
+    more = {"reader": f" --file {folder}/tests/sample.{name}", "output": f" --url {name}://checked.jsonl"}
     streams.say(
         f"Wrote the {kind} '{name}'. Next:\n"
-        f"  {install_command()} -e ./{folder}\n  bcgtui plugins check {name}"
+        f"  {install_command()} -e ./{folder}\n  bcgtui plugins check {name}{more.get(kind, '')}"
     )
 
 
@@ -76,28 +79,48 @@ def new(name: str, kind: str, force: bool) -> None:
 @click.argument("name")
 @shared.set_option
 @click.option("--device", is_flag=True, help="Check the real device. Setting 'port' or 'device' implies it.")
+@click.option("--file", metavar="FILE", help="For a reader: a sample file in its format.")
+@click.option("--url", metavar="URL", help="For an output: where to send made-up events.")
 @shared.json_option
 @click.pass_obj
-def check(json_before: bool, name: str, settings: dict[str, str], device: bool, as_json: bool) -> None:
-    """Hold the sensor or detector NAME to the rules of the SDK."""
+def check(
+    json_before: bool,
+    name: str,
+    settings: dict[str, str],
+    device: bool,
+    file: str | None,
+    url: str | None,
+    as_json: bool,
+) -> None:
+    """Check the plugin NAME against the rules of the SDK."""
     from bcgtui_sdk import conformance
 
     holders = _holders(name)
-    checkable = [each for each in holders if each.kind in ("sensor", "detector")]
+    checkable = [each for each in holders if each.kind in _KINDS]
     if not checkable:
-        raise UsageError(
-            f"The kit has rules for sensors and detectors only, not for the {holders[0].kind} '{name}'."
-        )
+        raise UsageError(f"The kit has no rules for the {holders[0].kind} '{name}'. Try it in a run.")
+    # Where plugins of several kinds share the name, each flag chooses those that it is for.
+    chosen: set[str] = set()
+    for flag, is_given, kinds in (
+        ("--set", bool(settings), ("sensor", "detector")),
+        ("--device", device, ("sensor", "detector")),
+        ("--file", file is not None, ("reader",)),
+        ("--url", url is not None, ("output",)),
+    ):
+        if is_given and not any(each.kind in kinds for each in checkable):
+            raise UsageError(f"{flag} is not for the {checkable[0].kind} '{name}'. Leave it out.")
+        chosen.update(kinds if is_given else ())
+    with_options = [each for each in checkable if each.kind in ("sensor", "detector")]
     reports = []
-    for catalogue in checkable:
+    for catalogue in (each for each in checkable if each.kind in (chosen or _KINDS)):
         # Where a sensor and a detector share the name, the prefix tells their options apart.
         own = {
             key.removeprefix(DETECTOR_PREFIX) if catalogue.kind == "detector" else key: value
-            for key, value in settings.items()
-            if len(checkable) == 1 or key.startswith(DETECTOR_PREFIX) == (catalogue.kind == "detector")
+            for key, value in (settings if catalogue in with_options else {}).items()
+            if len(with_options) == 1 or key.startswith(DETECTOR_PREFIX) == (catalogue.kind == "detector")
         }
         with blaming(catalogue.kind, name):
-            reports.append(conformance.check(catalogue[name], own, device=device))
+            reports.append(conformance.check(catalogue[name], own, device=device, file=file, url=url))
     passed = all(report.passed for report in reports)
     outcomes = [(report, each) for report in reports for each in report.outcomes]
     if as_json or json_before:

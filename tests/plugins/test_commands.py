@@ -43,13 +43,26 @@ def test_a_name_of_two_kinds_shows_both():
     ("arguments", "message"),
     [
         (["microben"], "Did you mean 'microbend'"),
-        (["check", "edf"], "sensors and detectors only"),
+        (["check", "hrv", "--file", "bed.edf"], "--file is not for the measure"),
+        (["check", "edf", "--file", "absent.edf"], "There is no file absent.edf"),
+        (["check", "mqtt", "--url", "lsl://bed"], "Start it with mqtt://"),
+        (["check", "mqtt", "--url", "mqtt://"], "names no broker"),
         (["check", "modwt", "--set", "detector.level=9"], "Option 'level' cannot be 9"),
     ],
 )
 def test_bad_usage_is_one_line(arguments, message):
     (line,) = bcgtui("plugins", *arguments, expect=2).stderr.splitlines()
     assert message in line
+
+
+def test_a_reference_cannot_be_checked(tmp_path):
+    (tmp_path / "strap.py").write_text(
+        "from bcgtui_sdk import Reference, hookimpl\n"
+        "members = dict.fromkeys(Reference.__abstractmethods__) | {'name': 'strap'}\n"
+        "@hookimpl\ndef bcgtui_references(): return [type('Strap', (Reference,), members)]\n"
+    )
+    done = bcgtui("plugins", "check", "strap", "--plugin", tmp_path / "strap.py", expect=2)
+    assert "no rules for the reference 'strap'" in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -59,6 +72,21 @@ def test_bad_usage_is_one_line(arguments, message):
 def test_a_name_that_could_not_work_is_refused_and_nothing_is_written(name, tmp_path):
     with pytest.raises(UsageError):
         write_package(name, "sensor", tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "message"),
+    [
+        ("rmssd-ms", "measure", "key 'rmssd_ms' is taken by the measure 'hrv'"),
+        ("in-bed", "measure", "key 'in_bed' is taken by bcgtui"),
+        ("edf", "reader", "taken by bcgtui"),
+        ("mqtt", "output", "taken by bcgtui"),
+    ],
+)
+def test_a_name_or_key_that_its_kind_has_taken_is_refused(name, kind, message, tmp_path):
+    with pytest.raises(UsageError, match=message):
+        write_package(name, kind, tmp_path)
     assert not list(tmp_path.iterdir())
 
 
@@ -75,9 +103,19 @@ def test_nothing_is_overwritten_without_force(tmp_path):
 
 
 def test_what_is_written_passes_ruff_whatever_its_name(tmp_path):
-    for kind in "sensor", "detector":
+    for kind in "sensor", "detector", "measure", "reader", "output":
         (tmp_path / kind).mkdir()
-        for name in "a", "class", "none", "channel", "history", "settings", "z-9-" + "x" * 26:
+        for name in (
+            "a",
+            "class",
+            "none",
+            "channel",
+            "history",
+            "settings",
+            "path",
+            "event",
+            "z-9-" + "x" * 26,
+        ):
             write_package(name, kind, tmp_path / kind)
     for command in ["check"], ["format", "--check"]:
         ruff = [sys.executable, "-m", "ruff", *command, "--no-cache"]

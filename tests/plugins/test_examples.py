@@ -9,7 +9,7 @@ import pytest
 
 from bcgtui.registry import Registry
 from bcgtui_sdk import Body, conformance
-from bcgtui_sdk.conformance import detector_rules, sensor_rules
+from bcgtui_sdk.conformance import detector_rules, measure_rules, output_rules, reader_rules, sensor_rules
 from made_up import plain_heart
 from plugins.manual import blocks, save
 from support import ROOT, bcgtui, bcgtui_json, wait_until
@@ -52,6 +52,9 @@ def test_the_reader_and_the_output(folder):
     bcgtui("monitor", "bed.raw", "--plugin", "extras.py", "--speed", 0, "--publish", "log://events.jsonl")
     events = [json.loads(line) for line in (folder / "events.jsonl").read_text().splitlines()]
     assert (events[0]["event"], events[-1]["event"], events[-1]["samples"]) == ("start", "summary", 250)
+    extras = runpy.run_path("extras.py")
+    conformance.check(extras["Raw"], file="bed.raw").assert_passed()
+    conformance.check(extras["Log"], url="log://checked.jsonl").assert_passed()
 
 
 def test_the_notebook(folder, capsys):
@@ -62,12 +65,13 @@ def test_the_notebook(folder, capsys):
 
 def test_every_rule_is_in_the_manual():
     page = (ROOT / "docs/plugins.md").read_text("utf-8")
-    assert [
-        rule.name for rule in (*sensor_rules.RULES, *detector_rules.RULES) if f"| `{rule.name}` |" not in page
-    ] == []
+    kinds = sensor_rules, detector_rules, measure_rules, reader_rules, output_rules
+    for kind, section in zip(kinds, page.split("\n### Rules for ")[1:], strict=True):
+        assert [rule.name for rule in kind.RULES if f"| `{rule.name}` |" not in section] == []
 
 
 def test_the_measure(folder):
     np.save("fast.npy", plain_heart(40, 50, 110)[0])
     result = bcgtui_json("analyze", "fast.npy", "--rate", 50, "--plugin", "racing.py")
     assert [each["kind"] for each in result["episodes"]] == ["racing"]
+    conformance.check(runpy.run_path("racing.py")["Racing"]).assert_passed()

@@ -3,8 +3,10 @@
 The environment borrows its libraries from the running one, so nothing is downloaded.
 """
 
+import csv
 import json
 import os
+import re
 import shlex
 import shutil
 import site
@@ -22,7 +24,8 @@ import pytest
 from bcgtui.registry import registry
 from plugins import board
 from plugins.manual import blocks, save
-from support import ROOT, require
+from processes import Terminal, on_linux
+from support import ROOT, require, wait_until
 
 # pip reads the last of these backwards: 0 builds with what is installed.
 OFFLINE = {
@@ -118,6 +121,44 @@ def test_a_scaffolded_sensor_and_detector_work_at_once(fresh, tmp_path):
     ):
         assert rows[name]["error"] is None
     assert rows["energy"]["sensitivity_percent"] > 90
+
+
+@pytest.fixture(scope="module")
+def scaffolded(fresh, tmp_path_factory):
+    """A folder with a measure, a reader and an output, which are installed."""
+    folder = tmp_path_factory.mktemp("scaffolded")
+    for name, kind in ("bed-swing", "measure"), ("tally", "reader"), ("diary", "output"):
+        fresh.run(f"bcgtui plugins new {name} --kind {kind}", cwd=folder)
+    fresh.install(*folder.iterdir())
+    return folder
+
+
+def test_a_scaffolded_measure_reader_and_output_pass_their_tests_and_readmes(fresh, scaffolded):
+    assert "6 passed" in fresh.run("python -m pytest -q", cwd=scaffolded)
+    for package in scaffolded.glob("bcgtui-*"):
+        lines = re.search(r"```sh\n.*?\n(.*?)```", (package / "README.md").read_text(), re.DOTALL)[1]
+        outputs = [fresh.run(line, cwd=package) for line in lines.splitlines()]
+        assert " 0 failed, 0 not checked" in outputs[0]
+    assert "Add --file" in fresh.run("bcgtui plugins check tally", cwd=scaffolded)
+
+
+@on_linux
+def test_a_scaffolded_measure_shows_on_the_screen_in_vitals_and_in_the_report(fresh, scaffolded, monkeypatch):
+    exports = "--vitals vitals.csv --report report.html"
+    fresh.run(f"bcgtui analyze bcgtui-tally/tests/sample.tally {exports}", cwd=scaffolded)
+    rows = list(csv.DictReader((scaffolded / "vitals.csv").read_text().splitlines()))
+    swings = [float(row["bed_swing"]) for row in rows]
+    assert len(swings) == 30
+    assert min(swings) > 0
+    page = re.sub("<[^>]*>", " ", (scaffolded / "report.html").read_text("utf-8"))
+    shown = re.search(r"Bed swing\s+([\d.,]+)", page)[1]
+    assert float(shown.replace(",", "")) == pytest.approx(np.mean(swings), abs=0.1)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.setattr("processes.BCGTUI", [str(fresh.scripts / "bcgtui")])
+    with Terminal("demo", cwd=scaffolded) as terminal:
+        wait_until(lambda: re.search(r"Bed swing +\d", terminal.read()))
+        terminal.type("q")
+        assert terminal.finish() == 0
 
 
 def test_the_tutorial(fresh, tmp_path):

@@ -12,7 +12,7 @@ from bcgtui_publish.lsl import LslOutlets
 from bcgtui_publish.stamps import Stamps
 from bcgtui_sdk import UsageError
 from devices.netns import run_isolated
-from support import ROOT, require
+from support import BCGTUI, ROOT, require
 
 
 @pytest.mark.parametrize("check", ["samples_gaps_and_beats", "from_the_monitor"])
@@ -21,6 +21,13 @@ def test_a_receiver_gets_the_streams_and_liblsl_prints_nothing(check):
     environment = {**os.environ, "PYTHONPATH": str(ROOT / "tests")}
     done = run_isolated(sys.executable, Path(__file__).with_name("lsl_receiver.py"), check, env=environment)
     assert done.stdout + done.stderr == ""
+
+
+def test_the_output_keeps_the_rules():
+    require(importlib.util.find_spec("pylsl"), "pylsl")
+    done = run_isolated(*BCGTUI, "plugins", "check", "lsl", "--url", "lsl://checked")
+    assert done.stdout.startswith("The output 'lsl'")
+    assert done.stdout.endswith("3 passed, 0 failed, 0 not checked\n")
 
 
 @pytest.mark.parametrize("url", ["lsl://", "lsl://Ann's", "lsl://a/b"])

@@ -20,7 +20,7 @@ from bcgtui.engine.run.publishing import Publisher, close_all
 from bcgtui_publish.address import parse_address
 from bcgtui_publish.broker import MOST_UNCONFIRMED
 from bcgtui_publish.mqtt import Mqtt, MqttOverTls
-from bcgtui_sdk import BcgtuiError, UsageError
+from bcgtui_sdk import BcgtuiError, UsageError, conformance
 from bcgtui_sdk.events import Beat, Start, Vitals
 from support import BCGTUI, bcgtui, require, wait_until
 
@@ -108,6 +108,54 @@ def test_the_broker_gets_what_was_printed_under_the_runs_topic(broker):
     assert texts(heard, "lab/ward 3/bed/state") == changes
     assert texts(heard, "lab/ward 3/bed/status")[0] == "online"
     assert printed[-1]["unpublished"] == 0
+
+
+MEASURE = """
+from bcgtui_sdk import Episode, Measure, Quantity, Value, hookimpl
+
+class Twice(Measure):
+    name = "twice"
+    quantities = (Quantity("twice", "Twice the time"),)
+    episodes = {"spell": "Spell"}
+    def process(self, second):
+        yield Value("twice", 2 * second.time_s)
+        if second.time_s in (2, 4):
+            yield Episode("spell", 1.5, None if second.time_s == 2 else 2)
+
+@hookimpl
+def bcgtui_measures():
+    return [Twice]
+"""
+
+
+def test_the_values_and_episodes_of_a_measure_reach_the_broker(broker, tmp_path):
+    broker.start()
+    heard, plugin = broker.listen(), tmp_path / "twice.py"
+    plugin.write_text(MEASURE)
+    bcgtui(*MONITOR, "--duration", 5, "--speed", 10, "--plugin", plugin, "--publish", broker.url)
+    wait_until(lambda: "offline" in texts(heard, "bcgtui/bed/status"))
+    (start,), vitals, episodes, (summary,) = (
+        [json.loads(text) for text in texts(heard, f"bcgtui/bed/{kind}")]
+        for kind in ("start", "vitals", "episode", "summary")
+    )
+    assert "Twice the time" in [each["label"] for each in start["quantities"]]
+    assert [each["values"]["twice"] for each in vitals] == [2, 4, 6, 8, 10]
+    spells = [(each["time_s"], each["duration_s"]) for each in episodes if each["kind"] == "spell"]
+    assert spells == [(1.5, None), (1.5, 2)]
+    assert (summary["values"]["twice"], summary["episode_counts"]["spell"]) == (6, 1)
+
+
+def assert_keeps_the_rules(output, url):
+    report = conformance.check(output, url=url)
+    assert {each.status for each in report.outcomes} == {"passed"}, str(report)
+
+
+def test_the_output_keeps_the_rules_and_stays_under_a_topic_of_its_own(broker):
+    broker.start()
+    heard = broker.listen()
+    assert_keeps_the_rules(Mqtt, broker.url)
+    wait_until(lambda: texts(heard, "bcgtui/conformance/summary"))
+    assert all(topic.startswith("bcgtui/conformance/") for topic, _ in heard)
 
 
 def test_a_run_outlives_a_restart_of_the_broker_and_a_killed_one_shows_as_offline(broker, tmp_path):
@@ -218,6 +266,7 @@ def test_tls_checks_the_certificate_and_its_name(
         if is_trusted:
             output.send(Vitals(1, "ok", 60.0))
             wait_until(lambda: output.dropped == 0)
+            assert_keeps_the_rules(MqttOverTls, url)
         else:
             with pytest.raises(BcgtuiError, match="not trusted"):
                 output.send(Vitals(1, "ok", 60.0))

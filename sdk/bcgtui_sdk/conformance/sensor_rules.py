@@ -33,7 +33,7 @@ def _waiting(trial: SensorTrial) -> None:
             session.open()
             return max(_timed(session.read) for _ in range(3))
 
-    _require_prompt("read()", attempt)
+    require_prompt("read()", attempt)
 
 
 def _close(trial: SensorTrial) -> None:
@@ -44,7 +44,7 @@ def _close(trial: SensorTrial) -> None:
             session.wait_for_samples()
             return max(_timed(session.close), _timed(session.close))
 
-    _require_prompt("close()", attempt)
+    require_prompt("close()", attempt)
 
 
 def _reopen(trial: SensorTrial) -> None:
@@ -79,7 +79,7 @@ def _timed(call: Callable[[], object]) -> float:
     return time.monotonic() - start_s
 
 
-def _require_prompt(what: str, attempt: Callable[[], float]) -> None:
+def require_prompt(what: str, attempt: Callable[[], float]) -> None:
     """A busy machine may hold up any one call. A slow driver is slow every time."""
     taken_s = []
     for _ in range(_TRIES):

@@ -104,10 +104,10 @@ class SensorTrial:
                 except UsageError as error:
                     why = "It has no emulator." if type(sensor).emulate is Sensor.emulate else error
                     raise CannotCheck(f"{why} To check the real device, add --device.") from error
-                stack.callback(_quietly, emulator.close)
+                stack.callback(close_quietly, emulator.close)
                 sensor = parse_options(type(sensor), {**format_options(sensor), **emulator.settings}, "It")
             link = sensor.link()
-            stack.callback(_quietly, link.close)
+            stack.callback(close_quietly, link.close)
             yield Session(sensor, link, emulator)
 
     def need_emulator(self, reason: str) -> None:
@@ -123,6 +123,6 @@ def _has_samples(block: Block) -> bool:
         return True
 
 
-def _quietly(close: Callable[[], None]) -> None:
+def close_quietly(close: Callable[[], None]) -> None:
     with contextlib.suppress(Exception):  # closing has a rule of its own
         within(HANG_S, "close()", close)
