@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections import deque
 
 from bcgtui.analysis.resample import DELAY_S
@@ -41,7 +42,8 @@ class Breathing:
         if found is None:
             return []
         breaths, period_s = [], found.period_s
-        for top_s in found.tops_s.tolist():
+        tops_s = found.tops_s.tolist()
+        for top_s in tops_s[bisect_left(tops_s, self._latest_s - now_s + DELAY_S) :]:
             time_s = round(now_s - DELAY_S + top_s, 2)
             step_s = round(time_s - self._latest_s, 2)
             if (

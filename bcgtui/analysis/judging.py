@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -45,9 +45,11 @@ class Batch:
                 first = at
         yield first, len(conditions)
 
+    @cached_property
     def usable(self) -> NDArray[np.bool_]:
         return np.array([[not reason for reason in each.reasons] for each in self.conditions])
 
+    @cached_property
     def kinds(self) -> list[Kind]:
         return [
             ("moved" if each.fault == "movement" else "lost")
@@ -59,7 +61,7 @@ class Batch:
         ]
 
 
-Judged: TypeAlias = list[tuple[Batch, list[Presence]]]
+Judged: TypeAlias = Iterable[tuple[Batch, list[Presence]]]
 
 
 class Judge(Protocol):
@@ -83,7 +85,7 @@ class LiveJudge:
         self.estimator = PresenceEstimator(len(channels), max(each.rate_hz for each in channels))
 
     def add(self, batch: Batch) -> Judged:
-        presences, usable = [], batch.usable()
+        presences, usable = [], batch.usable
         for first, end in batch.stretches():
             if batch.conditions[first].fault:
                 presences += [
@@ -124,6 +126,7 @@ class HindsightJudge:
         self.batch_s = min(max(round(_PIECE_VALUES / values_a_second), _PIECE_S[0]), _PIECE_S[1])
         self._source_rate_hz = max(each.rate_hz for each in channels)
         self._searcher: Searcher = searcher or (lambda piece: partial(find_signs, piece))
+        self._most_waiting = _WAITING_PIECES if searcher else 0
         self._hindsight = Hindsight(len(channels))
         self._before: Batch | None = None
         self._unstarted: Batch | None = None
@@ -132,12 +135,18 @@ class HindsightJudge:
 
     def add(self, batch: Batch) -> Judged:
         self._start(batch)
-        return self._collect() if len(self._started) > _WAITING_PIECES else []
+        return self._collect() if len(self._started) > self._most_waiting else []
 
     def finish(self) -> tuple[Judged, Presence | None]:
         self._start(None)
-        judged = [each for _ in range(len(self._started)) for each in self._collect()]
-        return judged + ([(self._unjudged, self._hindsight.add([], []))] if self._unjudged else []), None
+        return self._collect_rest(), None
+
+    def _collect_rest(self) -> Judged:
+        """Give one batch at a time, so that other processes go on searching while it is reported."""
+        while self._started:
+            yield from self._collect()
+        if self._unjudged:
+            yield self._unjudged, self._hindsight.add([], [])
 
     def _start(self, after: Batch | None) -> None:
         if batch := self._unstarted:
@@ -145,14 +154,14 @@ class HindsightJudge:
             found = [(each, part) for each, part in parts if each]
             width = batch.signal.shape[1]
             samples = np.concatenate([each.signal.reshape(-1, RATE_HZ, width)[part] for each, part in found])
-            usable = np.concatenate([each.usable()[part] for each, part in found])
-            kinds = [kind for each, part in found for kind in each.kinds()[part]]
+            usable = np.concatenate([each.usable[part] for each, part in found])
+            kinds = [kind for each, part in found for kind in each.kinds[part]]
             piece = Piece(samples.reshape(-1, width), usable, kinds, self._source_rate_hz)
             self._started.append((batch, MARGIN_S if self._before else 0, self._searcher(piece)))
         self._before, self._unstarted = batch, after
 
     def _collect(self) -> Judged:
         batch, margin_s, result = self._started.popleft()
-        presences = self._hindsight.add(batch.kinds(), result()[margin_s : margin_s + batch.seconds.count])
+        presences = self._hindsight.add(batch.kinds, result()[margin_s : margin_s + batch.seconds.count])
         done, self._unjudged = self._unjudged, batch
         return [(done, presences)] if done else []

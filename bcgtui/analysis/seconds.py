@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,11 +48,16 @@ class Seconds:
     broken: NDArray[np.bool_]
     """For each second: a gap touches it."""
     raws: Sequence[_Raw]
+    _whole: dict[int, Floats] = field(default_factory=dict, init=False, repr=False)
+    """All of the signal, by its rate. The default detector takes the rate that the pipeline has made."""
 
     def signal(
         self, rate_hz: int, first: int = 0, end: int | None = None, column: int | None = None
     ) -> Floats:
         """Seconds `first` up to `end` of this run, finite, at `rate_hz` and `DELAY_S` late."""
+        if (whole := self._whole.get(rate_hz)) is not None:
+            rows = whole[first * rate_hz : None if end is None else end * rate_hz]
+            return (rows if column is None else rows[:, column, None]).copy()
         start_s, end_s = self.start_s + first, self.start_s + (self.count if end is None else end)
         out = np.empty(((end_s - start_s) * rate_hz, self.flat.shape[1] if column is None else 1))
         for raw in self.raws:
@@ -61,6 +66,8 @@ class Seconds:
             elif column in raw.columns:
                 own = raw.columns.index(column)
                 out[:] = raw.resampled(start_s, end_s, rate_hz, slice(own, own + 1))
+        if (first, end, column) == (0, None, None):
+            self._whole[rate_hz] = out
         return out
 
 

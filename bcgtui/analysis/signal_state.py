@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from bcgtui_sdk.events import State
 from bcgtui_sdk.presence import RATE_HZ
 
 _KURTOSIS_WINDOW_S = 5
+# Gives equal values as one object. A result of many hours holds the same few values again and again.
+_shared = lru_cache(maxsize=4096)(float)
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ class SignalState:
             )
             fault = "movement" if swings else "no-signal"
         shown = (
-            None if lies or code == 1 or not value else value
+            None if lies or code == 1 or not value else _shared(value)
             for value, code, lies in zip(kurtosis, codes, flat, strict=True)
         )
         return Condition(fault, not fault and 2 * restarts > sound, tuple(reasons), tuple(shown))
