@@ -6,6 +6,7 @@ They are plain subprocesses, since `multiprocessing` would run a user's script a
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import pickle
 import subprocess
@@ -17,6 +18,7 @@ from queue import SimpleQueue
 
 from bcgtui_sdk.presence.hindsight import Piece, find_signs
 from bcgtui_sdk.presence.signs import Signs
+from bcgtui_sdk.presence.warm_up import warm_up
 
 _MOST_PROCESSES = 3  # With more, this process could not keep up with them.
 
@@ -92,8 +94,9 @@ def _start() -> subprocess.Popen[bytes]:
 
 def _serve() -> None:
     """The pipe closes when the main process ends, however it ends, and that ends this one."""
-    import scipy.signal  # noqa: F401 (loaded while the main process still reads the first piece)
-
+    # Most objects are the libraries', and looking them over for cycles again and again is a waste.
+    gc.set_threshold(100_000)
+    warm_up()  # while the main process still reads the first piece
     while True:
         answer = pickle.dumps(find_signs(pickle.load(sys.stdin.buffer)), pickle.HIGHEST_PROTOCOL)
         sys.stdout.buffer.write(len(answer).to_bytes(8) + answer)

@@ -1,6 +1,6 @@
 """Streaming filters. Each gives the same output however its input is cut into blocks.
 
-Time runs down the first axis. scipy is imported on first use, so that listing plugins stays quick.
+Time runs down the first axis. scipy and numba are imported on first use, so that listing plugins stays quick.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from bcgtui_sdk.compiling import compiled
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.errors import UsageError
 
@@ -22,19 +23,48 @@ class Iir:
         self._state: Floats | None = None
 
     def process(self, samples: Floats) -> Floats:
-        from scipy.signal import sosfilt, sosfilt_zi
-
         if not len(samples):
             return np.empty(samples.shape)
+        sections = np.ascontiguousarray(self.sos, float).reshape(-1, 6)
+        filtered = np.array(samples, np.result_type(np.asarray(samples), float), order="C")
+        columns = filtered.reshape(len(samples), -1)
         if self._state is None:
             # Body weight is a large offset; starting from zero would ring like a beat.
-            self._state = np.multiply.outer(sosfilt_zi(self.sos), samples[0])
-        filtered: Floats
-        filtered, self._state = sosfilt(self.sos, samples, axis=0, zi=self._state)
+            self._state = np.multiply.outer(columns[0], _settled(sections))
+        if self._state.shape[:2] != (columns.shape[1], len(sections)):
+            raise ValueError("The number of channels or sections has changed. Call reset() first.")
+        _run_sections(sections, columns, self._state)
         return filtered
 
     def reset(self) -> None:
         self._state = None
+
+
+def _settled(sections: Floats) -> Floats:
+    """Give the state of each section after an input that has always been 1."""
+    state, level = [], 1.0
+    for b0, b1, b2, a0, a1, a2 in sections.tolist():
+        if a0 != 1 or a0 + a1 + a2 == 0:
+            raise ValueError("Each section needs a denominator that starts with 1, and has no pole at 0 Hz.")
+        out = level * (b0 + b1 + b2) / (a0 + a1 + a2)
+        state.append((out - b0 * level, b2 * level - a2 * out))
+        level = out
+    return np.array(state)
+
+
+@compiled
+def _run_sections(sections: Floats, columns: Floats, state: Floats) -> None:
+    """Filter in place, in the transposed direct form II. Importing scipy's filter takes most of a second."""
+    for at in range(len(columns)):
+        for column in range(columns.shape[1]):
+            value = columns[at, column]
+            for section in range(len(sections)):
+                terms, held = sections[section], state[column, section]
+                out = terms[0] * value + held[0]
+                held[0] = terms[1] * value - terms[4] * out + held[1]
+                held[1] = terms[2] * value - terms[5] * out
+                value = out
+            columns[at, column] = value
 
 
 def butterworth(low_hz: float | None, high_hz: float | None, rate_hz: float, order: int = 2) -> Iir:
@@ -48,9 +78,30 @@ def butterworth(low_hz: float | None, high_hz: float | None, rate_hz: float, ord
 @lru_cache(maxsize=64)
 def _butterworth_sections(order: int, edges_hz: tuple[float, ...], kind: str, rate_hz: float) -> Floats:
     """Filters are made afresh after every movement, and designing one takes a millisecond."""
-    from scipy.signal import butter
-
-    return np.asarray(butter(order, np.squeeze(edges_hz), kind, fs=rate_hz, output="sos"))
+    if order < 1 or order != int(order):
+        raise UsageError(f"A filter cannot have the order {order}. Choose a whole number from 1.")
+    edges = np.tan(np.pi * np.array(edges_hz) / rate_hz)
+    middle = np.sqrt(edges[0] * edges[-1])
+    # The zeros of a section, and a point of the unit circle where the filter passes all.
+    zeros, passed = {
+        "lowpass": ((-1, -1), 1),
+        "highpass": ((1, 1), -1),
+        "bandpass": ((1, -1), (1 + 1j * middle) / (1 - 1j * middle)),
+    }[kind]
+    sections = []
+    for step in range(1 - int(order) % 2, int(order), 2):
+        # A pole of the analogue low-pass at 1, moved to the edges. Only the first can be real.
+        pole = -np.exp(0.5j * np.pi * step / order)
+        moved = [middle * pole]
+        if kind == "bandpass":
+            half = pole * (edges[1] - edges[0]) / 2
+            moved = [half + sign * np.sqrt(half**2 - middle**2) for sign in (1, -1)]
+        poles = (1 + np.array(moved)) / (1 - np.array(moved))
+        for pair in [(each, each.conjugate()) for each in poles] if step else [poles]:
+            above, below = np.poly(zeros[: len(pair)]), np.poly(pair).real
+            above *= abs(np.polyval(below, passed) / np.polyval(above, passed))
+            sections.append(np.pad([above, below], ((0, 0), (0, 2 - len(pair)))).ravel())
+    return np.array(sections)
 
 
 class Fir:

@@ -92,3 +92,24 @@ def test_a_flat_line_has_no_peak_offset_and_no_kurtosis():
 
 def test_kurtosis_is_pearsons_whatever_the_offset():
     np.testing.assert_allclose(dsp.kurtosis(NOISE + 1e6), stats.kurtosis(NOISE, fisher=False), rtol=1e-6)
+
+
+@pytest.mark.parametrize("order", range(1, 8))
+@pytest.mark.parametrize("edges", [(0.7, None), (None, 1.6), (7, 42), (0.1, 45), (4, 4.5)])
+def test_a_butterworth_filter_is_that_of_scipy(order, edges):
+    kind = "lowpass" if edges[0] is None else "highpass" if edges[1] is None else "bandpass"
+    sos = signal.butter(order, np.squeeze([each for each in edges if each]), kind, fs=RATE_HZ, output="sos")
+    samples = NOISE + 100
+    state = np.multiply.outer(signal.sosfilt_zi(sos), samples[0])
+    expected = signal.sosfilt(sos, samples, axis=0, zi=state)[0]
+    for made in (dsp.butterworth(*edges, RATE_HZ, order), dsp.Iir(sos)):
+        np.testing.assert_allclose(made.process(samples), expected, atol=1e-7)
+
+
+def test_a_filter_refuses_another_number_of_channels_and_an_order_below_1():
+    made = FILTERS["band"]()
+    made.process(NOISE[:, 0])
+    with pytest.raises(ValueError, match="number of channels"):
+        made.process(NOISE)
+    with pytest.raises(UsageError, match="whole number from 1"):
+        dsp.butterworth(2, 10, RATE_HZ, order=0)

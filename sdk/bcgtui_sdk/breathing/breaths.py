@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from bcgtui_sdk import loops
+from bcgtui_sdk.compiling import compiled, inner
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.dsp import peak_offset
 
 SLOW_RATE_HZ = 5
 WIDTHS_S = (0.2, 0.4, 0.8)
@@ -21,7 +23,7 @@ _OVERTONES, _NEAR_OVERTONE = 3.25, 0.1
 _LIVING_DEPTH = 0.12  # As a share of the loudness.
 _MOST_SPREAD = 0.2  # Of the logarithms of the intervals. Knocks are alike too, but come at any time.
 _LEAST_DEPTH = 0.5  # Of the signal's usual swing. A smaller top is a ripple on a breath.
-_POINTS = np.arange(12) / 12  # Where each breath is compared with the others.
+_POINTS = 12  # At how many places each breath is compared with the others.
 _NOISE_UNLIKENESS = 0.38  # Noise of any colour has about 0.5, and plain breathing under 0.2.
 _UNLIKENESS_LIMITS = (0.008, 0.7)  # No one breath may decide.
 _USUAL_S = 2.8  # Faster breaths count for less.
@@ -71,38 +73,72 @@ class Breaths:
 
 def find_breaths(values: Floats, width_s: float) -> Breaths | None:
     """Give the tops of a signal at `SLOW_RATE_HZ`. None if they are too few, or no breaths."""
-    from scipy.signal import find_peaks
-
-    values = values - values.mean()
-    band, wide = (_band(values, width_s * SLOW_RATE_HZ * low, high) for low, high in ((1, 5), (0.5, 16)))
+    values, width = values - values.sum() / len(values), width_s * SLOW_RATE_HZ
+    band = loops.smooth(values, _kernel(width, 5))
     ordered = np.sort(band)
     swing = ordered[-len(band) // 8] - ordered[len(band) // 8]
-    tops = find_peaks(band, prominence=_LEAST_DEPTH * swing)[0]
-    if len(tops) < 3 or not swing > 0:
+    places = _tops(band, _LEAST_DEPTH * swing)
+    if len(places) < 3 or not swing > 0:
         return None
-    places = tops + peak_offset(band[tops - 1], band[tops], band[tops + 1])
-    steps = places[1:] - places[:-1]
-    period_s = sorted(steps.tolist())[len(steps) // 2] / SLOW_RATE_HZ
+    steps = sorted((places[1:] - places[:-1]).tolist())
+    period_s = steps[len(steps) // 2] / SLOW_RATE_HZ
     if not _SHORTEST_S < period_s < _LONGEST_S:
         return None
-    shapes = np.interp(places[:-1, None] + steps[:, None] * _POINTS, np.arange(len(wide)), wide)
-    shapes -= shapes.mean(axis=1, keepdims=True)
-    # The median, so that a sigh or the end of a movement does not spoil the other breaths.
-    ordered, count = np.sort(shapes, axis=0), len(shapes)
-    usual = (ordered[count // 2] + ordered[(count - 1) // 2]) / 2
-    strays = np.square(shapes - usual).sum(axis=1) * count / (count - 1)
-    unlikeness = np.clip(strays / (strays + usual @ usual + 1e-200), *_UNLIKENESS_LIMITS)
-    lateness = np.minimum(np.square(np.log(steps / (period_s * SLOW_RATE_HZ)) / _MOST_SPREAD) / 4, 1)
-    likeness = float((np.log(_NOISE_UNLIKENESS / unlikeness) - lateness).mean()) * (count - 1)
+    likeness, depth = _compare(loops.smooth(values, _kernel(width / 2, 16)), places, period_s * SLOW_RATE_HZ)
     # A bed rings about as fast as panting, and its next swing is always like the last.
     likeness *= min(1.0, period_s / _USUAL_S) ** 1.5
-    return Breaths((places + 1 - len(band)) / SLOW_RATE_HZ, period_s, likeness, float(usual.std()))
+    return Breaths((places + 1 - len(band)) / SLOW_RATE_HZ, period_s, likeness, depth)
 
 
-def _band(values: Floats, width: float, times_wider: int) -> Floats:
-    from scipy.ndimage import correlate1d
+@compiled
+def _tops(band: Floats, least_depth: float) -> Floats:
+    """Give the tops, between samples, from which the signal falls this far on both sides."""
+    places, count = np.zeros(len(band)), 0
+    for at in range(1, len(band) - 1):
+        if loops.is_top(band, at) and min(_fall(band, at, -1), _fall(band, at, 1)) >= least_depth:
+            places[count], count = at + loops.top_offset(band, at), count + 1
+    return places[:count]
 
-    return np.asarray(correlate1d(values, _kernel(width, times_wider), mode="reflect"))
+
+@inner
+def _fall(band: Floats, top: int, direction: int) -> float:
+    """Give how far the signal falls on one side of a top, before it ends or rises above that top."""
+    at, lowest = top, band[top]
+    while 0 <= at < len(band) and band[at] <= band[top]:
+        at, lowest = at + direction, min(lowest, band[at])
+    return float(band[top] - lowest)
+
+
+@compiled
+def _compare(wide: Floats, places: Floats, period: float) -> tuple[float, float]:
+    """Give the likeness of the breaths between these tops, and the depth of the usual one."""
+    count = len(places) - 1
+    shapes, usual, likeness = np.zeros((count, _POINTS)), np.zeros(_POINTS), 0.0
+    for breath in range(count):
+        for point in range(_POINTS):
+            place = places[breath] + (places[breath + 1] - places[breath]) * point / _POINTS
+            at = int(place)
+            shapes[breath, point] = wide[at] + (place - at) * (wide[at + 1] - wide[at])
+        _centre(shapes[breath])
+    # The median, so that a sigh or the end of a movement does not spoil the other breaths.
+    for point in range(_POINTS):
+        usual[point] = loops.median(shapes[:, point])
+    for breath in range(count):
+        loops.add_scaled(shapes[breath], usual, -1.0)
+        stray = loops.dot(shapes[breath], shapes[breath]) * count / (count - 1)
+        unlikeness = stray / (stray + loops.dot(usual, usual) + 1e-200)
+        unlikeness = min(max(unlikeness, _UNLIKENESS_LIMITS[0]), _UNLIKENESS_LIMITS[1])
+        lateness = math.log((places[breath + 1] - places[breath]) / period) / _MOST_SPREAD
+        likeness += math.log(_NOISE_UNLIKENESS / unlikeness) - min(lateness * lateness / 4, 1.0)
+    _centre(usual)
+    return likeness / count * (count - 1), math.sqrt(loops.dot(usual, usual) / _POINTS)
+
+
+@inner
+def _centre(values: Floats) -> None:
+    mean = loops.total(values) / len(values)
+    for at in range(len(values)):
+        values[at] -= mean
 
 
 @lru_cache(maxsize=8)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from bcgtui_sdk import loops
 from bcgtui_sdk.breathing.breaths import LEAST_BEATS_A_BREATH, SLOW_RATE_HZ, WIDTHS_S, Breaths, find_breaths
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import History, butterworth
@@ -88,8 +89,6 @@ class BreathTracker:
 
 def _strengths(powers: Floats, heart_bpm: float) -> Floats:
     """Give the RMS over exactly one heartbeat, which leaves nothing of the heart's own rhythm."""
-    from scipy.ndimage import correlate1d
-
     half = 30 * SLOW_RATE_HZ / heart_bpm
     weights = np.clip(half + 0.5 - np.abs(np.arange(-int(half) - 1, int(half) + 2)), 0, 1)
-    return np.asarray(np.sqrt(np.maximum(correlate1d(powers, weights / weights.sum()), 0)))
+    return np.asarray(np.sqrt(np.maximum(loops.smooth(powers, weights / weights.sum()), 0)))

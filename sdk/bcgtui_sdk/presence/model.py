@@ -48,7 +48,7 @@ class PresenceModel:
         self._moving_s += moved
         self._has_moved |= self._moving_s > _TWITCH_S
         chances = _NO_SIGNAL if not moved else _MOVING if self._moving_s > _TWITCH_S else _TWITCH
-        self._advance(chances, None)
+        self._advance(chances, np.ones(4))
 
     def weigh(self, signs: Signs) -> None:
         """Take a still second."""
@@ -85,7 +85,7 @@ class PresenceModel:
             return log_odds
         return (min(log_odds, 0) if load < 0 else log_odds) + _LOAD * load
 
-    def _advance(self, chances: tuple[float, float], likelihood: Floats | None) -> None:
+    def _advance(self, chances: tuple[float, float], likelihood: Floats) -> None:
         self.change = _CHANGES[chances]
         self.belief = advance(self.belief, self.change, likelihood)
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bcgtui_sdk import loops
+from bcgtui_sdk.compiling import compiled, inner
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.dsp import local_maxima, peak_offset
 
 # The limits of an interval: 230 and 30 bpm. Here and in the modules that use this one, times are in samples.
 SHORTEST_SAMPLES = 26
@@ -23,8 +23,10 @@ IRREGULAR_SPREAD = 0.1
 # A beat may be hidden, so no sample rules one out. Above the top, a fast heart's odds would overflow.
 _LEAST_LOG_RATIO, _MOST_LOG_RATIO = -4.0, 12.0
 _CELL_SAMPLES = 2  # Intervals are weighed no finer than this, which takes a quarter of the time.
+_SHORTEST_CELLS, _LONGEST_CELLS = SHORTEST_SAMPLES // _CELL_SAMPLES, LONGEST_SAMPLES // _CELL_SAMPLES
 _NEAR_SAMPLES = 8  # All the probability this near to a peak is that of one beat.
-_AROUND = np.arange(-_NEAR_SAMPLES, _NEAR_SAMPLES + 1)
+_AROUND = np.arange(-_NEAR_SAMPLES, _NEAR_SAMPLES + 1.0)
+_AROUND_SQUARED = _AROUND**2
 # Pointed, so that a sharp peak stays in the middle of its neighbourhood.
 _NEIGHBOURHOOD = 1 - (_AROUND / (_NEAR_SAMPLES + 3)) ** 2
 _LEAST_MASS = 0.3  # A less likely place is no beat.
@@ -53,27 +55,17 @@ class Pace:
     @classmethod
     def of(cls, times: Floats) -> Pace:
         """A heart slows down by a third within 15 s of a movement, so one period may not do."""
-        beats = times.tolist()
-        steps = [math.log(after - before) for before, after in pairwise(beats)]
-        steady = cls._in_parts(beats, steps, 1)
-        if (count := min(3, len(steps) // _PART_BEATS)) < 2:
+        steady = cls._in_parts(times, 1)
+        if (count := min(3, (len(times) - 1) // _PART_BEATS)) < 2:
             return steady
-        changing = cls._in_parts(beats, steps, count)
+        changing = cls._in_parts(times, count)
         has_changed = _LEAST_CHANGE_SPREADS * changing.spread < changing.change < 0.5
         return changing if has_changed and changing.spread < IRREGULAR_SPREAD else steady
 
     @classmethod
-    def _in_parts(cls, beats: list[float], steps: list[float], count: int) -> Pace:
-        edges = [len(steps) * part // count for part in range(count + 1)]
-        periods, strays = [], []
-        for first, end in pairwise(edges):
-            part = sorted(steps[first:end])
-            middle = (part[len(part) // 2] + part[(len(part) - 1) // 2]) / 2
-            periods.append(min(max(math.exp(middle), SHORTEST_SAMPLES + 2), 0.9 * LONGEST_SAMPLES))
-            strays += [abs(step - middle) for step in part]
-        # Three quarters of a normal distribution lie within 1.15 standard deviations.
-        spread = math.hypot(sorted(strays)[len(strays) * 3 // 4] / 1.15, _LEAST_SPREAD)
-        return cls(tuple(periods), min(spread, _MOST_SPREAD), tuple(beats[edge] for edge in edges[1:-1]))
+    def _in_parts(cls, times: Floats, count: int) -> Pace:
+        periods, spread, starts = _measure_parts(times, count)
+        return cls(tuple(periods.tolist()), spread, tuple(starts.tolist()[1:]))
 
     @property
     def change(self) -> float:
@@ -82,6 +74,25 @@ class Pace:
 
     def periods_at(self, times: Floats) -> Floats:
         return np.array(self.periods)[np.searchsorted(self.changes, times)]
+
+
+@compiled
+def _measure_parts(times: Floats, count: int) -> tuple[Floats, float, Floats]:
+    """Cut the intervals into equal parts. Give the period of each, their spread, and where each begins."""
+    steps, periods, starts = np.zeros(len(times) - 1), np.zeros(count), np.zeros(count)
+    for at in range(len(steps)):
+        steps[at] = math.log(times[at + 1] - times[at])
+    strays = np.zeros(len(steps))
+    for part in range(count):
+        first, end = len(steps) * part // count, len(steps) * (part + 1) // count
+        middle = loops.median(steps[first:end])
+        periods[part] = min(max(math.exp(middle), SHORTEST_SAMPLES + 2.0), 0.9 * LONGEST_SAMPLES)
+        starts[part] = times[first]
+        for at in range(first, end):
+            strays[at] = abs(steps[at] - middle)
+    # Three quarters of a normal distribution lie within 1.15 standard deviations.
+    spread = math.hypot(loops.ordered(strays)[len(strays) * 3 // 4] / 1.15, _LEAST_SPREAD)
+    return periods, min(spread, _MOST_SPREAD), starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,79 +114,121 @@ def follow(
 
     `sharpness` scales the evidence for placing the beats, and is taken out of the odds again.
     """
-    log_ratios = np.maximum(log_ratios, _LEAST_LOG_RATIO)
-    used = np.minimum(np.maximum(log_ratios * sharpness, _LEAST_LOG_RATIO), _MOST_LOG_RATIO)
+    used, unused = _sharpen(log_ratios, sharpness)
     posterior, log_odds = weigh_all_trains(np.exp(used), pace, is_loose)
-    log_odds += float(posterior[_NEAR_SAMPLES:-_NEAR_SAMPLES] @ (log_ratios - used))
-    near = np.convolve(posterior, _NEIGHBOURHOOD, "valid")
-    peaks = _likely_places(near, min(pace.periods))
-    around = posterior[peaks[:, None] + _AROUND + _NEAR_SAMPLES]
-    masses = around.sum(axis=1)
-    shifts = around @ _AROUND / masses
-    blurs = np.sqrt(np.maximum(around @ _AROUND**2 / masses - shifts**2, 0))
-    # The mean of a peak that is narrower than a sample clings to that sample.
-    times = peaks + shifts
-    tops = np.minimum(np.maximum(np.rint(times).astype(np.intp), 1), len(match) - 2)
-    offsets = peak_offset(match[tops - 1], match[tops], match[tops + 1])
-    sharp = (blurs < _SHARP_BLUR_SAMPLES) & (np.abs(offsets) < 0.5)
-    return Chain(np.where(sharp, tops + offsets, times), masses, blurs, log_odds)
+    log_odds += float(posterior[_NEAR_SAMPLES:-_NEAR_SAMPLES] @ unused)
+    return Chain(*_place_beats(posterior, match, float(min(pace.periods))), log_odds)
 
 
+@compiled
+def _sharpen(log_ratios: Floats, sharpness: float) -> tuple[Floats, Floats]:
+    """Give the evidence that places the beats, and what must be added to it to get the true evidence."""
+    used, unused = np.zeros(len(log_ratios)), np.zeros(len(log_ratios))
+    for at in range(len(log_ratios)):
+        true = max(log_ratios[at], _LEAST_LOG_RATIO)
+        used[at] = min(max(true * sharpness, _LEAST_LOG_RATIO), _MOST_LOG_RATIO)
+        unused[at] = true - used[at]
+    return used, unused
+
+
+@compiled
+def _place_beats(posterior: Floats, match: Floats, period: float) -> tuple[Floats, Floats, Floats]:
+    """Give the time, the mass and the blur of each beat."""
+    near = np.zeros(len(match))
+    loops.add_slid(near, posterior, _NEIGHBOURHOOD)
+    peaks = _likely_places(near, period)
+    times, masses, blurs = np.zeros(len(peaks)), np.zeros(len(peaks)), np.zeros(len(peaks))
+    for beat in range(len(peaks)):
+        around = posterior[peaks[beat] : peaks[beat] + len(_AROUND)]
+        masses[beat] = loops.total(around)
+        shift = loops.dot(around, _AROUND) / masses[beat]
+        blurs[beat] = math.sqrt(max(loops.dot(around, _AROUND_SQUARED) / masses[beat] - shift * shift, 0.0))
+        times[beat] = peaks[beat] + shift
+        # The mean of a peak that is narrower than a sample clings to that sample.
+        top = min(max(round(times[beat]), 1), len(match) - 2)
+        offset = loops.top_offset(match, top)
+        if blurs[beat] < _SHARP_BLUR_SAMPLES and abs(offset) < 0.5:
+            times[beat] = top + offset
+    return times, masses, blurs
+
+
+@inner
 def _likely_places(masses: Floats, period: float) -> NDArray[np.intp]:
     """Give the peaks. Of two that are too near, or that share one beat's probability, keep the likelier."""
-    peaks, kept = local_maxima(np.maximum(masses, _LEAST_MASS)), [(-LONGEST_SAMPLES, 0.0)]
-    for place, mass in zip(peaks.tolist(), masses[peaks].tolist(), strict=True):
-        step, other = place - kept[-1][0], kept[-1][1]
-        if step >= SHORTEST_SAMPLES and (step >= _RIVAL_SHARE * period or mass + other >= _ONE_BEAT):
-            kept.append((place, mass))
-        elif mass > other:
-            kept[-1] = place, mass
-    return np.array([place for place, _ in kept[1:]], np.intp)
+    kept, count = np.zeros(len(masses) // SHORTEST_SAMPLES + 1, np.intp), 0
+    last_place, last_mass = -LONGEST_SAMPLES, 0.0
+    for place in range(1, len(masses) - 1):
+        step, mass = place - last_place, masses[place]
+        if mass > _LEAST_MASS and loops.is_top(masses, place):
+            is_own_beat = step >= _RIVAL_SHARE * period or mass + last_mass >= _ONE_BEAT
+            if step >= SHORTEST_SAMPLES and is_own_beat:
+                count += 1
+            elif mass <= last_mass:
+                continue
+            kept[count - 1], last_place, last_mass = place, place, mass
+    return kept[:count]
 
 
 def weigh_all_trains(ratios: Floats, pace: Pace, is_loose: bool) -> tuple[Floats, float]:
-    """Give the probability of a beat at each sample, with a margin, and the log odds of any train.
-
-    This is the forward-backward algorithm. Both of its recursions are linear, so each is one banded solve.
-    """
-    from scipy.linalg.blas import dtbsv
-
-    cells = (ratios[::_CELL_SAMPLES] + ratios[1::_CELL_SAMPLES]) / _CELL_SAMPLES
+    """Give the probability of a beat at each sample, with a margin, and the log odds of any train."""
+    spread_step = round(8 * math.log(pace.spread))
+    priors = [interval_prior(round(50 * math.log(period)), spread_step, is_loose) for period in pace.periods]
+    ends = [*(int(change) // _CELL_SAMPLES for change in pace.changes), len(ratios)]
     reach = min(LONGEST_SAMPLES, round(2.2 * max(pace.periods))) // _CELL_SAMPLES
-    priors = [
-        interval_prior(round(50 * math.log(period)), round(8 * math.log(pace.spread)), is_loose)
-        for period in pace.periods
-    ]
-    band = np.empty((len(cells), reach + 1))
-    edges = [0, *(max(0, int(change) // _CELL_SAMPLES) for change in pace.changes), len(cells)]
-    for (first, end), (steps, _) in zip(pairwise(edges), priors, strict=True):
-        band[first:end] = -steps[: reach + 1]
-    band[:, 0] = 1 / cells
-    opening, closing = np.zeros((2, len(cells)))
-    opening[: reach + 1] = priors[0][1][: reach + 1] / priors[0][1].sum()
-    closing[-reach - 1 :] = priors[-1][1][reach::-1]
-    forward = dtbsv(reach, band.T, opening, lower=1)
-    backward = dtbsv(reach, band.T, closing, lower=1, trans=1)
-    odds = float(forward @ closing)
-    posterior = np.zeros(len(ratios) + 2 * _NEAR_SAMPLES)
-    posterior[_NEAR_SAMPLES:-_NEAR_SAMPLES] = (
-        np.repeat(forward / odds * backward / (_CELL_SAMPLES * cells * cells), _CELL_SAMPLES) * ratios
-    )
+    posterior, odds = _forward_backward(ratios, np.array(priors), np.array(ends), reach)
     return posterior, math.log(odds)
 
 
+@compiled
+def _forward_backward(
+    ratios: Floats, priors: Floats, ends: NDArray[np.intp], reach: int
+) -> tuple[Floats, float]:
+    """Add up all trains, with the forward-backward algorithm.
+
+    Each part of the window has a prior, and a cell where it ends. No interval is over `reach` cells.
+    """
+    count = len(ratios) // _CELL_SAMPLES
+    cells, parts, part = np.zeros(count), np.zeros(count, np.intp), 0
+    for cell in range(count):
+        while cell >= ends[part]:
+            part += 1
+        parts[cell] = part
+        for at in range(_CELL_SAMPLES * cell, _CELL_SAMPLES * (cell + 1)):
+            cells[cell] += ratios[at] / _CELL_SAMPLES
+    # The odds of all that comes before a beat in each cell, and of all that comes after it.
+    before, after = np.zeros(count + _LONGEST_CELLS), np.zeros(count + _LONGEST_CELLS)
+    loops.add_scaled(before[: reach + 1], priors[0, 1], 1 / loops.total(priors[0, 1]))
+    odds = 0.0
+    for cell in range(count):
+        before[cell] *= cells[cell]
+        steps = priors[parts[cell], 0, _SHORTEST_CELLS:]
+        loops.add_scaled(before[cell + _SHORTEST_CELLS : cell + reach + 1], steps, before[cell])
+    for wait in range(count):
+        cell = count - 1 - wait
+        closing = priors[-1, 1, wait] if wait <= reach else 0.0
+        steps = priors[parts[cell], 0, _SHORTEST_CELLS : reach + 1]
+        after[cell] = cells[cell] * (closing + loops.dot(steps, after[cell + _SHORTEST_CELLS :]))
+        odds += before[cell] * closing
+    posterior = np.zeros(len(ratios) + 2 * _NEAR_SAMPLES)
+    for cell in range(count):
+        share = before[cell] / odds * after[cell] / (_CELL_SAMPLES * cells[cell] * cells[cell])
+        for at in range(_CELL_SAMPLES * cell, _CELL_SAMPLES * (cell + 1)):
+            posterior[_NEAR_SAMPLES + at] = share * ratios[at]
+    return posterior, odds
+
+
 @lru_cache(maxsize=2048)
-def interval_prior(period_step: int, spread_step: int, is_loose: bool) -> tuple[Floats, Floats]:
-    """Give the probability of each interval in cells, and that of a longer one."""
+def interval_prior(period_step: int, spread_step: int, is_loose: bool) -> Floats:
+    """Give two rows: the probability of each interval in cells, and that of a longer one."""
     period, spread = math.exp(period_step / 50), math.exp(spread_step / 8)
     # One window's spread is a rough figure, and a wide one is better overrated.
     spread += 0.5 * max(0, spread - IRREGULAR_SPREAD)
     spread, stray_share = (max(spread, _LOOSE_SPREAD), _LOOSE_SHARE) if is_loose else (spread, _STRAY_SHARE)
-    lengths = np.arange(1, LONGEST_SAMPLES // _CELL_SAMPLES + 1) * _CELL_SAMPLES
+    lengths = np.arange(1, _LONGEST_CELLS + 1) * _CELL_SAMPLES
     strays = np.log(lengths / period)
     usual, odd = (
         np.exp(-0.5 * (strays / width) ** 2) * (lengths >= SHORTEST_SAMPLES) / lengths
         for width in (spread, _STRAY_SPREAD)
     )
     steps = np.append(0, (1 - stray_share) * usual / usual.sum() + stray_share * odd / odd.sum())
-    return steps, np.maximum(1 - np.cumsum(steps), 0)
+    return np.array([steps, np.maximum(1 - np.cumsum(steps), 0)])

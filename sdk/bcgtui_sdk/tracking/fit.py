@@ -9,9 +9,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from bcgtui_sdk import loops
+from bcgtui_sdk.compiling import compiled, inner
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD, SHORTEST_SAMPLES, Chain, Pace, follow
-from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, Window, bands, power
+from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, STEP_SAMPLES, Window, bands
 
 LIKELY_EVIDENCE = 14.0
 """Gaussian noise of any colour seldom reaches this."""
@@ -22,7 +24,6 @@ TONE_CLARITY = 2.0
 
 _SAME_RATE = 0.1  # Two rates that differ by a smaller share are those of the same rhythm.
 _REACH_SAMPLES = 60  # On each side of a beat's time, to hold all of its waves.
-_SPAN = np.arange(-_REACH_SAMPLES, _REACH_SAMPLES)
 _SAMPLES = np.arange(FFT_SIZE, dtype=float)
 _SETTLING_SAMPLES = 30  # At the start of a window, where the filters still ring.
 _LONGEST_TEMPLATE_SAMPLES, _TEMPLATE_FFT = 70, 128  # A beat has died away by then.
@@ -37,8 +38,9 @@ _LOOSE_CLARITY = 1.9  # Clearer beats need less help from the rhythm, and may st
 _MOST_EXCESS_SIGMAS = 1.8  # A beat that is stronger than usual by more than this gives no more evidence.
 # An exponent. A strong beat is partly its own burst, so it loses less than the weights say.
 _WEIGHT_POWER = 0.75
-_WAVE = np.arange(-4, 5)  # The samples of one wave.
-_WAVE_MOMENTS = np.hanning(len(_WAVE) + 2)[1:-1] * _WAVE ** np.arange(2)[:, None]
+_WAVE_SAMPLES = 4  # One wave reaches this far to each side.
+_WAVE_TAPER = np.hanning(2 * _WAVE_SAMPLES + 3)[1:-1]
+_WAVE_MOMENT = _WAVE_TAPER * np.arange(-_WAVE_SAMPLES, _WAVE_SAMPLES + 1)
 _PULL_SAMPLES = 0.1  # One interval takes the whole step, so it is at most a millisecond.
 
 
@@ -73,7 +75,8 @@ class Fit:
     pace: Pace
     match: Floats
     """The matched filter's output, with a variance of 1."""
-    match_spectrum: NDArray[np.complex128]
+    cyclic: Floats
+    """The same with the window's padding, as a Fourier transform needs it."""
     clarity: float
     """The match of a usual beat."""
     chain: Chain
@@ -117,32 +120,23 @@ class Fit:
 
 def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
     """Learn from beats at these times. None if they are too few, or the window is flat."""
-    from scipy.fft import irfft, rfft
-
-    inside = (times > _SETTLING_SAMPLES) & (times < window.length - _REACH_SAMPLES)
-    at, weights = np.rint(times[inside]).astype(np.intp), weights[inside]
+    at, weights, mean = _average_beats(window.white, window.length, times, weights)
     if len(at) < 3:
         return None
-    weights = weights / weights.sum()
     pace = Pace.of(times[times > 0])
-    template = _learn(window, weights @ window.white[:, at[:, None] + _SPAN], float(weights @ weights), pace)
-    spectrum = np.einsum("vf,vf->f", window.spectrum, rfft(template.kernel, FFT_SIZE).conj())
-    cyclic = irfft(spectrum)
-    match = np.concatenate([cyclic[-template.lead :], cyclic[: -template.lead]])[: window.length]
+    template = _learn(window, mean, float(weights @ weights), pace)
+    cyclic = window.match(template.kernel, template.lead)
+    match = cyclic[: window.length]
     scale = math.sqrt(float(match @ match) / window.length)
     if not scale > 1e-9:
         return None
-    match /= scale
+    cyclic *= 1 / scale
     self_match_bias = template.self_match_bias / scale
-    # The median too, or a few knocks would carry a chain of invented beats.
-    clarity = max(
-        0.5, min(float(weights @ match[at]), float(np.sort(match[at])[len(at) // 2])) - self_match_bias
-    )
+    clarity = max(0.5, _usual_match(match, at, weights) - self_match_bias)
     expected = (template.shares @ window.weights) ** _WEIGHT_POWER
     # A beat that comes early is weak, since the heart has not filled.
-    expected *= (
-        (1 - 1.5 * max(0, pace.spread - 0.8 * IRREGULAR_SPREAD)) * clarity / (weights @ expected[at] + 1e-9)
-    )
+    usual = (1 - 1.5 * max(0, pace.spread - 0.8 * IRREGULAR_SPREAD)) * clarity
+    expected *= usual / (weights @ expected[at // STEP_SAMPLES] + 1e-9)
     ratios = _log_ratios(match, expected)
     ratios[window.length - max(0, template.kernel.shape[1] - template.lead) * 2 // 3 :] = 0
     # The beats themselves are most of a clean match's variance, so its true noise is far less than 1.
@@ -156,19 +150,72 @@ def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
     )
     if len(chain.times) < 3:
         return None
-    # No one beat may count for much more than the others.
-    tops = np.minimum(np.maximum(np.rint(chain.times).astype(np.intp), 0), window.length - 1)
-    excess = np.maximum(
-        ratios[tops] - _log_ratios(expected[tops] + self_match_bias + _MOST_EXCESS_SIGMAS, expected[tops]), 0
-    )
-    evidence = chain.log_odds - float(excess.sum()) - len(at) * clarity * self_match_bias
-    return Fit(template, pace, match, spectrum, clarity, chain, evidence)
+    excess = _excess(ratios, expected, chain.times, self_match_bias)
+    evidence = chain.log_odds - excess - len(at) * clarity * self_match_bias
+    return Fit(template, pace, match, cyclic, clarity, chain, evidence)
+
+
+@compiled
+def _average_beats(
+    white: Floats, length: int, times: Floats, weights: Floats
+) -> tuple[NDArray[np.intp], Floats, Floats]:
+    """Give the beats that lie clear of the ends, their shares of the weight, and their mean."""
+    at, shares, count = np.zeros(len(times), np.intp), np.zeros(len(times)), 0
+    for beat in range(len(times)):
+        if _SETTLING_SAMPLES < times[beat] < length - _REACH_SAMPLES:
+            at[count], shares[count] = int(np.rint(times[beat])), weights[beat]
+            count += 1
+    mean, total = np.zeros((len(white), 2 * _REACH_SAMPLES)), loops.total(shares)
+    for beat in range(count):
+        shares[beat] /= total
+        for view in range(len(white)):
+            # An early beat reaches back to negative samples, which are the padding at the end.
+            for step in range(2 * _REACH_SAMPLES):
+                mean[view, step] += shares[beat] * white[view, at[beat] - _REACH_SAMPLES + step]
+    return at[:count], shares[:count], mean
+
+
+@compiled
+def _usual_match(match: Floats, at: NDArray[np.intp], weights: Floats) -> float:
+    """Give the mean, or the median if that is lower. Else a few knocks would carry many invented beats."""
+    heights = np.zeros(len(at))
+    for beat in range(len(at)):
+        heights[beat] = match[at[beat]]
+    return min(loops.dot(weights, heights), float(loops.ordered(heights)[len(at) // 2]))
+
+
+@compiled
+def _log_ratios(match: Floats, expected: Floats) -> Floats:
+    """Give the evidence for a beat at each sample. `expected` has one value for each step of the window."""
+    ratios, step_samples = np.zeros(len(match)), len(match) // len(expected)
+    for step in range(len(expected)):
+        height = expected[step]
+        for at in range(step * step_samples, (step + 1) * step_samples):
+            ratios[at] = _log_ratio(match[at], height)
+    return ratios
+
+
+@inner
+def _log_ratio(match: float, expected: float) -> float:
+    """Give the evidence for a beat of uncertain strength, against noise with a variance of 1."""
+    doubt, rise = _STRENGTH_SPREAD * expected * _STRENGTH_SPREAD * expected, max(match, 0.0)
+    gain = doubt * rise * rise + expected * (2 * match - expected)
+    return 0.5 * (gain / (1 + doubt) - math.log1p(doubt))
+
+
+@compiled
+def _excess(ratios: Floats, expected: Floats, times: Floats, self_match_bias: float) -> float:
+    """Give the evidence to take away, so that no one beat counts for much more than the others."""
+    excess = 0.0
+    for beat in range(len(times)):
+        top = min(max(round(times[beat]), 0), len(ratios) - 1)
+        height = expected[top * len(expected) // len(ratios)]
+        excess += max(ratios[top] - _log_ratio(height + self_match_bias + _MOST_EXCESS_SIGMAS, height), 0.0)
+    return excess
 
 
 def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Template:
     """Cut the beat out of the mean, and weigh each band of each view by how well it repeats."""
-    from scipy.fft import irfft, rfft
-
     length = int(
         min(
             _LONGEST_TEMPLATE_SAMPLES,
@@ -176,44 +223,70 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
         )
     )
     taper, pointed = _tapers(length)
-    energy = np.einsum("vt,vt->t", mean, mean)
-    start = int(np.convolve(energy, pointed, "valid").argmax())
-    spectrum = rfft(mean[:, start : start + length] * taper, _TEMPLATE_FFT)
-    average, spread = bands(_TEMPLATE_FFT)
-    whole = window.levels * float(taper @ taper) + 1e-30
-    # Bands outside the pass band hold only what cutting the beat out has smeared into them.
-    kept = power(spectrum) @ average / (whole + _SMEAR * whole.max(axis=1, keepdims=True)) + 1e-30
-    explained = np.minimum(np.maximum((kept - own_share) / (1 - own_share), 0), 1)
-    gains = (np.maximum(1 - _CHANCE * own_share / kept, 0) + 1e-3) / (1 - _CLEAN * explained)
-    widths = _band_widths()
-    weighed = gains * whole
-    counted, found = weighed @ widths, (weighed * explained) @ widths + 1e-60
-    parts = found.reshape(2, -1).sum(axis=0)
+    start, peak, pull = _locate(mean, pointed)
+    waves, average, spread, widths = _transform()
+    spectrum = (mean[:, start : start + length] * taper) @ waves[:length]
+    gains, shares, quality, energy, counted = _weigh_bands(
+        (spectrum * spectrum) @ average, window.levels * float(taper @ taper), own_share, widths
+    )
     return Template(
         mean=mean,
-        kernel=irfft(spectrum * (gains @ spread))[:, :length] * taper,
+        kernel=(spectrum * (gains @ spread)) @ waves[:length].T * taper,
         lead=_REACH_SAMPLES - start,
-        centre=start + int(energy[start : start + length].argmax()) - _REACH_SAMPLES,
-        pull=_pull(energy),
-        shares=parts / parts.sum(),
-        quality=(found / counted).reshape(2, -1).max(axis=0),
-        energy=float(((np.maximum(explained - own_share, 0) * whole) @ widths).sum()),
-        self_match_bias=own_share * float(counted.sum()),
+        centre=peak - _REACH_SAMPLES,
+        pull=pull,
+        shares=shares,
+        quality=quality,
+        energy=energy,
+        self_match_bias=own_share * counted,
     )
 
 
-def _pull(energy: Floats) -> float:
-    total, moment = (
-        _WAVE_MOMENTS @ energy[_REACH_SAMPLES + _WAVE[0] : _REACH_SAMPLES + _WAVE[-1] + 1]
-    ).tolist()
-    return float(_PULL_SAMPLES * max(-1, min(1, moment / (total + 1e-60))))
+@compiled
+def _locate(mean: Floats, pointed: Floats) -> tuple[int, int, float]:
+    """Give where the beat starts in the mean, where its energy peaks, and its pull."""
+    energy = np.zeros(mean.shape[1])
+    for view in range(len(mean)):
+        for at in range(len(energy)):
+            energy[at] += mean[view, at] * mean[view, at]
+    held = np.zeros(len(energy) - len(pointed) + 1)
+    loops.add_slid(held, energy, pointed)
+    start = loops.argmax(held)
+    wave = energy[_REACH_SAMPLES - _WAVE_SAMPLES :]
+    offset = loops.dot(_WAVE_MOMENT, wave) / (loops.dot(_WAVE_TAPER, wave) + 1e-60)
+    peak = start + loops.argmax(energy[start : start + len(pointed)])
+    return start, peak, _PULL_SAMPLES * max(-1.0, min(1.0, offset))
 
 
-def _log_ratios(match: Floats, expected: Floats) -> Floats:
-    """Give the evidence for a beat of uncertain strength, against noise with a variance of 1."""
-    doubt = np.square(_STRENGTH_SPREAD * expected)
-    gain = doubt * np.square(np.maximum(match, 0)) + expected * (2 * match - expected)
-    return np.asarray(0.5 * (gain / (1 + doubt) - np.log1p(doubt)))
+@compiled
+def _weigh_bands(
+    powers: Floats, levels: Floats, own_share: float, widths: Floats
+) -> tuple[Floats, Floats, Floats, float, float]:
+    """Hold the power of the mean beat against that of the signal, for each view and band.
+
+    Give the gains, each channel's share and quality, the energy, and the power that the gains let through.
+    """
+    count = len(powers) // 2
+    gains, shares, quality = np.zeros((len(powers), len(widths))), np.zeros(count), np.zeros(count)
+    energy = all_counted = all_found = 0.0
+    for view in range(len(powers)):
+        # Bands outside the pass band hold only what cutting the beat out has smeared into them.
+        smear = _SMEAR * (levels[view, loops.argmax(levels[view])] + 1e-30)
+        counted, found = 0.0, 1e-60
+        for band in range(len(widths)):
+            whole = levels[view, band] + 1e-30
+            kept = powers[view, band] / (whole + smear) + 1e-30
+            explained = min(max((kept - own_share) / (1 - own_share), 0.0), 1.0)
+            gains[view, band] = (max(1 - _CHANCE * own_share / kept, 0.0) + 1e-3) / (1 - _CLEAN * explained)
+            counted += gains[view, band] * whole * widths[band]
+            found += gains[view, band] * whole * explained * widths[band]
+            energy += max(explained - own_share, 0.0) * whole * widths[band]
+        shares[view % count] += found
+        quality[view % count] = max(quality[view % count], found / counted)
+        all_counted, all_found = all_counted + counted, all_found + found
+    for channel in range(count):
+        shares[channel] /= all_found
+    return gains, shares, quality, energy, all_counted
 
 
 @lru_cache(maxsize=_LONGEST_TEMPLATE_SAMPLES)
@@ -223,5 +296,15 @@ def _tapers(length: int) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=1)
-def _band_widths() -> Floats:
-    return np.asarray(bands(_TEMPLATE_FFT)[1].sum(axis=1) * 2 / _TEMPLATE_FFT)
+def _transform() -> tuple[Floats, Floats, Floats, Floats]:
+    """Give a Fourier transform as a matrix, which is faster for so few samples. Sines follow the cosines.
+
+    Also give `bands` for such a spectrum, with the scale of the way back, and the width of each band.
+    """
+    average, spread = bands(_TEMPLATE_FFT)
+    bins = np.arange(len(average))
+    angles = 2 * np.pi * np.outer(np.arange(_LONGEST_TEMPLATE_SAMPLES), bins) / _TEMPLATE_FFT
+    # The first and the last bin have no mirror image.
+    back = spread * np.where((bins == 0) | (bins == bins[-1]), 1, 2) / _TEMPLATE_FFT
+    waves, widths = np.hstack([np.cos(angles), np.sin(angles)]), spread.sum(axis=1) * 2 / _TEMPLATE_FFT
+    return waves, np.vstack([average, average]), np.hstack([back, back]), widths

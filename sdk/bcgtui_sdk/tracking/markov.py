@@ -6,15 +6,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bcgtui_sdk import loops
+from bcgtui_sdk.compiling import compiled
 from bcgtui_sdk.data import Floats
 
 
-def advance(belief: Floats, change: Floats, likelihood: Floats | None) -> Floats:
+@compiled
+def advance(belief: Floats, change: Floats, likelihood: Floats) -> Floats:
     """Give the belief one step later. `change[a, b]` is the chance to go from state a to state b."""
-    belief = belief @ change
-    if likelihood is not None:
-        belief *= likelihood
-    return np.asarray(belief / belief.sum())
+    later = np.zeros(len(belief))
+    for state in range(len(belief)):
+        loops.add_scaled(later, change[state], belief[state])
+    total = loops.dot(later, likelihood)
+    for state in range(len(belief)):
+        later[state] *= likelihood[state] / total
+    return later
 
 
 def look_back(beliefs: Sequence[Floats], changes: Sequence[Floats]) -> Floats:
@@ -27,5 +33,15 @@ def look_back(beliefs: Sequence[Floats], changes: Sequence[Floats]) -> Floats:
         steps = np.flatnonzero(kinds == kind)
         expected[steps] = corrected[steps] @ changes[steps[0] + 1] + 1e-300
     for step in range(len(beliefs) - 2, -1, -1):
-        corrected[step] *= changes[step + 1] @ (corrected[step + 1] / expected[step])
+        _correct(corrected, expected, changes[step + 1], step)
     return corrected
+
+
+@compiled
+def _correct(beliefs: Floats, expected: Floats, change: Floats, step: int) -> None:
+    """Correct one belief by how far the next one differs from what it made us expect."""
+    surprises = np.zeros(len(change))
+    for state in range(len(change)):
+        surprises[state] = beliefs[step + 1, state] / expected[step, state]
+    for state in range(len(change)):
+        beliefs[step, state] *= loops.dot(change[state], surprises)

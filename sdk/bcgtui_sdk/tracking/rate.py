@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bcgtui_sdk import loops
+from bcgtui_sdk.compiling import compiled, inner
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.tracking.markov import advance, look_back
 from bcgtui_sdk.tracking.window import RATE_HZ, power
@@ -26,7 +29,8 @@ _NEAR_STEPS = 5  # Rates this close count as the same.
 _LEAST_HARMONICS = 5
 _HARMONICS_HZ = 7.0  # A slow heart gets all harmonics up to here, or twice its rate would fit better.
 _LOWEST_HZ = 0.8  # The wave holds little below this.
-_NOISE_WIDTH_HZ = 2.0  # The noise at a frequency is the geometric mean over this width.
+_NOISE_BINS = 33  # The noise at a frequency is the geometric mean over this width, which is 2 Hz.
+_NOISE_TAPS = np.full(_NOISE_BINS, 1 / _NOISE_BINS)
 # A band's empty side must not lower that mean, so a share of the plain mean is added to each power. The
 # geometric mean of noise is then the second share of its true power.
 _FLOOR_SHARE, _MEAN_SHARE = 0.2, 0.89
@@ -44,6 +48,7 @@ _STILL = (0.012, 0.005)
 _MOVING = (0.04, 0.05)
 _ANYTHING = (10.0, 0.5)  # At the start, and when all is forgotten.
 _JUMP_CHANCE = 0.03  # Of a drift that is four times as large.
+_NO_EVIDENCE = np.ones(len(_RATES_BPM) + 1)
 
 
 class RateGuess(NamedTuple):
@@ -76,26 +81,28 @@ class RateTracker:
 
     def skip(self, moved: bool) -> None:
         """Carry the belief over a second that gives no evidence."""
-        self._advance(_changes(*(_MOVING if moved else _STILL)), None)
+        self._advance(_changes(*(_MOVING if moved else _STILL)), _NO_EVIDENCE)
 
     def follow(self, waves: Floats, seconds: int) -> RateGuess:
         """Take the last `seconds` of the waves, a row each, which end on a whole second."""
         length_s = waves.shape[1] // RATE_HZ
         # Neighbouring spectra are nearly the same, so one stands for the second before it too.
         ends_s = range(length_s, max(length_s - seconds, _LEAST_S - 1), -_SPECTRUM_EVERY_S)[::-1]
-        steps_s = np.diff([length_s - seconds, *ends_s]).tolist()
+        steps_s = [after - before for before, after in pairwise([length_s - seconds, *ends_s])]
         weights = np.minimum(steps_s, _SPECTRUM_EVERY_S) * _OVERLAP_WEIGHT
         for step_s, likelihood in zip(steps_s, _likelihoods(waves, ends_s, weights), strict=True):
             for _ in range(step_s - 1):
                 self.skip(moved=False)
             self._advance(_changes(*_STILL), likelihood)
-        return _guesses(self._belief[None])[0]
+        return RateGuess(*_guess(self._belief))
 
     def look_back(self) -> list[RateGuess]:
         """Give a guess for each second since `keep_steps`, from the evidence before and after it."""
-        return _guesses(look_back(*zip(*self._steps, strict=True))) if self._steps else []
+        if not self._steps:
+            return []
+        return [RateGuess(*_guess(belief)) for belief in look_back(*zip(*self._steps, strict=True))]
 
-    def _advance(self, change: Floats, likelihood: Floats | None) -> None:
+    def _advance(self, change: Floats, likelihood: Floats) -> None:
         change, self._forgets = _changes(*_ANYTHING) if self._forgets else change, False
         self._belief = advance(self._belief, change, likelihood)
         if self._steps is not None:
@@ -105,49 +112,75 @@ class RateTracker:
 def _likelihoods(waves: Floats, ends_s: range, weights: Floats) -> Floats:
     """Weigh each state by the spectrum that ends at each of these seconds."""
     from scipy.fft import rfft
-    from scipy.ndimage import uniform_filter1d
 
     pieces = np.zeros((len(ends_s), len(waves), _FFT_SIZE), np.float32)
     for piece, end_s in zip(pieces, ends_s, strict=True):
         length = min(end_s, SPECTRUM_S) * RATE_HZ
         piece[:, :length] = waves[:, end_s * RATE_HZ - length : end_s * RATE_HZ] * _taper(length)
-    bins, lowest, width = _harmonic_bins(), round(_LOWEST_HZ / _BIN_HZ), round(_NOISE_WIDTH_HZ / _BIN_HZ) | 1
-    powers = power(rfft(pieces)[..., lowest : lowest + int(bins.max()) + width // 2])
-    floors = _FLOOR_SHARE * uniform_filter1d(powers, width) + _LEAK_SHARE * powers.max(axis=2, keepdims=True)
-    lines = powers / np.exp(uniform_filter1d(np.log(np.abs(powers + floors) + 1e-30), width)) * _MEAN_SHARE
+    bins, lowest = _harmonic_bins(), round(_LOWEST_HZ / _BIN_HZ)
+    powers = power(rfft(pieces)[..., lowest : lowest + int(bins.max()) + _NOISE_BINS // 2].astype(complex))
+    leaks = _LEAK_SHARE * powers.max(axis=2, keepdims=True)
+    floors = _FLOOR_SHARE * loops.smooth(powers, _NOISE_TAPS) + leaks
+    lines = powers / np.exp(loops.smooth(np.log(powers + floors + 1e-30), _NOISE_TAPS)) * _MEAN_SHARE
     odds = np.exp(np.minimum(lines * (_LINE_POWER / (1 + _LINE_POWER)), _MOST_LINE_LOG_ODDS))
     log_odds = np.log(1 - _LINE_CHANCE + odds * (_LINE_CHANCE / (1 + _LINE_POWER)))
     log_odds[..., -1] = 0
-    harmonics = log_odds[..., bins]
-    scores, odd = _without_lone_line(harmonics), harmonics[..., :-_OCTAVE_STEPS, ::2]
-    odd_scores, slow = _without_lone_line(odd), slice(int(_RATES_BPM.searchsorted(_HALF_RATE_BPM)))
-    # Half the true rate has all the true lines too, so one stray line between them must not decide.
-    scores[..., slow] = np.minimum(
-        scores[..., slow], (harmonics[..., slow, 1::2].sum(axis=3) + odd_scores[..., slow])
-    )
-    # Twice the true rate has half of them, and must answer for those that it leaves between its own.
-    scores[..., _OCTAVE_STEPS:] -= np.maximum(odd_scores, 0)
     # Any one of the channels may be the one that shows the heart.
     likelihoods = np.ones((len(ends_s), len(_RATES_BPM) + 1))
-    likelihoods[:, :-1] = np.exp(weights[:, None, None] * scores).mean(axis=1)
+    likelihoods[:, :-1] = np.exp(weights[:, None, None] * _scores(log_odds, bins)).mean(axis=1)
     return likelihoods
 
 
-def _without_lone_line(harmonics: Floats) -> Floats:
-    """Add up the log odds of each rate's lines."""
-    ordered = np.sort(harmonics)
-    allowed = _LONE_LINE_LOG_ODDS + _TIMES_SECOND * np.maximum(ordered[..., -2] - _SECOND_LOG_ODDS, 0)
-    return np.asarray(harmonics.sum(axis=3) - np.maximum(ordered[..., -1] - allowed, 0))
+@compiled
+def _scores(log_odds: Floats, bins: NDArray[np.intp]) -> Floats:
+    """Give the log odds of each rate, from those of each line. Both are for each spectrum and channel."""
+    scores = np.zeros((len(log_odds), log_odds.shape[1], len(bins)))
+    for spectrum in range(len(log_odds)):
+        for channel in range(log_odds.shape[1]):
+            _score_rates(log_odds[spectrum, channel], bins, scores[spectrum, channel])
+    return scores
 
 
-def _guesses(beliefs: Floats) -> list[RateGuess]:
-    from scipy.ndimage import correlate1d
+@inner
+def _score_rates(lines: Floats, bins: NDArray[np.intp], scores: Floats) -> None:
+    for rate in range(len(bins)):
+        odd, odd_best, odd_second = _add_lines(lines, bins[rate, ::2])
+        even, even_best, even_second = _add_lines(lines, bins[rate, 1::2])
+        second = max(min(odd_best, even_best), max(odd_second, even_second))
+        score = _without_lone_line(odd + even, max(odd_best, even_best), second)
+        odd_score = _without_lone_line(odd, odd_best, odd_second)
+        # Half the true rate has all the true lines too, so one stray line between them must not decide.
+        scores[rate] += min(score, even + odd_score) if _RATES_BPM[rate] < _HALF_RATE_BPM else score
+        # Twice the true rate has half of them, and must answer for those that it leaves between its own.
+        if rate + _OCTAVE_STEPS < len(bins):
+            scores[rate + _OCTAVE_STEPS] -= max(odd_score, 0.0)
 
-    rates, near = beliefs[:, :-1], np.ones(2 * _NEAR_STEPS + 1)
-    chances = correlate1d(rates, near, mode="constant")
-    best = np.arange(len(rates)), chances.argmax(axis=1)
-    rates_bpm = correlate1d(rates * _RATES_BPM, near, mode="constant")[best] / (chances[best] + 1e-300)
-    return list(map(RateGuess, rates_bpm.tolist(), chances[best].tolist()))
+
+@inner
+def _add_lines(lines: Floats, bins: NDArray[np.intp]) -> tuple[float, float, float]:
+    """Give the sum of the log odds of these lines, the best one, and the second best."""
+    total, best, second = 0.0, -math.inf, -math.inf
+    for at in range(len(bins)):
+        line = lines[bins[at]]
+        total, best, second = total + line, max(best, line), max(second, min(best, line))
+    return total, best, second
+
+
+@inner
+def _without_lone_line(total: float, best: float, second: float) -> float:
+    allowed = _LONE_LINE_LOG_ODDS + _TIMES_SECOND * max(second - _SECOND_LOG_ODDS, 0.0)
+    return total - max(best - allowed, 0.0)
+
+
+@compiled
+def _guess(belief: Floats) -> tuple[float, float]:
+    """Give the mean rate and the probability of the likeliest few neighbouring rates."""
+    rates, chances = belief[:-1], np.zeros(len(_RATES_BPM))
+    for rate in range(len(rates)):
+        chances[rate] = loops.total(rates[max(rate - _NEAR_STEPS, 0) : rate + _NEAR_STEPS + 1])
+    best = loops.argmax(chances)
+    near = slice(max(best - _NEAR_STEPS, 0), best + _NEAR_STEPS + 1)
+    return loops.dot(rates[near], _RATES_BPM[near]) / (chances[best] + 1e-300), chances[best]
 
 
 @lru_cache(maxsize=1)

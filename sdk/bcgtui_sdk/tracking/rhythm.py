@@ -8,8 +8,9 @@ from statistics import fmean, median
 
 import numpy as np
 
+from bcgtui_sdk import loops
+from bcgtui_sdk.compiling import compiled
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.dsp import local_maxima
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.fit import Fit
 from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, power
@@ -47,7 +48,7 @@ def order_log_odds(fit: Fit) -> float:
     strong = matches[len(matches) * 3 // 4]
     least = min(_INVENTED_SHARE * strong, strong - _INVENTED_SIGMAS)
     flaws = sum(match < least for match in matches)
-    flaws += len(_skipped(fit, 0, max(_SKIPPED_SIGMAS, _SKIPPED_SHARE * fit.clarity)))
+    flaws += len(_skipped(fit.match, fit.chain.times, 0, max(_SKIPPED_SIGMAS, _SKIPPED_SHARE * fit.clarity)))
     return len(strays) * (ratio**2 / 2 - 0.5 - math.log(ratio)) - _FLAW_LOG_ODDS * flaws
 
 
@@ -59,13 +60,23 @@ def is_out_of_step(fit: Fit) -> bool:
     start = len(fit.match) - _RECENT_SAMPLES
     if not (count := len(times) - int(times.searchsorted(start))):
         return False
-    skipped = _skipped(fit, start, max(_RECENT_SIGMAS, _SKIPPED_SHARE * fmean(matches[-count:])))
+    least = max(_RECENT_SIGMAS, _SKIPPED_SHARE * fmean(matches[-count:]))
+    skipped = _skipped(fit.match, fit.chain.times, start, least)
     return len(set(times.searchsorted(skipped).tolist())) >= _RECENT_SKIPS
 
 
-def _skipped(fit: Fit, start: int, least: float) -> Floats:
-    peaks = start + local_maxima(np.maximum(fit.match[start:], least))
-    return np.asarray(peaks[np.abs(peaks[:, None] - fit.chain.times).min(axis=1) > _SKIPPED_SAMPLES])
+@compiled
+def _skipped(match: Floats, times: Floats, start: int, least: float) -> Floats:
+    """Give the peaks of the match after `start` that are over `least`, and near no beat."""
+    peaks, count = np.zeros(len(match)), 0
+    for at in range(max(start, 0) + 1, len(match) - 1):
+        if match[at] > least and loops.is_top(match, at):
+            distance = math.inf
+            for beat in range(len(times)):
+                distance = min(distance, abs(at - times[beat]))
+            if distance > _SKIPPED_SAMPLES:
+                peaks[count], count = at, count + 1
+    return peaks[:count]
 
 
 def _alternates(matches: list[float]) -> bool:
@@ -121,7 +132,8 @@ def persistence(fit: Fit) -> float:
     from scipy.fft import irfft, rfft
 
     length = len(fit.match)
-    repeats = irfft(power(rfft(fit.match, 2 * FFT_SIZE)))[:length] / np.arange(length, 0, -1)
+    # No lag over half a window is read, so half a window of padding is enough.
+    repeats = irfft(power(rfft(fit.match, FFT_SIZE * 3 // 2)))[:length] / np.arange(length, 0, -1)
     near = repeats[round(0.8 * min(fit.pace.periods)) : round(1.2 * max(fit.pace.periods))].max()
     far = repeats[round(3.5 * fit.period) : max(round(4.6 * fit.period), length // 2)]
     least = _SHARP_REPEAT if fit.spread > IRREGULAR_SPREAD or fit.clarity > _SHARP_CLARITY else 0.01
@@ -130,7 +142,9 @@ def persistence(fit: Fit) -> float:
 
 def is_tone(fit: Fit) -> bool:
     """Say whether the match is mostly one line, as of tremor or hum. A heart has several."""
-    powers = power(fit.match_spectrum)
+    from scipy.fft import rfft
+
+    powers = power(rfft(fit.cyclic))
     top = int(powers.argmax())
     reach = max(round(_TONE_WIDTH * top), round(2 * FFT_SIZE / len(fit.match)))
     return bool(powers[max(0, top - reach) : top + reach + 1].sum() > _TONE_SHARE * powers.sum())

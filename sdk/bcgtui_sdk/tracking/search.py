@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -28,6 +29,8 @@ _WIDEST_SPREAD = 0.25  # A train with a wider one has most likely skipped beats.
 _FREE_SPREAD, _GUIDED_SPREAD = 0.12, 0.06  # Of a first chain: at a guessed period, and at the spectrum's.
 _CORE = np.arange(-12, 13)  # The samples of a beat's main waves.
 
+_bell = cache(np.hanning)
+
 
 def search_beat_trains(
     window: Window, fit: Fit | None, known: Template | None, is_guided: bool = False
@@ -45,7 +48,7 @@ def search_beat_trains(
     if leader and leader.evidence > _WORTH_VARYING_EVIDENCE:
         times = leader.chain.times
         if leader.period < 0.45 * LONGEST_SAMPLES:
-            best = _winner(window, best, _settle(window, times[::2], rounds=2))
+            best = _winner(window, best, _settle(window, times[::2].copy(), rounds=2))
         if leader.period > 2 * SHORTEST_SAMPLES + 6:
             halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
             best = _winner(window, best, _settle(window, halves, rounds=2))
@@ -61,12 +64,9 @@ def start_at_rate(window: Window, fit: Fit | None, known: Template | None, rate_
 
 def start_from_template(window: Window, known: Fit, rate_bpm: float | None) -> Fit | None:
     """Look for the beat of another window, at a new rate or at its own. It keeps its time on its wave."""
-    from scipy.fft import irfft, rfft
-
     template = known.template
-    match = irfft((window.spectrum * rfft(template.kernel, FFT_SIZE).conj()).sum(axis=0))
     pace = Pace((60 * RATE_HZ / (rate_bpm or known.rate_bpm),), max(_FREE_SPREAD, known.spread))
-    chain = _first_chain(np.roll(match, template.lead)[: window.length], pace)
+    chain = _first_chain(window.match(template.kernel, template.lead)[: window.length], pace)
     rounds = 1 if known.evidence > _AMPLE_EVIDENCE and not rate_bpm else 2
     return _settle(window, chain.times + template.pull, rounds)
 
@@ -80,7 +80,7 @@ def _keep_or_replace(window: Window, fit: Fit | None, best: Fit | None, known: T
 def _shift(template: Template, known: Template | None) -> int:
     """Say where to put the beat's time: on the same wave as before, or reported beats would jump."""
     if known is not None:
-        new, old = template.mean, known.mean * np.hanning(known.mean.shape[1])
+        new, old = template.mean, known.mean * _bell(known.mean.shape[1])
         likeness = sum(np.correlate(each, other, "same") for each, other in zip(new, old, strict=True))
         shift = int(np.argmax(likeness) - new.shape[1] // 2)
         is_same = np.max(likeness) > _SAME_SHAPE * math.sqrt(np.square(new).sum() * np.square(old).sum())
@@ -92,7 +92,7 @@ def _shift(template: Template, known: Template | None) -> int:
 def _from_bursts(window: Window) -> Fit | None:
     """Start from bursts of energy, which needs no rhythm."""
     energy = np.square(window.white[: len(window.white) // 2, : window.length]).sum(axis=0)
-    return _settle(window, _first_chain(np.convolve(energy, np.hanning(25), "same"), Pace((80,), 0.4)).times)
+    return _settle(window, _first_chain(np.convolve(energy, _bell(25), "same"), Pace((80,), 0.4)).times)
 
 
 def _likely_periods(window: Window) -> tuple[list[int], Floats]:
@@ -100,7 +100,7 @@ def _likely_periods(window: Window) -> tuple[list[int], Floats]:
     from scipy.fft import irfft
 
     gains, powers = _line_gains(window)
-    repeats = np.convolve(irfft((gains * powers).sum(axis=0))[:LONGEST_SAMPLES], np.hanning(7), "same")
+    repeats = np.convolve(irfft((gains * powers).sum(axis=0))[:LONGEST_SAMPLES], _bell(7), "same")
     peaks = local_maxima(repeats)
     peaks = peaks[(peaks > SHORTEST_SAMPLES + 1) & (peaks < 0.9 * LONGEST_SAMPLES)]
     return peaks[np.argsort(-repeats[peaks])][:2].tolist(), gains
@@ -117,22 +117,21 @@ def _line_gains(window: Window) -> tuple[Floats, Floats]:
 
 def _from_period(window: Window, period: int, gains: Floats, spread: float) -> Fit | None:
     """Start from the part that best repeats twice after `period`, which needs no peak."""
-    from scipy.fft import irfft, rfft
+    from scipy.fft import irfft
 
     views = irfft(window.spectrum * gains)[:, : window.length]
     length = min(_SNIPPET_SAMPLES, period)
     pairs = np.einsum("vt,vt->t", views[:, :-period], window.white[:, period : window.length])
-    start = int(np.convolve(pairs[:-period] + pairs[period:], np.hanning(length), "valid").argmax())
-    snippet = sum(views[:, start + n * period : start + n * period + length] for n in range(3))
-    match = irfft((window.spectrum * rfft(snippet, FFT_SIZE).conj()).sum(axis=0))
-    return _settle(
-        window, _first_chain(np.roll(match, length // 2)[: window.length], Pace((period,), spread)).times
-    )
+    start = int(np.convolve(pairs[:-period] + pairs[period:], _bell(length), "valid").argmax())
+    first, second, third = (views[:, start + n * period : start + n * period + length] for n in range(3))
+    match = window.match(first + second + third, length // 2)[: window.length]
+    return _settle(window, _first_chain(match, Pace((period,), spread)).times)
 
 
 def _first_chain(score: Floats, pace: Pace) -> Chain:
-    scaled = (score - score.mean()) / (score.std() + 1e-30)
-    return follow(scaled, np.clip(2 * scaled - 2, -4, 5), pace)
+    scaled = score - score.sum() / len(score)
+    scaled *= 1 / (math.sqrt(scaled @ scaled / len(score)) + 1e-30)
+    return follow(scaled, (2 * scaled - 2).clip(-4.0, 5.0), pace)
 
 
 def _settle(window: Window, times: Floats, rounds: int = 3) -> Fit | None:

@@ -7,6 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from bcgtui_sdk import loops
+from bcgtui_sdk.compiling import compiled
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import butterworth
 
@@ -14,6 +16,8 @@ RATE_HZ = 100
 """The rate of the samples that presence and the trackers work on."""
 WINDOW_S = 19  # Enough beats for a clean template, and a second to spare in the transform.
 FFT_SIZE = 2048
+STEP_SAMPLES = 10
+"""Loudness is measured in steps of this length."""
 
 # No band is narrower than the spacing of a heart's harmonics, or whitening would erase the rhythm.
 _BAND_CENTRES_HZ = (1.0, 2.5, 4.0, 6.0, 8.0, 10.5, 13.5, 17.0, 21.0, 26.0, 32.0, 40.0)
@@ -24,7 +28,7 @@ _ENVELOPE_HZ = 12.0  # Their envelope changes no faster.
 _FLOORS = (1e-5, 1e-4)
 _FADE = np.sin(np.linspace(0, np.pi / 2, 14)[1:-1]) ** 2  # A cut end would look like a beat.
 
-_STEP_SAMPLES, _LOUDNESS_STEPS = 10, 9  # Loudness is taken over about one heartbeat.
+_LOUDNESS_TAPS = np.full(9, 1 / 9)  # Loudness is taken over these steps, which is about one heartbeat.
 _QUIET_SHARE = 0.25  # The quiet level is the one that this share of the window stays under.
 # Of the mean loudness. Between clean beats there is next to nothing, and each would count as a burst.
 _LEAST_QUIET = 0.05
@@ -76,10 +80,10 @@ class Window:
         gains = passed * np.exp(-np.log(floored) @ spread)
         white = irfft(spectrum * np.sqrt(gains))
         white[:, length:] = 0
-        is_there = views[_STEP_SAMPLES // 2 :: _STEP_SAMPLES, :count].T != 0
-        self.weights = _turn_down_bursts(white[:, :length], is_there).repeat(_STEP_SAMPLES, axis=1)
-        """For each channel and sample: how much of a beat is left there."""
-        self.steadied = waves * self.weights
+        is_there = views[STEP_SAMPLES // 2 :: STEP_SAMPLES, :count].T != 0
+        self.weights = _turn_down_bursts(white[:, :length], is_there)
+        """For each channel and step: how much of a beat is left there."""
+        self.steadied = waves * self.weights.repeat(STEP_SAMPLES, axis=1)
         """The waves with their bursts turned down. Whitening would put bumps in their spectrum."""
         spectrum = rfft(white)
         # Bursts have a colour of their own, so the bands are levelled again without them.
@@ -89,6 +93,20 @@ class Window:
         self.white: Floats = irfft(spectrum)
         self.levels: Floats = power(spectrum) @ average / length
         """The power of one sample, for each view and band."""
+
+    def match(self, kernel: Floats, lead: int) -> Floats:
+        """Slide a kernel along all views and their padding. Its sample `lead` gives the time of a match."""
+        return _match(self.white, kernel, lead)
+
+
+@compiled
+def _match(white: Floats, kernel: Floats, lead: int) -> Floats:
+    match, ring = np.zeros(FFT_SIZE), np.zeros(FFT_SIZE + kernel.shape[1])
+    for view in range(len(white)):
+        for at in range(len(ring)):
+            ring[at] = white[view, (at - lead) % FFT_SIZE]
+        loops.add_slid(match, ring, kernel[view])
+    return match
 
 
 def _turn_down_tones(spectra: NDArray[np.complex128]) -> bool:
@@ -120,10 +138,8 @@ def _noise() -> NDArray[np.complex128]:
 
 def _turn_down_bursts(white: Floats, is_there: NDArray[np.bool_]) -> Floats:
     """Weigh each moment by its channel's quietness, or a twitch or a breath would outvote many beats."""
-    from scipy.ndimage import uniform_filter1d
-
-    steps = white.reshape(2, len(white) // 2, -1, _STEP_SAMPLES)
-    loudness = uniform_filter1d(np.einsum("cst,cst->cs", steps[0], steps[0]), _LOUDNESS_STEPS)
+    steps = white.reshape(2, len(white) // 2, -1, STEP_SAMPLES)
+    loudness = loops.smooth(np.einsum("cst,cst->cs", steps[0], steps[0]), _LOUDNESS_TAPS)
     ranks = (is_there.sum(axis=1) * _QUIET_SHARE).astype(np.intp)
     quiet = np.sort(np.where(is_there, loudness, np.inf))[np.arange(len(ranks)), ranks, None]
     quiet = np.maximum(quiet, _LEAST_QUIET * loudness.mean(axis=1, keepdims=True)) + 1e-30
@@ -152,4 +168,13 @@ def pass_bands(channel_count: int, source_rate_hz: float) -> Floats:
 
 
 def power(spectrum: NDArray[np.complex128]) -> Floats:
-    return np.asarray(spectrum.real**2 + spectrum.imag**2)
+    """Give the squared size of each value."""
+    return _power(spectrum.ravel()).reshape(spectrum.shape)
+
+
+@compiled
+def _power(spectrum: NDArray[np.complex128]) -> Floats:
+    powers = np.zeros(len(spectrum))
+    for at in range(len(spectrum)):
+        powers[at] = spectrum[at].real * spectrum[at].real + spectrum[at].imag * spectrum[at].imag
+    return powers
