@@ -73,11 +73,17 @@ def _smooth_rows(rows: Floats, taps: Floats) -> Floats:
 @inner
 def argmax(values: Floats) -> int:
     """Give the place of the first highest value."""
-    best = 0
+    best, most = 0, -np.inf
     for at in range(len(values)):
-        if values[at] > values[best]:
-            best = at
+        if values[at] > most:
+            best, most = at, values[at]
     return best
+
+
+@inner
+def highest(values: Floats) -> float:
+    """Give the highest value."""
+    return float(values[argmax(values)])
 
 
 @inner

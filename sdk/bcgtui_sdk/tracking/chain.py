@@ -73,6 +73,8 @@ class Pace:
         return abs(math.log(self.periods[-1] / self.periods[0]))
 
     def periods_at(self, times: Floats) -> Floats:
+        if not self.changes:
+            return np.full(len(times), self.periods[0], float)
         return np.array(self.periods)[np.searchsorted(self.changes, times)]
 
 

@@ -271,7 +271,7 @@ def _weigh_bands(
     energy = all_counted = all_found = 0.0
     for view in range(len(powers)):
         # Bands outside the pass band hold only what cutting the beat out has smeared into them.
-        smear = _SMEAR * (levels[view, loops.argmax(levels[view])] + 1e-30)
+        smear = _SMEAR * (loops.highest(levels[view]) + 1e-30)
         counted, found = 0.0, 1e-60
         for band in range(len(widths)):
             whole = levels[view, band] + 1e-30

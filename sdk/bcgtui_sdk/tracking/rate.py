@@ -127,7 +127,7 @@ def _likelihoods(waves: Floats, ends_s: range, weights: Floats) -> Floats:
     log_odds[..., -1] = 0
     # Any one of the channels may be the one that shows the heart.
     likelihoods = np.ones((len(ends_s), len(_RATES_BPM) + 1))
-    likelihoods[:, :-1] = np.exp(weights[:, None, None] * _scores(log_odds, bins)).mean(axis=1)
+    likelihoods[:, :-1] = np.exp(weights[:, None, None] * _scores(log_odds, bins)).sum(axis=1) / len(waves)
     return likelihoods
 
 

@@ -41,15 +41,24 @@ def order_log_odds(fit: Fit) -> float:
     times = fit.whole_beats
     if len(times) < _LEAST_BEATS:
         return 0.0
-    strays = np.abs(np.log((times[1:] - times[:-1]) / fit.pace.periods_at(times[:-1])))
-    strays = np.minimum(strays, _OUTLIER_SPREADS * fit.spread)
-    ratio = max(math.sqrt(float(strays @ strays) / len(strays)), _LEAST_SPREAD) / _RANDOM_SPREAD
+    spread = _spread(times, fit.pace.periods_at(times), _OUTLIER_SPREADS * fit.spread)
+    ratio = max(spread, _LEAST_SPREAD) / _RANDOM_SPREAD
     matches = sorted(fit.whole_matches)
     strong = matches[len(matches) * 3 // 4]
     least = min(_INVENTED_SHARE * strong, strong - _INVENTED_SIGMAS)
     flaws = sum(match < least for match in matches)
     flaws += len(_skipped(fit.match, fit.chain.times, 0, max(_SKIPPED_SIGMAS, _SKIPPED_SHARE * fit.clarity)))
-    return len(strays) * (ratio**2 / 2 - 0.5 - math.log(ratio)) - _FLAW_LOG_ODDS * flaws
+    return (len(times) - 1) * (ratio**2 / 2 - 0.5 - math.log(ratio)) - _FLAW_LOG_ODDS * flaws
+
+
+@compiled
+def _spread(times: Floats, periods: Floats, most: float) -> float:
+    """Give the RMS of how far the intervals stray from their periods. None counts for more than `most`."""
+    squares = 0.0
+    for at in range(len(times) - 1):
+        stray = min(abs(math.log((times[at + 1] - times[at]) / periods[at])), most)
+        squares += stray * stray
+    return math.sqrt(squares / (len(times) - 1))
 
 
 def is_out_of_step(fit: Fit) -> bool:
@@ -108,17 +117,17 @@ def strays_of(fit: Fit, last_samples: int = FFT_SIZE) -> Strays | None:
     if len(times) < _LEAST_BEATS:
         return None
     steps = np.maximum(1, np.rint((times[1:] - times[:-1]) / fit.pace.periods_at(times[:-1])))
-    numbers = np.append(0, steps.cumsum())
-    numbers -= numbers.mean()
+    numbers = np.concatenate([[0], steps.cumsum()])
+    numbers -= numbers.sum() / len(times)
     period = float(numbers @ times / (numbers @ numbers))
-    even = times.mean() + period * numbers
+    even = times.sum() / len(times) + period * numbers
     count = min(len(times) - 1, max(2, round(_SLOW_SAMPLES / period)))
     slow = np.convolve(times - even, np.full(count, 1 / count), "valid")
     pairs = (times[2:] - times[:-2]).tolist()
     usual = median(pairs)
     return Strays(
         rate_bpm=60 * RATE_HZ / period,
-        log_odds=float(fit.clarity * (fmean(fit.whole_matches[first:]) - fit.match_at(even).mean())),
+        log_odds=float(fit.clarity * (fmean(fit.whole_matches[first:]) - fmean(fit.match_at(even).tolist()))),
         slow=median(np.abs(slow).tolist()),
         each=median(abs(pair - usual) for pair in pairs),
     )
@@ -144,7 +153,11 @@ def is_tone(fit: Fit) -> bool:
     """Say whether the match is mostly one line, as of tremor or hum. A heart has several."""
     from scipy.fft import rfft
 
-    powers = power(rfft(fit.cyclic))
-    top = int(powers.argmax())
-    reach = max(round(_TONE_WIDTH * top), round(2 * FFT_SIZE / len(fit.match)))
-    return bool(powers[max(0, top - reach) : top + reach + 1].sum() > _TONE_SHARE * powers.sum())
+    return _is_one_line(power(rfft(fit.cyclic)), round(2 * FFT_SIZE / len(fit.match)))
+
+
+@compiled
+def _is_one_line(powers: Floats, least_reach: int) -> bool:
+    top = loops.argmax(powers)
+    reach = max(round(_TONE_WIDTH * top), least_reach)
+    return loops.total(powers[max(0, top - reach) : top + reach + 1]) > _TONE_SHARE * loops.total(powers)

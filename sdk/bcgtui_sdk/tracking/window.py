@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -41,6 +42,9 @@ _TREMOR_POWER = 15.0  # A line with this many times the power of any other is no
 # Most signals fall with frequency, so lines are compared with the slow ones turned down.
 _TILT = np.minimum(np.arange(FFT_SIZE // 2 + 1.0), 3 * _TREMOR_BIN) ** 2
 _HUM_LEAK = 3e-3  # Of the power above the highest band.
+# Two rows that give the mean power below that edge, and the power above it if it were spread over all.
+_IS_USEFUL = np.arange(len(_TILT)) < _HIGHEST_BIN
+_USEFUL_AND_HUM = np.array([_IS_USEFUL / _HIGHEST_BIN, ~_IS_USEFUL / len(_TILT)])
 
 
 class Views:
@@ -71,24 +75,21 @@ class Window:
         padded[:, : len(_FADE)] *= _FADE
         padded[:, length - len(_FADE) : length] *= _FADE[::-1]
         spectrum = rfft(padded)
-        has_tones = _turn_down_tones(spectrum)
+        has_tones = _turn_down_tones(spectrum, powers := power(spectrum))
         waves = (irfft(spectrum[:count]) if has_tones else padded[:count])[:, :length]
-        powers = power(spectrum)
-        levels = powers @ average
-        loudest = levels[:count].max(axis=1)
-        floored = levels + np.outer(_FLOORS, loudest).reshape(-1, 1) + 1e-200
-        gains = passed * np.exp(-np.log(floored) @ spread)
-        white = irfft(spectrum * np.sqrt(gains))
+        powers = power(spectrum) if has_tones else powers
+        gains = passed * np.exp(_log_gains(powers @ average) @ spread)
+        white = irfft(_scale(spectrum, np.sqrt(gains)))
         white[:, length:] = 0
         is_there = views[STEP_SAMPLES // 2 :: STEP_SAMPLES, :count].T != 0
-        self.weights = _turn_down_bursts(white[:, :length], is_there)
+        self.weights = _turn_down_bursts(white, np.ascontiguousarray(is_there))
         """For each channel and step: how much of a beat is left there."""
         self.steadied = waves * self.weights.repeat(STEP_SAMPLES, axis=1)
         """The waves with their bursts turned down. Whitening would put bumps in their spectrum."""
         spectrum = rfft(white)
         # Bursts have a colour of their own, so the bands are levelled again without them.
         wanted = (powers * gains) @ average
-        spectrum *= np.sqrt(length * wanted / (power(spectrum) @ average + 1e-30)) @ spread
+        _scale(spectrum, np.sqrt(length * wanted / (power(spectrum) @ average + 1e-30)) @ spread)
         self.spectrum: NDArray[np.complex128] = spectrum
         self.white: Floats = irfft(spectrum)
         self.levels: Floats = power(spectrum) @ average / length
@@ -109,26 +110,53 @@ def _match(white: Floats, kernel: Floats, lead: int) -> Floats:
     return match
 
 
-def _turn_down_tones(spectra: NDArray[np.complex128]) -> bool:
+@compiled
+def _log_gains(levels: Floats) -> Floats:
+    """Give the logarithm of the power gain that levels each band of each view."""
+    count, found = len(levels) // 2, np.zeros((len(levels), levels.shape[1]))
+    for view in range(len(levels)):
+        floor = _FLOORS[view // count] * loops.highest(levels[view % count])
+        for band in range(levels.shape[1]):
+            found[view, band] = -math.log(levels[view, band] + floor + 1e-200)
+    return found
+
+
+@compiled
+def _scale(spectra: NDArray[np.complex128], gains: Floats) -> NDArray[np.complex128]:
+    """Multiply in place. numpy would first make the gains complex."""
+    for view in range(len(spectra)):
+        for at in range(spectra.shape[1]):
+            value, gain = spectra[view, at], gains[view, at]
+            spectra[view, at] = complex(value.real * gain, value.imag * gain)
+    return spectra
+
+
+def _turn_down_tones(spectra: NDArray[np.complex128], powers: Floats) -> bool:
     """Keep tremor and hum from passing for a rhythm, or from hiding one. Say whether there were any."""
-    powers = power(spectra[: len(spectra) // 2])
+    powers = powers[: len(powers) // 2]
     found = False
     for spectrum, row in zip(spectra, powers * _TILT, strict=False):
-        top = _TREMOR_BIN + int(row[_TREMOR_BIN:_HIGHEST_BIN].argmax())
-        reach = max(_TREMOR_REACH_BINS, round(_TREMOR_WIDTH * top))
-        line = slice(top - reach, top + reach + 1)
-        rest = max(row[_TREMOR_BIN // 2 : line.start].max(), row[line.stop :].max())
-        if row[top] > _TREMOR_POWER * rest:
-            found = True
+        is_tremor, top, reach = _highest_line(row)
+        if is_tremor:
+            found, line = True, slice(top - reach, top + reach + 1)
             spectrum[line] *= np.sqrt(
                 np.minimum(1, np.median(row[top - 2 * reach : top + 2 * reach]) / row[line])
             )
     # Resampling leaves faint copies of a loud hum all over the spectrum. Noise of their size hides them.
-    hum = powers[:, _HIGHEST_BIN:].sum(axis=1, keepdims=True) / powers.shape[1]
-    if (hum > powers[:, :_HIGHEST_BIN].mean(axis=1, keepdims=True)).any():
-        spectra += np.sqrt(_HUM_LEAK * np.vstack([hum, hum])) * _noise()
+    useful, hum = _USEFUL_AND_HUM @ powers.T
+    if (hum > useful).any():
+        spectra += np.sqrt(_HUM_LEAK * np.tile(hum, 2))[:, None] * _noise()
         return True
     return found
+
+
+@compiled
+def _highest_line(powers: Floats) -> tuple[bool, int, int]:
+    """Say whether the highest line is a tremor. Give its bin, and how far it reaches to each side."""
+    top = _TREMOR_BIN + loops.argmax(powers[_TREMOR_BIN:_HIGHEST_BIN])
+    reach = max(_TREMOR_REACH_BINS, round(_TREMOR_WIDTH * top))
+    below, above = powers[_TREMOR_BIN // 2 : top - reach], powers[top + reach + 1 :]
+    return powers[top] > _TREMOR_POWER * max(loops.highest(below), loops.highest(above)), top, reach
 
 
 @lru_cache(maxsize=1)
@@ -138,14 +166,31 @@ def _noise() -> NDArray[np.complex128]:
 
 def _turn_down_bursts(white: Floats, is_there: NDArray[np.bool_]) -> Floats:
     """Weigh each moment by its channel's quietness, or a twitch or a breath would outvote many beats."""
-    steps = white.reshape(2, len(white) // 2, -1, STEP_SAMPLES)
-    loudness = loops.smooth(np.einsum("cst,cst->cs", steps[0], steps[0]), _LOUDNESS_TAPS)
-    ranks = (is_there.sum(axis=1) * _QUIET_SHARE).astype(np.intp)
-    quiet = np.sort(np.where(is_there, loudness, np.inf))[np.arange(len(ranks)), ranks, None]
-    quiet = np.maximum(quiet, _LEAST_QUIET * loudness.mean(axis=1, keepdims=True)) + 1e-30
-    weights = np.maximum(loudness / quiet, 1) ** -_TURN_DOWN * is_there
-    steps *= weights[:, :, None]
-    return np.asarray(weights)
+    waves = white[: len(is_there), : is_there.shape[1] * STEP_SAMPLES].reshape(*is_there.shape, STEP_SAMPLES)
+    loudness = loops.smooth(np.vecdot(waves, waves), _LOUDNESS_TAPS)
+    rising = np.where(is_there, loudness, np.inf)
+    rising.sort()
+    return _weigh_steps(white, is_there, loudness, rising)
+
+
+@compiled
+def _weigh_steps(white: Floats, is_there: NDArray[np.bool_], loudness: Floats, rising: Floats) -> Floats:
+    """Scale both views of each channel in place, and give the weights. `rising` is the sorted loudness."""
+    channel_count, step_count = is_there.shape
+    weights = np.zeros((channel_count, step_count))
+    for channel in range(channel_count):
+        count = 0
+        for step in range(step_count):
+            count += is_there[channel, step]
+        least = _LEAST_QUIET * loops.total(loudness[channel]) / step_count
+        quiet = max(rising[channel, int(count * _QUIET_SHARE)], least) + 1e-30
+        for step in range(step_count):
+            if is_there[channel, step]:
+                weights[channel, step] = max(loudness[channel, step] / quiet, 1.0) ** -_TURN_DOWN
+            for at in range(step * STEP_SAMPLES, (step + 1) * STEP_SAMPLES):
+                white[channel, at] *= weights[channel, step]
+                white[channel_count + channel, at] *= weights[channel, step]
+    return weights
 
 
 @lru_cache(maxsize=4)
