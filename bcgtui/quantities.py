@@ -14,6 +14,7 @@ HEART = Quantity("heart_rate_bpm", "Heart rate", "bpm", least_span=10)
 BREATHING = Quantity("breathing_rate_bpm", "Breathing", "/min", least_span=6)
 OWN_FIELDS = ("rmssd_ms", "sdnn_ms", "pnn50_percent")
 """Quantities of measures that `Vitals` and `Summary` also have as fields."""
+SUMMARY_FIELDS = (*OWN_FIELDS, "time_in_bed_s", "bed_exits")
 
 
 def plotted(start: Start | None) -> list[Quantity]:
@@ -34,7 +35,9 @@ def value_of(holder: Vitals | Summary, key: str) -> float | None:
 
 
 def written(quantity: Quantity, value: float | None) -> str:
-    """Write a value with its unit."""
+    """Write a value with its unit. Seconds that sum up a run are written as hours, minutes and seconds."""
+    if value is not None and value >= 0 and quantity.unit == "s" and quantity.shown == "summary":
+        return clock(value)
     return figure(value, quantity.digits, quantity.unit)
 
 

@@ -36,7 +36,7 @@ class Measures:
     @property
     def watched_kinds(self) -> list[str]:
         """The kinds of episode that were looked for to the end."""
-        return [kind for one in self._running if not one.has_failed for kind in one.kind.episodes]
+        return [kind for one in self._running if one.has_judged for kind in one.kind.episodes]
 
     def add(
         self, events: Sequence[Event], waves_of: Callable[[int], Floats | None], pace: float
@@ -157,6 +157,10 @@ class _Running:
         self._keys = {each.key for each in kind.quantities}
         self._open: dict[str, float] = {}
         self._time_s = 0
+
+    @property
+    def has_judged(self) -> bool:
+        return not self.has_failed and self._measure is not None and bool(self._measure.has_judged)
 
     def take(self, steps: Sequence[Second | int], found: list[list[Measured]]) -> None:
         """A step is a second, or the time at which the run ends."""

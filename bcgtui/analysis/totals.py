@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from bcgtui.analysis.measures import Measures, Tally
-from bcgtui.quantities import OWN_FIELDS
+from bcgtui.quantities import SUMMARY_FIELDS
 from bcgtui_sdk.events import Beat, EpisodeEvent, Event, Movement, Summary, Vitals
 
 _DEAD = ("flat", "missing", "clipping")  # A channel that clips has no kurtosis only if it lies on its limit.
@@ -56,7 +56,7 @@ class Totals:
         watched_s = self._state_s.total() - self._state_s["no-signal"] - self._state_s["empty"]
         intervals, values = self._beat_count - 1, measures.summed_up()
         shown_s = {name: rate.count for name, rate in self._rates.items()} | measures.shown_s()
-        own: dict[str, Any] = {key: values.get(key) for key in OWN_FIELDS}
+        own: dict[str, Any] = {key: values.get(key) for key in SUMMARY_FIELDS}
         return Summary(
             start_time=None,
             duration_s=round(duration_s, 4),

@@ -24,6 +24,7 @@ COMMANDS = {
     "doctor": "Report on ports, Bluetooth, drivers, plugins and the terminal.",
     "info": "Describe a recording.",
     "analyze": "Analyse recordings, or a whole study.",
+    "night": "Tell what happened in a bed: exits, rest, HRV, pauses, rhythm.",
     "score": "Hold detectors against an ECG or another reference.",
     "simulate": "Write a simulated recording with its true beats.",
     "emulate": "Serve an emulated device for another process.",

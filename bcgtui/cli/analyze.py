@@ -19,7 +19,7 @@ from bcgtui.study.finding import find_recordings, inputs_of
 from bcgtui.study.recording import STEM, Request, examine, stem_of
 from bcgtui_sdk import BcgtuiError, UsageError
 
-_EXPORTS = ("beats", "vitals", "rr", "report")
+_EXPORTS = ("beats", "vitals", "rr", "intervals", "epochs", "report")
 _STDOUT = "-"
 
 
@@ -32,6 +32,11 @@ _STDOUT = "-"
 @click.option("--beats", metavar="FILE.csv", help="Write beat times, intervals and confidence.")
 @click.option("--vitals", metavar="FILE.csv", help="Write the vitals of each second.")
 @click.option("--rr", metavar="FILE.txt", help="Write trusted intervals in ms, for HRV programs.")
+@click.option("--intervals", metavar="FILE.csv", help="Write trusted intervals, each with its time.")
+@click.option(
+    "--epochs", metavar="FILE.csv", help="Write a row for each 30 s: in bed, movement, rates, flags."
+)
+@click.option("--from-beats", is_flag=True, help="FILE is a list of beats or intervals, or an ECG.")
 @click.option("--report", metavar="FILE.html", help="Write a report with plots, as one file.")
 @click.option("--reference", metavar="REF", help="Add scores, as `score` gives them. It may hold {stem}.")
 @click.option("--offset", "offset_s", type=shared.Number(), metavar="S", help="As for `score`.")
@@ -62,6 +67,8 @@ def command(
     refuse_sensor_settings(request.settings)
     if request.reference is None and (request.offset_s is not None or request.exclude):
         raise UsageError("--offset and --exclude are for scoring. Add --reference REF.")
+    if request.from_beats and (request.reference or request.detector or request.channels or request.settings):
+        raise UsageError("--from-beats needs no detector, channels or reference. Leave those options out.")
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine, and --scheduler for a cluster. Choose one.")
     for kind, name in exports.items():
@@ -82,6 +89,9 @@ def command(
         raise UsageError(f"--{next(iter(exports))} for several recordings makes a study. Add --out DIR.")
     else:
         _several(given, request, as_json)
+
+
+OPTIONS = [each for each in command.params if each.expose_value]
 
 
 def _one(path: Path, request: Request, exports: Mapping[str, str], force: bool, as_json: bool) -> None:

@@ -59,6 +59,8 @@ def describe_start(start: Start) -> str:
     rates = sorted({channel.rate_hz for channel in start.channels if channel.name in start.analysed})
     at = " and ".join(f"{rate_hz:.7g}" for rate_hz in rates)
     simulated = " (simulated)" if start.simulated else ""
+    if not start.analysed:
+        return f"{start.source}{simulated}"
     return f"{start.source}{simulated}: {', '.join(start.analysed)} at {at} Hz, detector {start.detector}"
 
 

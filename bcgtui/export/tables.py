@@ -12,6 +12,8 @@ from bcgtui.analysis.result import Result
 from bcgtui.files.spreadsheet import csv_line
 
 _VITALS = ("state", "heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms", "sdnn_ms", "pnn50_percent")
+_OF_EPOCHS = ("in_bed", "movement_s", "heart_rate_bpm", "breathing_rate_bpm")
+_EPOCH_S = 30
 
 
 def beats_csv(result: Result) -> Iterator[str]:
@@ -62,6 +64,26 @@ def episodes_by_step(result: Result, step_s: int) -> dict[int, str]:
 def rr_text(result: Result) -> Iterator[str]:
     """Trusted intervals in milliseconds, one a line."""
     return (f"{1000 * beat.interval_s:.0f}\n" for beat in result.beats if beat.interval_s)
+
+
+def intervals_csv(result: Result) -> Iterator[str]:
+    """The intervals of `rr_text`, each with the time of the beat that ends it. Holes keep their length."""
+    yield csv_line(["time_s", "rr_ms"])
+    yield from (
+        csv_line([each.time_s, round(1000 * each.interval_s, 1)]) for each in result.beats if each.interval_s
+    )
+
+
+def epochs_csv(result: Result) -> Iterator[str]:
+    """A row for each 30 s, with the episodes that go on in it as its flags."""
+    yield csv_line(["time_s", "clock_time", "duration_s", *_OF_EPOCHS, "flags"])
+    rows, flags = result.tables.get("epochs", ()), episodes_by_step(result, _EPOCH_S)
+    for number, (row, when) in enumerate(
+        zip(rows, clock_times(result, [row["time_s"] or 0 for row in rows]), strict=True)
+    ):
+        figures = [int(value) if isinstance(value := row[name], bool) else value for name in _OF_EPOCHS]
+        clock_time = when and when.isoformat(timespec="seconds")
+        yield csv_line([row["time_s"], clock_time, row["duration_s"], *figures, flags.get(number)])
 
 
 def clock_times(result: Result, times_s: Iterable[float]) -> list[datetime | None]:

@@ -17,9 +17,10 @@ from bcgtui_sdk import FileError
 RECEIPTS = ".bcgtui-study"
 """The folder, inside a study's results, that says what has been done."""
 
-_TABLE = re.compile(r"(?i)(.+)\.(beats|exclude|rates?|rr|vitals)\.(csv|tsv|txt)")
+_TABLE = re.compile(r"(?i)(.+)\.(beats|exclude|rates?|rr|vitals|intervals|epochs)\.(csv|tsv|txt)")
 _ECG = re.compile(r"(?i)(.+)\.ecg\.\w+")
 _PART = re.compile(r"-part(\d+)")
+_BEATS = re.compile(r"(?i)\.(beats|rr|intervals|ecg)\.")
 _PROSE = re.compile(r"(?i)(readme|licen[cs]e|sha\d+sums|md5sums)\.txt")
 _LONGEST_HEADER_BYTES = 1 << 20
 
@@ -48,7 +49,8 @@ def find_recordings(given: Sequence[Path], request: Request, out: Path | None = 
     }
 
     def is_side_file(file: Path) -> bool:
-        if tagged := _TABLE.fullmatch(file.name) or _ECG.fullmatch(file.name):
+        tagged = _TABLE.fullmatch(file.name) or _ECG.fullmatch(file.name)
+        if tagged and not (request.from_beats and _BEATS.search(file.name)):
             is_stray_table = tagged.re is _TABLE and file not in named
             if is_stray_table or file.parent / tagged[1] in stems:
                 return True

@@ -22,7 +22,13 @@ if TYPE_CHECKING:
 
 STEM = "{stem}"
 _JSON_ROWS = 1000
-_TABLES = {"beats": tables.beats_csv, "vitals": tables.vitals_csv, "rr": tables.rr_text}
+_TABLES = {
+    "beats": tables.beats_csv,
+    "vitals": tables.vitals_csv,
+    "rr": tables.rr_text,
+    "intervals": tables.intervals_csv,
+    "epochs": tables.epochs_csv,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +43,9 @@ class Request:
     offset_s: float | None = None
     exclude: str | None = None
     hindsight: bool = False
+    from_beats: bool = False
+    is_night: bool = False
+    """The summary and the report are laid out for a night."""
 
     def paired_with(self, path: Path) -> Request:
         """With `{stem}` filled in and files named in full, so that it means the same in any process."""
@@ -49,7 +58,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
-    source: OpenFile
+    source: OpenFile | None
+    """None for a list of beats."""
     result: Result
     comparison: Comparison | None = None
     unscored: BcgtuiError | None = None
@@ -76,14 +86,15 @@ class Outcome:
         }
 
     def export(self, kind: str) -> Iterable[str]:
-        """The text of `json`, `report`, `beats`, `vitals` or `rr`."""
+        """The text of `json`, `report`, or one of the tables."""
         if kind == "json":
             return self._json_text()
         if kind == "report":
             from bcgtui.export.report import render
 
             unscored = str(self.unscored or "")
-            return [render(self.result, self.source.read(), self.comparison, unscored, self.excluded)]
+            items = self.source.read() if self.source else ()
+            return [render(self.result, items, self.comparison, unscored, self.excluded)]
         return _TABLES[kind](self.result)
 
     def _json_text(self) -> Iterator[str]:
@@ -111,6 +122,10 @@ def examine(
 
     `alone` leaves the other cores to other jobs.
     """
+    if request.from_beats:
+        from bcgtui.scoring.beat_lists import analyze_beats
+
+        return Outcome(None, analyze_beats(path, request.rate_hz))
     source = open_file(path, request.rate_hz)
     info = source.info
     plan = make_plan(

@@ -280,3 +280,6 @@ class Summary(Event):
     """For the same kinds: how long they lasted in all."""
     failed_measures: Mapping[str, str] = field(default_factory=dict)
     """For each measure that was set aside, by its name: why."""
+    time_in_bed_s: float | None = None
+    bed_exits: int | None = None
+    """Absences between two stays in bed."""

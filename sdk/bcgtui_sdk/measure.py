@@ -62,6 +62,9 @@ class Measure(ABC):
     episodes: ClassVar[Mapping[str, str]] = MappingProxyType({})
     """The kinds of episode that it reports, each with a label for people."""
 
+    has_judged: bool = True
+    """Set it to False in `finish` if no episode could have been seen. Their count is then absent."""
+
     @abstractmethod
     def process(self, second: Second) -> Iterable[Measured]:
         """Take the next second. Give an `Episode` once as it begins, and again as it ends."""

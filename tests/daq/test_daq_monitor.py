@@ -86,7 +86,7 @@ def test_time_outs_that_only_delay_samples_are_no_gap(daq, monitor, path):
 def test_a_clock_that_runs_fast_is_measured_and_warned_of(daq):
     daq.plug("Dev1", "fast-clock")
     with Monitor("ir-array", "--set", "device=Dev1") as monitor:
-        wait_until(lambda: any("too low" in line for line in monitor.messages))
+        wait_until(lambda: any("are corrected" in line for line in monitor.messages))
         assert monitor.stop() == 0
     assert monitor.events[-1]["measured_rate_hz"] == pytest.approx(1.1 * RATE_HZ, rel=0.02)
     assert not monitor.of("gap")

@@ -37,7 +37,7 @@ def test_bursts_are_no_gap_and_a_wrong_rate_shows_through_them(bluez, tmp_path):
     encode = FrameEncoder()
     bluez.add("Mat").play((1.0, b"".join(frames(first, 60, encode))) for first in itertools.count(0, 60))
     with watch(tmp_path / "run.edf") as monitor:
-        wait_until(lambda: any("too low" in line for line in monitor.messages))
+        wait_until(lambda: any("are corrected" in line for line in monitor.messages))
         assert monitor.stop() == 0
     assert monitor.events[-1]["measured_rate_hz"] == pytest.approx(60, rel=0.05)
     values = time_line(tmp_path / "run.edf")[:, 0]

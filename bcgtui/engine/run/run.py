@@ -89,7 +89,9 @@ class Run:
     def send(self, command: Command) -> None:
         """Queue a command. This is safe from any thread, and from a signal handler."""
         self.was_stopped |= command.action == "stop"
-        self._commands.put(command)
+        # Before the first sample, no screen can tell that `r` would end a recording, and so none asks.
+        if not (command.action == "record" and self._analysis is None and self.spec.record):
+            self._commands.put(command)
 
     def wait(self, wait_s: float | None = None) -> bool:
         self._thread.join(wait_s)

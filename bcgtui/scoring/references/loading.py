@@ -49,7 +49,7 @@ def load_reference(ref: str | None, source: OpenFile, rate_hz: float | None = No
                 f"The reference '{ref}' is no file, and no channel of {source.path.name} ({channels}). "
                 "Give a channel, a file or FILE:CHANNEL."
             )
-        truth = _read_other(path, name, rate_hz)
+        truth = read_reference_file(path, name, rate_hz)
         # Annotations bear the name of their record, and count its samples.
         if truth.kind == "annotations" and _is_same(
             path.with_suffix(".hea"), source.path.with_suffix(".hea")
@@ -126,7 +126,7 @@ def _read_own(source: OpenFile, or_ecg: bool) -> Truth:
     )
 
 
-def _read_other(path: Path, name: str, rate_hz: float | None) -> Truth:
+def read_reference_file(path: Path, name: str, rate_hz: float | None) -> Truth:
     if not name and path.is_file() and is_annotation_file(path):
         return read_annotations(path, rate_hz)
     try:
@@ -199,7 +199,7 @@ def _read_ecg(source: OpenFile, index: int) -> Truth:
     channels = [replace(each, role="other") for each in source.info.channels]
     channels[index] = replace(channels[index], role="ecg")
     info = replace(source.info, channels=tuple(channels))
-    result = analyze_items(info, source.read(), make_plan(ecg_detector_name()))
+    result = analyze_items(info, source.read(), make_plan(ecg_detector_name(), measured=False))
     # A beat counts if a trusted interval ends or starts at it.
     trusted = [*(beat.interval_s is not None for beat in result.beats), False]
     beats = [beat for at, beat in enumerate(result.beats) if trusted[at] or trusted[at + 1]]

@@ -45,7 +45,9 @@ class Rhythm:
             begins_s = self._spans[-1].end_s if self._spans else 0.0
             self._posture += phase.activity == "turn"
             posture = POSTURES[self._posture % len(POSTURES)]
-            self._spans.append(Span(phase.activity, begins_s, begins_s + phase.duration_s, posture))
+            self._spans.append(
+                Span(phase.activity, begins_s, begins_s + phase.duration_s, posture, phase.irregular)
+            )
         first = bisect.bisect_right(self._spans, start_s, key=lambda span: span.end_s)
         last = bisect.bisect_right(self._spans, end_s, key=lambda span: span.end_s)
         return self._spans[first : last + 1]
@@ -79,7 +81,7 @@ class Rhythm:
         timing, strength, quirk = self._beat_rng.standard_normal(3)
         if self._scenario.rhythm == "paced":
             ratio = 1 + 0.001 * timing
-        elif self._scenario.rhythm == "irregular":
+        elif self._scenario.rhythm == "irregular" or self.spans(now_s, now_s)[0].irregular:
             ratio = min(
                 max(math.exp(0.2 * timing), self._scenario.shortest_interval_s / self.interval_s), 1.7
             )

@@ -15,6 +15,8 @@ class Phase:
 
     activity: Activity
     duration_s: float
+    irregular: bool = False
+    """The heart is in atrial fibrillation during it."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Span:
     start_s: float
     end_s: float
     posture: str
+    irregular: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,11 +62,16 @@ class Scenario:
 _NOBODY = (Phase("absent", 600),)
 _GETTING_IN = (Phase("absent", 40), Phase("turn", 8))
 _STATIC_LOAD = 400.0
+_PAUSING = (Phase("still", 1100), Phase("held-breath", 25), Phase("still", 1200), Phase("turn", 8))
 _NIGHT = (
     *(Phase("absent", 300), Phase("turn", 12)),
-    *(Phase("still", 1500), Phase("fidget", 4), Phase("still", 900), Phase("turn", 8)) * 6,
+    *(Phase("still", 1500), Phase("fidget", 4), Phase("still", 900), Phase("turn", 8)) * 5,
     *(Phase("absent", 420), Phase("turn", 12)),
-    *(Phase("still", 1100), Phase("held-breath", 25), Phase("still", 1200), Phase("turn", 8)) * 6,
+    *(Phase("still", 1200), Phase("still", 600, irregular=True), Phase("still", 600), Phase("turn", 8)),
+    *_PAUSING * 3,
+    *(Phase("absent", 180), Phase("turn", 12)),
+    *_PAUSING * 2,
+    *(Phase("still", 1423), Phase("fidget", 8), Phase("absent", 300)),
 )
 
 SCENARIOS: dict[str, Scenario] = {
@@ -122,7 +130,11 @@ SCENARIOS: dict[str, Scenario] = {
     "pump": Scenario(description="still, and a pump starts after 60 s", nuisance="pump", nuisance_from_s=60),
     "spikes": Scenario(description="still, with a spike in 1% of the samples", spike_share=0.01),
     "dead-channel": Scenario(description="still, with the last channel unplugged", dead_channel=True),
-    "night": Scenario(description="eight hours in bed", script=_NIGHT, heart_rate_bpm=(52, 66)),
+    "night": Scenario(
+        description="eight hours, with two exits, five breathing pauses and an irregular spell",
+        script=_NIGHT,
+        heart_rate_bpm=(52, 66),
+    ),
     "empty": Scenario(description="nobody there", script=_NOBODY),
     "empty-pump": Scenario(description="nobody there, and a pump", script=_NOBODY, nuisance="pump"),
     "empty-fans": Scenario(
