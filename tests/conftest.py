@@ -11,6 +11,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """Compile once, before the workers start. A test in real time cannot wait for that."""
+    if not hasattr(config, "workerinput"):
+        from bcgtui_sdk.presence.warm_up import warm_up
+
+        warm_up()
+
+
 @pytest.fixture(autouse=True)
 def _own_folders(monkeypatch):
     """Keep each test's runs and profiles apart from the user's. A socket's path must be short."""
