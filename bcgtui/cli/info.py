@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from bcgtui.cli import shared, streams
+from bcgtui.config.about import about_lines
 from bcgtui.files.opening import open_file
 from bcgtui.text import clock, printable
 from bcgtui_sdk import SourceInfo
@@ -43,6 +44,8 @@ def _as_json(info: SourceInfo) -> Any:
             "simulated": info.simulated,
             "left_out": [{"name": name, "reason": reason} for name, reason in info.left_out],
             "notes": info.notes,
+            "subject": info.subject or None,
+            "user_notes": info.user_notes,
         }
     )
 
@@ -56,7 +59,7 @@ def _lines(info: SourceInfo) -> list[str]:
         "SIMULATED" if info.simulated else "",
     ]
     width = max((len(channel.name) for channel in info.channels), default=0)
-    lines = [f"{info.name}: {', '.join(filter(None, facts))}"]
+    lines = [f"{info.name}: {', '.join(filter(None, facts))}", *about_lines(info)]
     for channel, count in zip(info.channels, info.samples, strict=True):
         rate = f"{channel.rate_hz:.7g} Hz" if channel.rate_hz > 0 else "no rate"
         role = channel.note or channel.role

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from bcgtui.cli import shared, streams
+from bcgtui.config.about import check_about
 from bcgtui.config.plan import make_plan
 from bcgtui.config.profiles import load_profiles, profiles_path, save_profile, with_profile
 from bcgtui.config.spec import RunSpec
@@ -50,6 +51,7 @@ def save(name: str, force: bool, **asked: Any) -> None:
     spec = with_profile(RunSpec(**asked), shared.typed_options())
     if not make_feed(spec).live:
         spec = replace(spec, source=str(Path(spec.source).absolute()))
+    check_about(spec.subject, spec.user_notes)
     make_plan(spec.detector, spec.settings)
     if any(":" in url.partition("://")[2].rpartition("@")[0] for url in spec.publish):
         raise UsageError(

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from bcgtui.cli import streams
+from bcgtui.config.about import LONGEST_NOTES, LONGEST_SUBJECT
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -116,6 +117,21 @@ def body_options(function: F) -> F:
     return scenario(seed(function))
 
 
+def about_options(function: F) -> F:
+    """Add `--subject` and `--note`."""
+    subject = click.option(
+        "--subject", metavar="ID", help=f"A code for the person, of up to {LONGEST_SUBJECT} characters."
+    )
+    note = click.option(
+        "--note",
+        "user_notes",
+        multiple=True,
+        metavar="TEXT",
+        help=f"Add a note. Repeat it for more, up to {LONGEST_NOTES:,} characters in all.",
+    )
+    return subject(note(function))
+
+
 def run_options(function: F) -> F:
     """What a profile can hold."""
     record = click.option(
@@ -129,6 +145,7 @@ def run_options(function: F) -> F:
     publish = click.option(
         "--publish", multiple=True, metavar="URL", help="Send to mqtt://HOST or lsl://NAME."
     )
+    function = about_options(function)
     return source_options(detector_option(emulate_option(body_options(record(reference(publish(function)))))))
 
 

@@ -91,6 +91,8 @@ class Plan:
             version=__version__,
             quantities=pipeline.measures.quantities,
             episode_labels=pipeline.measures.episodes,
+            subject=info.subject,
+            user_notes=info.user_notes,
         )
 
 

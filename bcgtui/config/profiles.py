@@ -30,6 +30,8 @@ _KEYS: dict[str, tuple[str, type | tuple[type, ...]]] = {
     "record": ("record", str),
     "reference": ("reference", str),
     "publish": ("publish", list),
+    "subject": ("subject", str),
+    "notes": ("user_notes", list),
 }
 
 
@@ -62,7 +64,11 @@ def with_profile(spec: RunSpec, typed: Container[str] = ()) -> RunSpec:
     saved, unset = _spec_of(spec.source, table), RunSpec(source=spec.source)
     given = {each.name: getattr(spec, each.name) for each in fields(spec)}
     given = {key: value for key, value in given.items() if key in typed or value != getattr(unset, key)}
-    return replace(saved, **{**given, "settings": {**saved.settings, **spec.settings}})
+    added = {
+        "settings": {**saved.settings, **spec.settings},
+        "user_notes": saved.user_notes + spec.user_notes,
+    }
+    return replace(saved, **{**given, **added})
 
 
 def save_profile(name: str, spec: RunSpec | None) -> None:
@@ -104,7 +110,9 @@ def _spec_of(name: str, table: Any) -> RunSpec:
                 f"{where} has an unknown key '{key}'. {suggest(key, _KEYS)} Options go under [{name}.set]."
             )
         field, kind = _KEYS[key]
-        if kind is list and isinstance(value, str):
+        if key == "notes" and isinstance(value, str):
+            value = [value]
+        elif kind is list and isinstance(value, str):
             value = [each.strip() for each in value.split(",") if each.strip()]
         # To Python, true is a number too.
         is_wrong = not isinstance(value, kind) or isinstance(value, bool) != (kind is bool)

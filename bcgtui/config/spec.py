@@ -26,6 +26,8 @@ class RunSpec:
     speed: float = 1.0
     name: str | None = None
     publish: tuple[str, ...] = ()
+    subject: str | None = None
+    user_notes: tuple[str, ...] = ()
     plugin_files: tuple[str, ...] = ()
     hold_at_end: bool = False
     """Stay at the end of a file until told to stop, so that a viewer can seek back."""

@@ -128,3 +128,7 @@ class SourceInfo:
     """The name of the file after this one. The parts are then opened as one recording."""
     clock: tuple[ClockPair, ...] = ()
     """For a file: its clock pairs. Where they show that its rate is wrong, it is read at their rate."""
+    subject: str = ""
+    """The user's code for the person. Empty if there is none."""
+    user_notes: tuple[str, ...] = ()
+    """What the user wrote with `--note`."""

@@ -109,6 +109,10 @@ class Start(Event):
     """Those of all measures."""
     episode_labels: Mapping[str, str] = field(default_factory=dict)
     """For each kind of episode that a measure declares: its label for people."""
+    subject: str = ""
+    """The user's code for the person. Empty if there is none."""
+    user_notes: tuple[str, ...] = ()
+    """What the user wrote with `--note`."""
 
 
 @dataclass(frozen=True)

@@ -188,7 +188,8 @@ def test_two_files_may_share_a_name(tmp_path):
     assert list(found.sensors.classes) == ["one", "two"]
 
 
-HEAVY = {"numba", 
+HEAVY = {
+    "numba",
     "scipy",
     "textual",
     "serial",

@@ -14,6 +14,7 @@ from bcgtui.analysis.guard import Guard
 from bcgtui.analysis.measures import Measures
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.analysis.totals import Totals
+from bcgtui.config.about import check_about, with_about
 from bcgtui.config.plan import make_plan
 from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import NO_VITALS, Command, Failure, Level, Notice, Status
@@ -47,6 +48,7 @@ class Run:
     """Making it checks all that can be checked without the device. `start` sets it going."""
 
     def __init__(self, spec: RunSpec, name: str) -> None:
+        check_about(spec.subject, spec.user_notes)
         self.hub = Hub()
         self.error: Exception | None = None
         self.failure: Failure | None = None
@@ -189,6 +191,7 @@ class Run:
             self._status_at_s = 0.0
 
     def _new_analysis(self, info: SourceInfo) -> Analysis:
+        info = with_about(info, self.spec.subject, self.spec.user_notes)
         return Analysis(info, self._controls.plan, self.feed.live, self.hub, self._fail, self._reference)
 
     def _begin(self, info: SourceInfo) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -127,6 +128,7 @@ class EdfReader(Reader):
             start_time=start_time and start_time + timedelta(seconds=first_onset_s),
             left_out=tuple((label, "empty") for label in layout.empty_labels),
             notes=_losses(layout),
+            subject=_subject(layout),
         )
         if annotations and annotations[0].text.startswith(notes.FORMAT):
             info = self._take_own_notes(info, annotations)
@@ -262,6 +264,14 @@ def _channel(signal: Any, name: str) -> Channel:
         offset=signal.physical_min - low * scale if calibrated else 0.0,
         note=reason,
     )
+
+
+def _subject(layout: Layout) -> str:
+    """Give the patient's code. EDF+ has it before the sex, birthday and name. Plain EDF has free text."""
+    text = _text(layout.header.local_patient_identification).strip("\0 ")
+    if "+" in layout.header.reserved[:4] or re.match(r"\S+ [MFX] (X|\d\d-\w{3}-\d{4})( |$)", text):
+        text = text.partition(" ")[0]
+    return "" if text == "X" else text
 
 
 def _travel(values: Floats) -> float:

@@ -15,7 +15,7 @@ from bcgtui.files.recording import notes
 from bcgtui_sdk import FileError, SourceInfo
 
 # Notes hold no separator and no quote, so those are the spreadsheet's.
-_NOTE = re.compile(rf'^[\s"]*# ({notes.PREFIX}(?:format|run|channel) [^,;\t"\n]*)', re.MULTILINE)
+_NOTE = re.compile(rf'^[\s"]*# ({notes.PREFIX}(?:format|run|channel|subject|note) [^,;\t"\n]*)', re.MULTILINE)
 
 
 class ResavedCsvReader(TableReader):
@@ -25,7 +25,14 @@ class ResavedCsvReader(TableReader):
 
     def __init__(self, path: Path, rate_hz: float | None = None) -> None:
         super().__init__(path, rate_hz)
-        self.info = replace(self.info, sensor=self._run.sensor, simulated=self._run.simulated)
+        run = self._run
+        self.info = replace(
+            self.info,
+            sensor=run.sensor,
+            simulated=run.simulated,
+            subject=run.subject,
+            user_notes=run.user_notes,
+        )
 
     def load(self, path: Path) -> Table:
         text, self._opening = Text(path), notes.Opening(path.name)

@@ -20,7 +20,8 @@ class CsvWriter(Writer):
     def __init__(self, file: SafeFile, info: SourceInfo, continues: str) -> None:
         super().__init__(file, info.channels)
         self._column_count = len(info.channels)
-        opening = [FIRST_LINE, *(f"# {text}" for text in notes.opening_notes(info, continues=continues))]
+        texts = [*notes.opening_notes(info, continues=continues), *notes.user_notes(info)]
+        opening = [FIRST_LINE, *(f"# {text}" for text in texts)]
         names = csv_line(["time_s", *(printable(channel.name) for channel in info.channels)])
         file.append(("\n".join(opening) + "\n" + names).encode(errors="replace"))
 

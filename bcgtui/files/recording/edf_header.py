@@ -93,7 +93,7 @@ def build_header(
         " ", "_"
     )
     fields = [
-        ("X X X X", 80),
+        (f"{_patient_code(info.subject)} X X X", 80),
         (f"Startdate {date} X X {equipment}", 80),
         (f"{start:%d.%m.%y}", 8),
         (f"{start:%H.%M.%S}", 8),
@@ -112,6 +112,12 @@ def header_field(value: object, width: int) -> bytes:
     """Printable ASCII only. The notes keep names and units whole."""
     plain = unicodedata.normalize("NFKD", str(value))
     return "".join(char for char in plain if " " <= char <= "~")[:width].ljust(width).encode()
+
+
+def _patient_code(subject: str) -> str:
+    """EDF+ wants ASCII with no spaces. A code with letters left out could be another person's."""
+    fits = subject.isascii() and subject.isprintable() and 0 < len(subject) <= 80 - len(" X X X")
+    return subject.replace(" ", "_") if fits else "X"
 
 
 def _label(name: str, number: int) -> str:

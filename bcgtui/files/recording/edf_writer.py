@@ -46,6 +46,8 @@ class EdfWriter(Writer):
         # The first record holds all the opening notes, so that the shortest file explains itself.
         opening = b"".join(tal(0, text) for text in notes.opening_notes(info, shifts, continues))
         self._annotations = Annotations(opening, file.patch)
+        for text in notes.user_notes(info):
+            self._annotations.add_remark(tal(0, text))
         self._room_bytes = math.ceil((len(opening) + _SPARE_BYTES) / 6) * 6
         self._free_bytes = 0
         self._record_count = 0

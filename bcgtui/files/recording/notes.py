@@ -20,6 +20,7 @@ PREFIX = "bcgtui:"
 FORMAT = f"{PREFIX}format"
 END = f"{PREFIX}end"
 MISSING = f"{PREFIX}missing"
+_SUBJECT, _USER_NOTE = f"{PREFIX}subject", f"{PREFIX}note"
 # MNE leaves spans whose name starts with BAD out of its analyses.
 GAP = "BAD_gap"
 # EDFlib cuts a longer annotation short.
@@ -116,6 +117,7 @@ def opening_notes(info: SourceInfo, shifts: Sequence[int] = (), continues: str =
         note(FORMAT, {"version": FORMAT_VERSION, "software": __version__}),
         note(f"{PREFIX}run", {key: value for key, value in run.items() if value}),
         *_packed(f"{PREFIX}options", info.settings),
+        *_in_pieces(_SUBJECT, info.subject),
     ]
     before = _channel_fields(Channel("", 0), 0)
     for channel, shift in zip(info.channels, shifts or [0] * len(info.channels), strict=True):
@@ -128,6 +130,11 @@ def opening_notes(info: SourceInfo, shifts: Sequence[int] = (), continues: str =
     return notes
 
 
+def user_notes(info: SourceInfo) -> list[str]:
+    """Give the user's own notes. They follow the opening, whose length sets the size of every EDF record."""
+    return [piece for text in info.user_notes for piece in _in_pieces(_USER_NOTE, text)]
+
+
 class Opening:
     """Reads the opening notes back."""
 
@@ -135,6 +142,7 @@ class Opening:
         self._name = name
         self._run: Fields = {}
         self._settings: Fields = {}
+        self._texts: dict[str, list[str]] = {_SUBJECT: [], _USER_NOTE: []}
         self._last_channel = _channel_fields(Channel("", 0), 0)
         self.channels: list[Channel] = []
         self.shifts: list[int] = []
@@ -149,6 +157,9 @@ class Opening:
             self._run = fields
         elif kind == f"{PREFIX}options":
             self._settings |= fields
+        elif kind in self._texts:
+            before = self._texts[kind].pop() if "more" in fields and self._texts[kind] else ""
+            self._texts[kind].append(before + fields.get("text", fields.get("more", "")))
         elif kind == f"{PREFIX}channel":
             self._last_channel |= fields
             self.channels.append(_channel(self._last_channel))
@@ -170,6 +181,8 @@ class Opening:
             part_before=self._run.get("continues", ""),
             part_after=(end or {}).get("next", ""),
             clock=tuple(each for each in remarks if isinstance(each, ClockPair)),
+            subject="".join(self._texts[_SUBJECT]) or info.subject,
+            user_notes=tuple(self._texts[_USER_NOTE]),
         )
 
 
@@ -181,6 +194,16 @@ def _packed(kind: str, fields: Mapping[str, str]) -> list[str]:
             notes.append(kind)
         notes[-1] += pair
     return notes
+
+
+def _in_pieces(kind: str, text: str) -> list[str]:
+    """Write a text as notes that are each short enough: `text=` begins it, and `more=` goes on."""
+    pieces: list[str] = []
+    for char in map(quote_plus, text):
+        if not pieces or len(pieces[-1] + char) > LONGEST_NOTE_BYTES:
+            pieces.append(f"{kind} {'more' if pieces else 'text'}=")
+        pieces[-1] += char
+    return pieces
 
 
 def _channel_fields(channel: Channel, shift: int) -> Fields:
