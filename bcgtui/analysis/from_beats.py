@@ -16,9 +16,9 @@ from bcgtui_sdk.events import Beat, Event, Vitals
 _POSSIBLE_S = (0.24, 2.4)
 _NEIGHBOURS = 5  # On each side.
 # In usual intervals. One this long lacks a beat: in any rhythm, and where the neighbours are even.
-_MISSED, _MISSED_IF_EVEN = 1.85, 1.6
-_EVEN_SHARE = 0.06
-_SPLIT = 1.15  # Two intervals that together are no longer have a false beat between them.
+_MISSED, _MISSED_IF_EVEN = 1.8, 1.55
+_MOST, _EVEN_SHARE = 0.7, 0.1  # Even neighbours: this many lie this near to the usual interval.
+_SPLIT = 1.1  # Two intervals that together are no longer have a false beat between them.
 _LEAST_RATE_S = 5.0
 _STALE_S = 3.0
 _PIECE_S = 600
@@ -69,8 +69,9 @@ def _is_trusted(lengths_s: Floats) -> NDArray[np.bool_]:
         return is_possible
     lengths_s = lengths_s.clip(0, 2 * _POSSIBLE_S[1])
     around = sliding_window_view(np.pad(lengths_s, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
-    usual_s = np.median(around, axis=1)
-    is_even = np.median(np.abs(around - usual_s[:, None]), axis=1) < _EVEN_SHARE * usual_s
+    # Above the middle, or the long intervals of an alternating rhythm would pass for missed beats.
+    usual_s = np.quantile(around, _MOST, axis=1)
+    is_even = np.quantile(np.abs(around - usual_s[:, None]), _MOST, axis=1) < _EVEN_SHARE * usual_s
     is_missed = lengths_s > np.where(is_even, _MISSED_IF_EVEN, _MISSED) * usual_s
     is_split = is_even[1:] & (lengths_s[1:] + lengths_s[:-1] < _SPLIT * usual_s[1:])
     return np.asarray(is_possible & ~is_missed & ~np.append(is_split, False) & ~np.append(False, is_split))

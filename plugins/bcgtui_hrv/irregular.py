@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable
+from statistics import median
 
 from bcgtui_sdk import Episode, Interval
 
@@ -14,8 +15,10 @@ LATEST_S = 150
 """An episode is known this long at most after it begins."""
 
 _WINDOW_S = 60
-_LEAST_CHANGES = 15  # At each lag.
+_LAGS = (4, 6)  # At least, and at most. A slow breath takes six beats.
+_LEAST_PAIRS = 15  # At each lag.
 _LEAST_CHANGE = 0.07
+_SWINGING = -0.55  # The correlation of intervals that lie half a deep breath apart.
 _NEAR, _MOST_NEAR_SHARE = 0.025, 0.17
 _SURE_STEPS = 3
 _LONGEST_BREAK_S = 40
@@ -31,12 +34,17 @@ def is_irregular(intervals: Iterable[Interval]) -> bool | None:
     for each in intervals:
         lengths_s.append(each.duration_s)
         runs.append(run := run + 1 if each.follows and runs else 0)
-    for lag in range(1, 5):
-        pairs = zip(lengths_s, lengths_s[lag:], runs[lag:], strict=False)
-        changes = sorted([abs(after - before) for before, after, run in pairs if run >= lag])
-        if len(changes) < _LEAST_CHANGES:
-            return None
-        if changes[len(changes) // 2] < _LEAST_CHANGE * sorted(lengths_s)[len(lengths_s) // 2]:
+    usual_s = median(lengths_s or [0])
+    for lag in range(1, _LAGS[1] + 1):
+        lagged = zip(lengths_s, lengths_s[lag:], runs[lag:], strict=False)
+        pairs = [(before - usual_s, after - usual_s) for before, after, run in lagged if run >= lag]
+        if len(pairs) < _LEAST_PAIRS:
+            if lag <= _LAGS[0]:
+                return None
+            break
+        if median([abs(after - before) for before, after in pairs]) < _LEAST_CHANGE * usual_s:
+            return False
+        if sum([a * b for a, b in pairs]) < _SWINGING * sum([a * a + b * b for a, b in pairs]) / 2:
             return False
     lengths_s.sort()
     near = sum(bisect_right(lengths_s, each * (1 + _NEAR)) - at - 1 for at, each in enumerate(lengths_s))

@@ -16,7 +16,7 @@ _SLOW_RATE_HZ = 5
 _SMOOTHED_S = 2  # A bell of this length leaves little of a heart from 50 bpm up.
 _WINDOW_S = 10
 _LEARNT_S, _LEARN_EVERY_S = 30, 10
-_USUAL_OF = 9  # The usual swing is the median of this many.
+_USUAL_OF = (3, 9)  # The usual swing is the median of at least and at most this many. Noise gives one or two.
 _PLAIN_CORRELATION = -0.4  # Of the wave with itself, half a breath later.
 # As shares of the usual swing.
 _STOPPED, _RESUMED, _NORMAL = 0.2, 0.3, 0.5
@@ -81,7 +81,7 @@ class BreathingPauses(Measure):
     def _forget(self) -> None:
         self._filled_s = self._learnt_s = 0
         self._plain_s = self._normal_s = -_REMEMBERED_S
-        self._seen: deque[Floats] = deque(maxlen=_USUAL_OF)
+        self._seen: deque[Floats] = deque(maxlen=_USUAL_OF[1])
         self._usual: Floats | None = None
         """For each channel: 1 over its usual swing, or 0 if it shows no breathing."""
 
@@ -107,8 +107,12 @@ class BreathingPauses(Measure):
         lag = max(1, round(30 / rate_bpm * _SLOW_RATE_HZ))
         is_plain = (wave[lag:] * wave[:-lag]).mean(axis=0) < _PLAIN_CORRELATION * np.square(wave).mean(axis=0)
         if (is_plain := is_plain & is_sound).any():
+            if now_s - self._plain_s > _REMEMBERED_S:
+                self._seen.clear()
+                self._usual = None
             self._plain_s = now_s
             self._seen.append(self._swings() * is_plain)
+        if is_plain.any() and len(self._seen) >= _USUAL_OF[0]:
             usual = np.sort(self._seen, axis=0)[(len(self._seen) - 1) // 2]
             self._usual = (
                 np.divide(1, usual, out=np.zeros_like(usual), where=usual > 0) if usual.any() else None

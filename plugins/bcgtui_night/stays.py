@@ -78,6 +78,8 @@ class Stays:
     def _boundary_s(self, in_bed: bool) -> int:
         """Find when the change happened. A stay has in it the movements of getting in and out."""
         before = [each for each in self._held if each.time_s <= self._other_from_s]
+        if in_bed and len(before) < len(self._held) and self._held[len(before)].is_moving:
+            before.append(self._held[len(before)])
         while before and before[-1].verdict is None and before[-1].has_signal and not before[-1].is_moving:
             before.pop()
         if self._state is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from bcgtui.scoring.live import LiveTally
 from bcgtui.scoring.references.loading import ecg_detector_name
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, Stage
 from bcgtui_sdk.events import Beat, Event, Summary, Vitals
+from bcgtui_sdk.presence.warm_up import warm_up
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,14 @@ class Analysis:
         return replace(summary, reference=self._tally.tally if self._tally else None)
 
     def _run(self) -> None:
+        is_cold = self._live
         while (task := self.tasks.get()) is not None and not self._is_abandoned:
             self._do(task)
+            if is_cold and self.pipeline.time_s >= 1:
+                # After an install this compiles for some seconds, while there is no rate to show anyway.
+                is_cold = False
+                with contextlib.suppress(Exception):  # the pipeline will meet the same fault, and report it
+                    warm_up()
         if not self._is_abandoned:
             self._do(None)
         if isinstance(self._guard, Watchdog):
