@@ -34,7 +34,15 @@ def analyze(
 ) -> Result:
     """Analyse a file, or an array with a row for each sample.
 
-    `detector` is a name or a class, and `options` are its options. `hindsight` looks ahead as well as back.
+    Args:
+        rate_hz: The sample rate. An array needs it. For a file, it overrules the file's own.
+        detector: A name or a class. Without it, a recording's own detector is used, or else the default.
+        channels: The names of those to analyse, if not all that carry vibration.
+        options: The detector's options.
+        hindsight: Look ahead as well as back, as `bcgtui night` does.
+
+    Returns:
+        What `bcgtui analyze --json` prints: beats, vitals, episodes, tables and the summary.
     """
     is_class = isinstance(detector, type) and issubclass(detector, Detector) and hasattr(detector, "name")
     if not (detector is None or isinstance(detector, str) or is_class):
@@ -69,7 +77,14 @@ def stream(
 ) -> Generator[Event, None, None]:
     """Yield the events of a sensor, a profile or a file, from `Start` to `Summary`.
 
-    `settings` are those of `--set`. Leaving the loop stops the run and closes its recording.
+    Leaving the loop stops the run and closes its recording.
+
+    Args:
+        settings: The options that `--set` takes.
+        emulate: Read the sensor's emulator, with simulated data.
+        record: The file to record to.
+        duration_s: Stop after this long.
+        speed: For a file or an emulator: this many times real time. 0 is as fast as it can.
     """
     from bcgtui.config.profiles import with_profile
     from bcgtui.config.spec import RunSpec

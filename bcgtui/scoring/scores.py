@@ -71,10 +71,14 @@ def score(
     counting: Counting = "nearest",
     same_clock: bool = True,
 ) -> Scores:
-    """Hold a run's beats and vitals against beat times, or a rate, on the run's time line.
+    """Compare a run's beats and vitals with a reference. `docs/scoring.md` defines each figure.
 
-    Other events are passed over, but a summary says where the run ends. `same_clock` is False for a
-    reference that was moved until it fitted: the sensor's delay went into that move, and is unknown.
+    Args:
+        events: Beats and vitals. A summary says where the run ends, and other events are skipped.
+        reference: Beat times in seconds, or a rate, on the run's time line.
+        excluded: Spans that are not judged.
+        counting: How beats are matched.
+        same_clock: False for a reference that was moved until it fitted. The sensor's delay is then unknown.
     """
     events = list(events)
     beats = [each for each in events if isinstance(each, Beat)]

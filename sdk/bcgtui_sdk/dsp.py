@@ -68,7 +68,7 @@ def _run_sections(sections: Floats, columns: Floats, state: Floats) -> None:
 
 
 def butterworth(low_hz: float | None, high_hz: float | None, rate_hz: float, order: int = 2) -> Iir:
-    """A band-pass, or with one edge left as None a low-pass or a high-pass."""
+    """Make a Butterworth band-pass. With one edge None, it is a low-pass or a high-pass."""
     edges_hz = [edge for edge in (low_hz, high_hz) if edge is not None]
     _check_edges(edges_hz, rate_hz)
     kind = "lowpass" if low_hz is None else "highpass" if high_hz is None else "bandpass"
@@ -132,7 +132,7 @@ class Fir:
 
 
 def fir_band_pass(low_hz: float, high_hz: float, rate_hz: float, length_s: float, beta: float = 3.4) -> Fir:
-    """A linear-phase band-pass with a Kaiser window. The default `beta` stops 40 dB. No offset passes."""
+    """Make a linear-phase band-pass with a Kaiser window. The default `beta` stops 40 dB, and any offset."""
     from scipy.signal import firwin
 
     _check_edges([low_hz, high_hz], rate_hz)
@@ -144,7 +144,7 @@ def fir_band_pass(low_hz: float, high_hz: float, rate_hz: float, length_s: float
 
 
 def moving_average(samples: int) -> Fir:
-    """The mean of the last few samples."""
+    """Make a filter that gives the mean of the last `samples` samples."""
     return Fir(np.full(samples, 1 / samples))
 
 
@@ -183,19 +183,19 @@ def hold_last(before: Floats, samples: Floats, absent: NDArray[np.bool_]) -> Flo
 
 
 def local_maxima(values: Floats) -> NDArray[np.intp]:
-    """Where values stop rising. The two ends never count."""
+    """Give the indices at which the values stop rising. The two ends never count."""
     return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
 
 
 def peak_offset(before: Floats | float, peak: Floats | float, after: Floats | float) -> Floats:
-    """How far the top of a parabola through three samples lies from the middle one, from -0.5 to 0.5."""
+    """Give how far the top of a parabola through three samples lies from the middle one: -0.5 to 0.5."""
     bend = np.asarray(before - 2 * peak + after, float)
     offset = np.divide(before - after, 2 * bend, out=np.zeros(bend.shape), where=bend < 0)
     return np.asarray(np.minimum(np.maximum(offset, -0.5), 0.5))
 
 
 def kurtosis(samples: Floats, axis: int = 0) -> Floats:
-    """Pearson's kurtosis: 3 for Gaussian noise, and NaN for a flat line."""
+    """Give Pearson's kurtosis: 3 for Gaussian noise, and NaN for a flat line."""
     squares = np.square(samples - samples.mean(axis, keepdims=True))
     power = np.asarray(squares.mean(axis)) ** 2
     unknown = np.full(power.shape, np.nan)
