@@ -27,6 +27,19 @@ def clock(duration_s: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
 
 
+def length(duration_s: float) -> str:
+    """Write a length of time in words, so that nobody takes it for a time of day."""
+    minutes, seconds = divmod(round(duration_s), 60)
+    if minutes < 10:
+        return " ".join([f"{minutes} min"] * bool(minutes) + [f"{seconds} s"] * bool(seconds or not minutes))
+    hours, minutes = divmod(round(duration_s / 60), 60)
+    return " ".join([f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def figure(value: float | None, digits: int = 0, unit: str = "") -> str:
     """A number with its unit, or a dash where there is none."""
     return "-" if value is None or math.isnan(value) else f"{value:.{digits}f} {unit}".rstrip()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import click
 
 from bcgtui.cli import shared, streams
 from bcgtui.cli.summary import describe, progress_bar
+from bcgtui.config.about import check_about, parse_start_time
 from bcgtui.config.plan import make_plan, refuse_sensor_settings
 from bcgtui.export.report import require_libraries
 from bcgtui.files.outputs import check_ending, check_output
@@ -28,6 +30,8 @@ _STDOUT = "-"
 @shared.detector_option
 @shared.hindsight_option
 @shared.source_options
+@shared.about_options
+@click.option("--start-time", metavar="DATE_TIME", help="When the recording began, as in 2025-03-01T22:30.")
 @shared.json_option
 @click.option("--beats", metavar="FILE.csv", help="Write beat times, intervals and confidence.")
 @click.option("--vitals", metavar="FILE.csv", help="Write the vitals of each second.")
@@ -64,6 +68,11 @@ def command(
     """
     exports = {kind: name for kind in _EXPORTS if (name := asked.pop(kind)) is not None}
     request = Request(**asked)
+    check_about(request.subject, request.user_notes)
+    if request.start_time is not None:
+        if len(given) > 1 or given[0].is_dir():
+            raise UsageError("--start-time is for one recording. Analyse each by itself, also with --out.")
+        request = replace(request, start_time=parse_start_time(request.start_time))
     refuse_sensor_settings(request.settings)
     if request.reference is None and (request.offset_s is not None or request.exclude):
         raise UsageError("--offset and --exclude are for scoring. Add --reference REF.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 
 from bcgtui.engine.messages import InternalEvent
-from bcgtui.quantities import Mean, episode_text, hrv_left_out, measure_rows, plotted, value_of
+from bcgtui.quantities import Mean, Moment, episode_text, hrv_left_out, measure_rows, plotted, value_of
 from bcgtui.text import clock, dead_channels, figure, printable, spike_counts, table
 from bcgtui_sdk.events import (
     EpisodeEvent,
@@ -64,7 +64,7 @@ def describe_start(start: Start) -> str:
     return f"{start.source}{simulated}: {', '.join(start.analysed)} at {at} Hz, detector {start.detector}"
 
 
-def summary_lines(summary: Summary, start: Start | None = None) -> list[str]:
+def summary_lines(summary: Summary, start: Start | None = None, moment: Moment | None = None) -> list[str]:
     states = ", ".join(f"{state} {clock(seconds)}" for state, seconds in summary.state_s.items())
     beats = f"{summary.beat_count:,} beat{'s' * (summary.beat_count != 1)}"
     hrv = Mean.of(summary, "rmssd_ms").words(
@@ -72,6 +72,7 @@ def summary_lines(summary: Summary, start: Start | None = None) -> list[str]:
         f"pNN50 {figure(summary.pnn50_percent, 0, '%').replace(' ', '')}"
     )
     rows = {
+        "Subject": start.subject if start else "",
         "Summary": f"{clock(summary.duration_s)}, {summary.samples:,} samples, {summary.lost_samples:,} lost",
         "Heart rate": f"{Mean.of(summary, 'heart_rate_bpm').text('bpm')}; {beats}, "
         f"coverage {summary.coverage:.0%}",
@@ -89,9 +90,16 @@ def summary_lines(summary: Summary, start: Start | None = None) -> list[str]:
         "Unpublished": f"{summary.unpublished:,} messages" if summary.unpublished else "",
         "Recorded": ", ".join(summary.recordings),
     }
+    if start and not start.channels:
+        # A list of beats says nothing of these, and a 0 would.
+        rows |= {"Summary": clock(summary.duration_s), "Breathing": "", "Movements": ""}
     if tally := summary.reference:
         rows["Reference"] = f"{tally.true:,} true, {tally.false:,} false, {tally.missed:,} missed"
     lines = [printable(f"{label:12}{text}") for label, text in rows.items() if text]
-    if measured := measure_rows(start, summary):
+    lines += [
+        printable(f"{'' if at else 'Notes':12}{text}")
+        for at, text in enumerate(start.user_notes if start else ())
+    ]
+    if measured := measure_rows(start, summary, moment):
         lines += ["", *table(measured)]
     return lines + [printable(text) for text in summary.failed_measures.values()]

@@ -1,4 +1,4 @@
-"""What plain `bcgtui analyze` prints: a short summary, and a progress bar while it works."""
+"""What `bcgtui analyze` and `night` print: a summary, and a progress bar while it works."""
 
 from __future__ import annotations
 
@@ -8,15 +8,21 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import click
 
+from bcgtui.analysis.result import Result
 from bcgtui.cli import streams
 from bcgtui.cli.lines import describe_start, summary_lines
+from bcgtui.cli.night_summary import night_paragraphs, wrapped
+from bcgtui.config.about import about_lines
+from bcgtui.export import night
 from bcgtui.export.report.facts import score_rows, why_no_rate
+from bcgtui.export.times import moment
 from bcgtui.quantities import BREATHING, HEART, Mean, value_of
 from bcgtui.study.recording import Outcome
-from bcgtui.text import ASCII_BARS, BARS, printable, sparkline
+from bcgtui.text import ASCII_BARS, BARS, counted, printable, sparkline
 
 _LABEL_WIDTH = 12
 _RANGE_WIDTH = 18
@@ -25,11 +31,36 @@ _STEPS = 1000
 
 
 def describe(outcome: Outcome) -> str:
-    result = outcome.result
-    width = min(max(shutil.get_terminal_size().columns, 50), 120) - _LABEL_WIDTH - _RANGE_WIDTH
+    result, columns = outcome.result, min(max(shutil.get_terminal_size().columns, 50), 120)
+    paragraphs = _night(result, columns) if outcome.is_night else _plain(result, columns)
+    if outcome.comparison:
+        scores = [f"{label:24}{text}" for label, text in score_rows(outcome.comparison, outcome.excluded)]
+        paragraphs.append([*scores, *outcome.comparison.reference.notes])
+    return "\n\n".join("\n".join(map(printable, each)) for each in paragraphs if any(each))
+
+
+def _night(result: Result, columns: int) -> list[list[str]]:
+    def lines(*texts: str) -> list[str]:
+        return [line for text in texts for line in wrapped(text, columns)]
+
+    source, lost_s = result.source, sum(gap.duration_s for gap in result.gaps)
+    hint = "" if source.start_time else "For times of day, add --start-time."
+    gaps = f"Signal lost: {counted(len(result.gaps), 'gap')}, {lost_s:g} s in all." * bool(result.gaps)
+    markers = f"{counted(len(result.markers), 'marker')}: see --report or --json." * bool(result.markers)
+    return [
+        lines(describe_start(source), *about_lines(source), night.period(result), hint),
+        lines(why_no_rate(result)),
+        *night_paragraphs(result, columns, streams.shows_unicode()),
+        lines(gaps, markers, *source.notes, night.LIMITS),
+    ]
+
+
+def _plain(result: Result, columns: int) -> list[list[str]]:
+    width = columns - _LABEL_WIDTH - _RANGE_WIDTH
     bars = BARS if streams.shows_unicode() else ASCII_BARS
     # The notes above the summary already tell of these.
-    lines = summary_lines(replace(result.summary, spikes={}, dead_s={}, failed_measures={}), result.source)
+    summary = replace(result.summary, spikes={}, dead_s={}, failed_measures={})
+    lines = summary_lines(summary, result.source, partial(moment, result))
     for rate in (HEART, BREATHING):
         values = [value_of(each, rate.key) for each in result.vitals]
         known = [value for value in values if value is not None]
@@ -46,11 +77,7 @@ def describe(outcome: Outcome) -> str:
     }
     end = lines.index("") if "" in lines else len(lines)
     lines[end:end] = [f"{label:{_LABEL_WIDTH}}{text}" for label, text in rows.items() if text]
-    paragraphs = [[describe_start(result.source), *result.source.notes], lines, [why_no_rate(result)]]
-    if outcome.comparison:
-        scores = [f"{label:24}{text}" for label, text in score_rows(outcome.comparison, outcome.excluded)]
-        paragraphs.append([*scores, *outcome.comparison.reference.notes])
-    return "\n\n".join("\n".join(map(printable, each)) for each in paragraphs if any(each))
+    return [[describe_start(result.source), *result.source.notes], lines, [why_no_rate(result)]]
 
 
 @contextlib.contextmanager

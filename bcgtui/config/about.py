@@ -1,9 +1,11 @@
-"""What the user says about a recording: who it is of, and notes."""
+"""What the user says about a recording: who it is of, when it began, and notes."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime
 from typing import TypeVar
 
 from bcgtui_sdk import SourceInfo, UsageError
@@ -14,6 +16,7 @@ Described = TypeVar("Described", SourceInfo, Start)
 LONGEST_SUBJECT = 64
 LONGEST_NOTES = 2000
 MOST_NOTES = 20
+_YEARS = range(1971, 2201)  # Windows cannot count the seconds of an earlier time.
 
 
 def check_about(subject: str | None, notes: Sequence[str]) -> None:
@@ -32,6 +35,20 @@ def check_about(subject: str | None, notes: Sequence[str]) -> None:
         "".join([subject or "", *notes]).encode()
     except UnicodeError:
         raise UsageError("The subject or a note is not valid UTF-8. Set your terminal to UTF-8.") from None
+
+
+def parse_start_time(text: str) -> str:
+    """Give the ISO 8601 form of a date with a time. Half of it would be a guess."""
+    try:
+        start = datetime.fromisoformat(text.strip())
+    except ValueError:
+        start = None
+    if start is None or not re.search(r"\d[T ]\d", text) or start.year not in _YEARS:
+        raise UsageError(
+            f"--start-time needs a date from {_YEARS[0]} to {_YEARS[-1]} and a time, not '{text}'. "
+            "Write it as in 2025-03-01T22:30."
+        )
+    return start.isoformat(timespec="milliseconds")
 
 
 def with_about(source: Described, subject: str | None, notes: Sequence[str]) -> Described:

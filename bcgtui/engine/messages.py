@@ -162,6 +162,8 @@ class Status(InternalEvent):
     paused: bool = False
     in_bed: bool | None = None
     heart_rate_from: RateSource | None = None
+    was_interrupted: bool = False
+    """The run has had a gap, or another state. From then on, people see `starting` as `settling`."""
 
 
 NO_VITALS = {"state": "no-signal", "heart_rate_bpm": None, "in_bed": None, "heart_rate_from": None}
@@ -175,7 +177,7 @@ def status_table(statuses: Sequence[Status]) -> list[str]:
             each.name,
             clock(each.time_s),
             f"ok, {each.measured_rate_hz:.4g} Hz" if each.rate_error and each.link == "ok" else each.link,
-            each.state,
+            "settling" if each.state == "starting" and each.was_interrupted else each.state,
             figure(each.heart_rate_bpm, 0, "bpm"),
             "FAILED" if each.recording_problem else each.recording or "-",
             f"{each.source} (simulated)" if each.simulated else each.source,

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta
+from collections.abc import Iterator
 
 import numpy as np
 
 from bcgtui.analysis.result import Result
+from bcgtui.export.times import clock_times
 from bcgtui.files.spreadsheet import csv_line
 
 _VITALS = ("state", "heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms", "sdnn_ms", "pnn50_percent")
 _OF_EPOCHS = ("in_bed", "movement_s", "heart_rate_bpm", "breathing_rate_bpm")
 _EPOCH_S = 30
+_SIGNIFICANT_DIGITS = 6
 
 
 def beats_csv(result: Result) -> Iterator[str]:
@@ -27,9 +28,11 @@ def vitals_csv(result: Result) -> Iterator[str]:
         f"{name} {what}" for name in result.source.analysed for what in ("kurtosis", "quality", "used")
     ]
     # New columns go last, so that a script which counts columns still finds the old ones.
-    keys = [
-        each.key for each in result.source.quantities if each.shown != "summary" and each.key not in _VITALS
-    ]
+    keys = {
+        each.key: each.digits
+        for each in result.source.quantities
+        if each.shown != "summary" and each.key not in _VITALS
+    }
     later = ["in_bed", "heart_rate_from", "episodes", *keys]
     yield csv_line(["time_s", "clock_time", *_VITALS, "marker", *per_channel, *later])
     episodes = episodes_by_step(result, 1)
@@ -44,7 +47,8 @@ def vitals_csv(result: Result) -> Iterator[str]:
         clock_time = when and when.isoformat(timespec="milliseconds")
         marker_text = " | ".join(markers.get(row.time_s, ()))
         in_bed = None if row.in_bed is None else int(row.in_bed)
-        rest = [in_bed, row.heart_rate_from, episodes.get(row.time_s - 1), *map(row.values.get, keys)]
+        values = [_rounded(row.values.get(key), digits) for key, digits in keys.items()]
+        rest = [in_bed, row.heart_rate_from, episodes.get(row.time_s - 1), *values]
         yield csv_line([row.time_s, clock_time, *vitals, marker_text, *channels, *rest])
 
 
@@ -86,14 +90,6 @@ def epochs_csv(result: Result) -> Iterator[str]:
         yield csv_line([row["time_s"], clock_time, row["duration_s"], *figures, flags.get(number)])
 
 
-def clock_times(result: Result, times_s: Iterable[float]) -> list[datetime | None]:
-    """Wall-clock times. A recording's clock pairs take out the drift of the device's own clock."""
-    wanted_s = np.fromiter(times_s, float)
-    if result.source.start_time is None:
-        return [None] * len(wanted_s)
-    start = datetime.fromisoformat(result.source.start_time)
-    if result.clock:
-        pairs_s = np.array([pair.sample for pair in result.clock]) / result.source.channels[0].rate_hz
-        drift_s = np.array([pair.unix_s for pair in result.clock]) - start.timestamp() - pairs_s
-        wanted_s += np.interp(wanted_s, pairs_s, drift_s)
-    return [start + timedelta(seconds=each) for each in wanted_s.tolist()]
+def _rounded(value: float | None, decimals: int) -> float | None:
+    """Keep six significant digits, and at least the decimals that people are shown."""
+    return value and round(value, max(decimals, _SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(abs(value)))))

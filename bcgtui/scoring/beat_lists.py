@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from bcgtui.analysis.from_beats import events_from_beats
@@ -12,10 +12,11 @@ from bcgtui.analysis.guard import Guard
 from bcgtui.analysis.measures import Measures
 from bcgtui.analysis.result import Result, result_of
 from bcgtui.analysis.totals import Totals
+from bcgtui.files.opening import open_file
 from bcgtui.registry import registry
 from bcgtui.scoring.references.loading import read_reference_file, split_reference
 from bcgtui.version import __version__
-from bcgtui_sdk import FileError
+from bcgtui_sdk import FileError, SourceInfo
 from bcgtui_sdk.events import Event, Start
 
 _LATEST_START_S = 3600  # A list that starts later counts from midnight, or from 1970.
@@ -41,6 +42,10 @@ def analyze_beats(name: Path, rate_hz: float | None = None) -> Result:
         notes.append(f"Times count from the first beat, which the file has at {origin_s:.3f} s.")
     if _UNIX_TIMES_S[0] < origin_s < _UNIX_TIMES_S[1]:
         start_time = datetime.fromtimestamp(origin_s).astimezone().isoformat(timespec="milliseconds")
+    # An ECG, or a recording with its own beats, also knows who it is of and when.
+    info = open_file(path).info if truth.kind in ("ecg", "recorded") else SourceInfo(name="", channels=())
+    if info.start_time:
+        start_time = (info.start_time + timedelta(seconds=origin_s)).isoformat(timespec="milliseconds")
     times_s = truth.times_s - origin_s
     if (duration_s := float(times_s.max(initial=0))) > _MOST_DAYS * 86_400:
         raise FileError(
@@ -62,6 +67,9 @@ def analyze_beats(name: Path, rate_hz: float | None = None) -> Result:
         version=__version__,
         quantities=measures.quantities,
         episode_labels=measures.episodes,
+        simulated=info.simulated,
+        subject=info.subject,
+        user_notes=info.user_notes,
     )
     summary = replace(totals.summary(duration_s, measures), start_time=start_time, movements_per_hour=None)
     return result_of(start, events, summary, hindsight=True)

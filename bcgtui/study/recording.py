@@ -6,10 +6,12 @@ import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bcgtui.analysis.result import Result
+from bcgtui.config.about import with_about
 from bcgtui.config.plan import make_plan
 from bcgtui.export import tables
 from bcgtui.files.opening import OpenFile, open_file
@@ -46,6 +48,10 @@ class Request:
     from_beats: bool = False
     is_night: bool = False
     """The summary and the report are laid out for a night."""
+    subject: str | None = None
+    user_notes: tuple[str, ...] = ()
+    start_time: str | None = None
+    """In ISO 8601. It replaces the recording's own."""
 
     def paired_with(self, path: Path) -> Request:
         """With `{stem}` filled in and files named in full, so that it means the same in any process."""
@@ -66,6 +72,7 @@ class Outcome:
     """Why a reference gave no scores. The analysis stands all the same."""
     excluded: str = ""
     """The name of the file of spans that the scores leave out."""
+    is_night: bool = False
 
     def to_json(self) -> dict[str, Any]:
         scores = self.scores()
@@ -94,7 +101,7 @@ class Outcome:
 
             unscored = str(self.unscored or "")
             items = self.source.read() if self.source else ()
-            return [render(self.result, items, self.comparison, unscored, self.excluded)]
+            return [render(self.result, items, self.comparison, unscored, self.excluded, self.is_night)]
         return _TABLES[kind](self.result)
 
     def _json_text(self) -> Iterator[str]:
@@ -122,6 +129,30 @@ def examine(
 
     `alone` leaves the other cores to other jobs.
     """
+    outcome = _analyze(path, request, progress, needs_reference, alone)
+    result = outcome.result
+    result = replace(result, source=with_about(result.source, request.subject, request.user_notes))
+    if request.start_time:
+        result = _starting_at(result, request.start_time)
+    return replace(outcome, result=result, is_night=request.is_night)
+
+
+def _starting_at(result: Result, start_time: str) -> Result:
+    was, note, pairs = result.source.start_time, "The start time is from --start-time.", result.clock
+    if was:
+        note += f" The file says {was}."
+    if pairs:
+        # They still tell the drift, but must not pull the times back to the clock that was wrong.
+        old_s = datetime.fromisoformat(was).timestamp() if was else pairs[0].unix_s
+        by_s = datetime.fromisoformat(start_time).timestamp() - old_s
+        pairs = tuple(replace(each, unix_s=round(each.unix_s + by_s, 4)) for each in pairs)
+    source = replace(result.source, start_time=start_time, notes=(*result.source.notes, note))
+    return replace(result, source=source, summary=replace(result.summary, start_time=start_time), clock=pairs)
+
+
+def _analyze(
+    path: Path, request: Request, progress: Callable[[float], None] | None, needs_reference: bool, alone: bool
+) -> Outcome:
     if request.from_beats:
         from bcgtui.scoring.beat_lists import analyze_beats
 

@@ -36,11 +36,12 @@ _SHOWN = {
 }
 # New columns go last, so that a script which counts columns still finds the old ones.
 _LAST = ("notes", *_SHOWN.values(), "hrv_left_out_percent")
+_ABOUT = ("subject", "user_notes")
 
 
 def columns(is_scored: bool) -> list[str]:
     """The same whichever recordings fail."""
-    return [*_own_columns(is_scored), *_measure_columns()]
+    return [*_own_columns(is_scored), *_measure_columns(), *_ABOUT]
 
 
 def _own_columns(is_scored: bool) -> list[str]:
@@ -64,12 +65,15 @@ def _measure_columns() -> dict[str, tuple[str, str]]:
         for kind in measure.episodes:
             name = kind.replace("-", "_")
             found |= {f"{name}_count": ("episode_counts", kind), f"{name}_s": ("episode_s", kind)}
-    taken = _own_columns(True)
+    taken = [*_own_columns(True), *_ABOUT]
     return {f"measure_{name}" if name in taken else name: where for name, where in found.items()}
 
 
 def row_of(outcome: Outcome) -> dict[str, Any]:
-    summary = to_json(outcome.result.summary)
+    source, summary = outcome.result.source, to_json(outcome.result.summary)
+    if not source.channels:
+        # A list of beats says nothing of these.
+        summary |= dict.fromkeys(("samples", "lost_samples", "movement_count"))
     reference_notes = outcome.comparison.reference.notes if outcome.comparison else ()
     return {
         "error": str(outcome.unscored) if outcome.unscored else None,
@@ -83,6 +87,8 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         **{column: summary["shown_percent"].get(name) for name, column in _SHOWN.items()},
         "hrv_left_out_percent": summary["hrv_left_out_percent"],
         **{column: summary[field].get(key) for column, (field, key) in _measure_columns().items()},
+        "subject": source.subject or None,
+        "user_notes": " | ".join(source.user_notes) or None,
     }
 
 

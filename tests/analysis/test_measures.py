@@ -58,7 +58,7 @@ def test_quantities_and_episodes_reach_json_tables_the_report_and_a_study(tmp_pa
     assert result["episodes"] == [{"kind": "calm-spell", "time_s": 4, "duration_s": 5}]
     assert result["summary"]["values"]["swing"] == pytest.approx(np.mean(swings), abs=0.01)
     rows = list(csv.DictReader((tmp_path / "out/bed.csv").read_text().splitlines()))
-    assert [float(each["swing"]) for each in rows] == swings
+    assert [float(each["swing"]) for each in rows] == [float(f"{each:.6g}") for each in swings]
     assert [each["time_s"] for each in rows if "calm-spell" in each["episodes"]] == list("56789")
     (row,) = csv.DictReader((tmp_path / "out/summary.csv").read_text().splitlines())
     assert (row["samples"], row["measure_samples"], row["calm_spell_count"]) == ("1000", "20", "1")

@@ -157,6 +157,7 @@ class Analysis:
                     name: getattr(summary, name)
                     for name in ("lost_samples", "coverage", "movement_count", "reference")
                 },
+                "was_interrupted": bool(summary.lost_samples or summary.state_s.keys() - {"starting"}),
                 "kept_beats": self._kept_beats,
                 "doubtful_beats": summary.beat_count - self._kept_beats,
             }

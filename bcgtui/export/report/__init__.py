@@ -23,12 +23,14 @@ def render(
     comparison: Comparison | None = None,
     unscored: str = "",
     excluded: str = "",
+    is_night: bool = False,
 ) -> str:
     """`items` is the recording once more, for the average beat. `unscored` is why a reference failed.
 
-    `excluded` names the file of spans that the scores leave out.
+    `excluded` names the file of spans that the scores leave out. `is_night` puts the night first,
+    also for a short recording.
     """
     require_libraries()
     from bcgtui.export.report.page import page
 
-    return page(result, items, comparison, unscored, excluded)
+    return page(result, items, comparison, unscored, excluded, is_night)

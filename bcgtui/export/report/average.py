@@ -40,7 +40,7 @@ class AverageBeat:
 def average_beat(result: Result, items: Iterable[Item]) -> AverageBeat | None:
     """Of the longest run of trusted beats. Each posture has its own shape, so a whole night's is a blur."""
     run = max(trusted_runs(result), key=len, default=[])
-    if len(run) < LEAST_BEATS:
+    if len(run) < LEAST_BEATS or not result.source.analysed:
         return None
     beats_s = np.array([beat.time_s for beat in run[max(0, len(run) - _MOST_BEATS) // 2 :][:_MOST_BEATS]])
     lags_s = np.arange(-_BEFORE_S, _AFTER_S + _STEP_S / 2, _STEP_S)

@@ -43,6 +43,8 @@ def why_no_rate(result: Result) -> str:
     """Empty if there is a rate."""
     if result.summary.heart_rate_bpm is not None:
         return ""
+    if not result.source.channels:
+        return "No heart rate: the list has too few trusted intervals in a row."
     if not result.vitals:
         return "No heart rate: the recording is shorter than a second."
     if note := too_slow_note(result):

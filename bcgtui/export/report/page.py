@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from functools import partial
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +14,12 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from bcgtui.analysis.result import Result
+from bcgtui.export import night
 from bcgtui.export.report import facts, shapes, style, trends
 from bcgtui.export.report.average import LEAST_BEATS, average_beat
-from bcgtui.export.tables import clock_times
-from bcgtui.quantities import Mean, hrv_left_out, measure_rows
+from bcgtui.export.report.night_plot import night_figure
+from bcgtui.export.times import clock_times, moment
+from bcgtui.quantities import Mean, hrv_left_out, measure_rows, other_rows
 from bcgtui.text import clock, figure, printable
 from bcgtui_sdk import Item
 
@@ -24,16 +27,27 @@ if TYPE_CHECKING:
     from bcgtui.scoring import Comparison
 
 _MOST_ROWS = 500
+_NIGHT_FROM_S = 3 * 3600
 
 
 def page(
-    result: Result, items: Iterable[Item], comparison: Comparison | None, unscored: str, excluded: str
+    result: Result,
+    items: Iterable[Item],
+    comparison: Comparison | None,
+    unscored: str,
+    excluded: str,
+    is_night: bool,
 ) -> str:
     average, pairs_ms = average_beat(result, items), shapes.interval_pairs_ms(result)
+    is_night = is_night or result.summary.duration_s >= _NIGHT_FROM_S
+    when = partial(moment, result)
     with style.house_style():
         drawn: dict[str, Figure] = {}
+        if result.vitals and is_night:
+            drawn["night"] = night_figure(result)
         if result.vitals:
             drawn["vitals"] = trends.vitals_figure(result, comparison)
+        if result.vitals and result.source.analysed:
             drawn["channels"] = trends.channels_figure(result)
         if average:
             drawn["average"] = shapes.average_figure(average)
@@ -65,7 +79,14 @@ def page(
         least_beats=LEAST_BEATS,
         pair_count=len(pairs_ms),
         spreads_ms=shapes.poincare_spreads_ms(pairs_ms),
-        measured=measure_rows(result.source, result.summary),
+        measured=other_rows(result.source, result.summary, when, every_kind=True)
+        if is_night
+        else measure_rows(result.source, result.summary, when),
+        story=night.facts(result) if is_night else [],
+        period=night.period(result),
+        hours=night.hours(result),
+        windows=result.tables.get("hrv", ()),
+        moment=when,
         comparison=comparison,
         scores=comparison and facts.score_rows(comparison, excluded),
         unscored=unscored,

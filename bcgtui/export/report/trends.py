@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 from bcgtui.analysis.result import Result
 from bcgtui.export.report import style
 from bcgtui.export.report.facts import series
-from bcgtui.export.tables import clock_times
+from bcgtui.export.times import axis_name, ticks
 from bcgtui.quantities import episode_label, plotted
-from bcgtui.text import clock
 from bcgtui_sdk import Floats
 
 if TYPE_CHECKING:
@@ -28,7 +27,6 @@ _COLUMNS = 1200
 _SPANS = 1.5  # A plot here is much taller than one on the screen.
 _MOST_NUMBERED_MARKERS = 30
 _LEFT, _RIGHT = 0.115, 0.965
-_TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400)
 
 
 def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figure:
@@ -36,7 +34,7 @@ def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figur
     values = [series(result, each.key) for each in quantities]
     lanes = _lanes(result)
     heights_in = [(1.1 if at else 2.0) if np.isfinite(each).any() else 0.35 for at, each in enumerate(values)]
-    figure, (*plots, states) = _stack([*heights_in, 0.2 * len(lanes) + 0.1], result)
+    figure, (*plots, states) = stacked([*heights_in, 0.2 * len(lanes) + 0.1], result)
     for axes, each, quantity, colour in zip(
         plots, values, quantities, style.quantity_colours(), strict=False
     ):
@@ -49,10 +47,10 @@ def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figur
                       transform=axes.transAxes, backgroundcolor="white")  # fmt: skip
             continue
         if len(times_s) >= SMOOTHED_FROM_S:
-            _line(axes, times_s, each, style.pale(colour), 0.6)
-            _line(axes, times_s, _running_median(each), colour, 1.4)
+            draw_line(axes, times_s, each, style.pale(colour), 0.6)
+            draw_line(axes, times_s, _running_median(each), colour, 1.4)
         else:
-            _line(axes, times_s, each, colour, 1.3)
+            draw_line(axes, times_s, each, colour, 1.3)
         if comparison and axes is plots[0]:
             _reference(axes, times_s, comparison)
         low, high = axes.get_ylim()
@@ -63,15 +61,15 @@ def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figur
     for row, (name, spans_s) in enumerate(lanes.items()):
         # A twitch or a short gap must still show in a whole night.
         least_s = 0.0 if name == "ok" else result.summary.duration_s / _COLUMNS * 1.5
-        _bars(states, row, spans_s, style.STATE_COLOURS.get(name, style.HEART), 9, least_s)
-    _name_rows(states, list(lanes))
-    _markers(result, [*plots, states])
+        draw_bars(states, row, spans_s, style.STATE_COLOURS.get(name, style.HEART), 9, least_s)
+    name_rows(states, list(lanes))
+    draw_markers(result, [*plots, states])
     return figure
 
 
 def channels_figure(result: Result) -> Figure:
     names, end_s = result.source.analysed, len(result.vitals)
-    figure, (axes,) = _stack([0.36 * len(names) + 0.08], result)
+    figure, (axes,) = stacked([0.36 * len(names) + 0.08], result)
     colours = LinearSegmentedColormap.from_list("quality", ["#f6e8c3", "#8cc5bf", "#14507f"])
     for row in range(len(names)):
         seconds = [each.channels[row] for each in result.vitals]
@@ -80,11 +78,11 @@ def channels_figure(result: Result) -> Figure:
         image = axes.imshow(
             quality[None], colours, vmin=0, vmax=1, extent=extent, aspect="auto", interpolation="nearest"
         )
-        _bars(
+        draw_bars(
             axes, row + 0.3, _spans(np.array([each.used for each in seconds])), style.STATE_COLOURS["ok"], 2.5
         )
     axes.grid(False)  # a line across the band would pass for a hole
-    _name_rows(axes, [style.label(name) for name in names])
+    name_rows(axes, [style.label(name) for name in names])
     _time_axis(axes, result)
     height_in = figure.get_figheight()
     key = figure.add_axes((_RIGHT - 0.12, 1 - 0.2 / height_in, 0.105, 0.08 / height_in))
@@ -95,7 +93,7 @@ def channels_figure(result: Result) -> Figure:
     return figure
 
 
-def _stack(heights_in: Sequence[float], result: Result) -> tuple[Figure, list[Axes]]:
+def stacked(heights_in: Sequence[float], result: Result) -> tuple[Figure, list[Axes]]:
     """Plots above each other. Margins are fixed, so that the time axes of all figures line up."""
     title_in, bottom_in = 0.38, 0.48
     total_in = sum(heights_in) + title_in * len(heights_in) + bottom_in
@@ -105,26 +103,16 @@ def _stack(heights_in: Sequence[float], result: Result) -> tuple[Figure, list[Ax
         stack.append(figure.add_axes((_LEFT, top_in / total_in, _RIGHT - _LEFT, height_in / total_in)))
         _time_axis(stack[-1], result)
         stack[-1].tick_params(labelbottom=len(stack) == len(heights_in))
-    stack[-1].set_xlabel("Time of day" if result.source.start_time else "Time from the start")
+    stack[-1].set_xlabel(axis_name(result))
     return figure, stack
 
 
 def _time_axis(axes: Axes, result: Result) -> None:
-    end_s = result.summary.duration_s
-    step_s = next((step for step in _TICK_STEPS_S if end_s / step <= 10), 86400 * round(end_s / 864000))
-    times_s = shown_s = np.linspace(0, end_s, 200)
-    if walls := [each for each in clock_times(result, times_s) if each]:
-        midnight = walls[0].replace(hour=0, minute=0, second=0, microsecond=0)
-        shown_s = np.array([(each - midnight).total_seconds() for each in walls])
-    ticks_s = np.arange(np.ceil(shown_s[0] / step_s) * step_s, shown_s[-1] + 1e-6, step_s)
-    labels = [clock(tick_s % 86400 if walls else tick_s) for tick_s in ticks_s]
-    if walls and step_s >= 60:
-        labels = [text[:-3] for text in labels]
-    axes.set_xticks(np.interp(ticks_s, shown_s, times_s), labels)
-    axes.set_xlim(0, end_s)
+    axes.set_xticks(*ticks(result, 10))
+    axes.set_xlim(0, result.summary.duration_s)
 
 
-def _line(axes: Axes, times_s: Floats, values: Floats, colour: str, width: float) -> None:
+def draw_line(axes: Axes, times_s: Floats, values: Floats, colour: str, width: float) -> None:
     axes.plot(times_s, values, color=colour, linewidth=width)
     known = np.pad(np.isfinite(values), 1)
     # A value with a hole on either side makes no line.
@@ -177,14 +165,14 @@ def _spans(flags: NDArray[np.bool_]) -> Floats:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).astype(float)
 
 
-def _bars(axes: Axes, y: float, spans_s: Floats, colour: str, width: float, least_s: float = 0.0) -> None:
+def draw_bars(axes: Axes, y: float, spans_s: Floats, colour: str, width: float, least_s: float = 0.0) -> None:
     """As one broken line, which keeps thousands of them small."""
     starts_s, ends_s = spans_s.T
     x = np.column_stack([starts_s, np.maximum(ends_s, starts_s + least_s), np.full(len(spans_s), np.nan)])
     axes.plot(x.ravel(), np.full(x.size, y), color=colour, linewidth=width, scalex=False, snap=False)
 
 
-def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -199,7 +187,7 @@ def _binned(values: Floats) -> Floats:
     return np.where(2 * counts >= np.diff(edges), sums / np.maximum(counts, 1), np.nan)
 
 
-def _markers(result: Result, stack: Sequence[Axes]) -> None:
+def draw_markers(result: Result, stack: Sequence[Axes]) -> None:
     times_s = [marker.time_s for marker in result.markers]
     if len(times_s) > _MOST_NUMBERED_MARKERS:
         top = stack[0]
