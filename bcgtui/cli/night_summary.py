@@ -131,7 +131,7 @@ class _Chart:
 
     def _movement(self) -> tuple[str, str]:
         moving = [
-            each.state == "movement" if each.channels and each.state != "no-signal" else np.nan
+            each.state == "movement" if each.channels and each.state not in ("no-signal", "empty") else np.nan
             for each in self._result.vitals
         ]
         shares = self._means(np.array(moving, float))

@@ -10,12 +10,14 @@ from bcgtui import analyze
 from bcgtui.cli import streams
 from bcgtui.cli.lines import summary_lines
 from bcgtui.cli.summary import describe
+from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Status, status_table
+from bcgtui.engine.run.run import Run
 from bcgtui.export import night
 from bcgtui.export.tables import vitals_csv
 from bcgtui.quantities import measure_rows
 from bcgtui.study.recording import Outcome, Request, examine
-from bcgtui.study.table import row_of
+from bcgtui.study.table import columns, row_of
 from bcgtui.text import length
 from bcgtui_sdk import Body, Episode, Quantity
 from bcgtui_sdk.events import ChannelVitals, Vitals
@@ -152,9 +154,20 @@ def test_the_vitals_table_rounds_a_measure_but_keeps_small_and_large_values(shor
     assert row.endswith(",0.333333,3.33333e-08,123456789.0,0,\n")
 
 
-def test_a_list_of_runs_says_settling_where_the_screen_does():
-    first, later = status_table([Status(pid=1), Status(pid=1, was_interrupted=True)])[1:]
-    assert ("starting" in first, "settling" in later) == (True, True)
+@pytest.mark.parametrize(("duration_s", "word"), [(3, "starting"), (40, "settling")])
+def test_a_list_of_runs_says_settling_once_a_run_has_had_another_state(duration_s, word):
+    run = Run(RunSpec(source="microbend", emulate=True, speed=0, duration_s=duration_s), "test")
+    run.start()
+    assert run.wait(60)
+    status = Status(pid=1, was_interrupted=run._analysis.status["was_interrupted"])
+    assert word in status_table([status])[1]
+
+
+def test_a_study_has_the_figures_of_the_night(short):
+    row, values = row_of(Outcome(None, short)), short.summary.values
+    assert row["time_in_bed_s"] == values["time_in_bed_s"] > 60
+    assert (row["bed_exits"], row["breathing_pause_count"], row["lowest_heart_rate_bpm"]) == (0, 0, None)
+    assert {*row, "recording", "result"} == set(columns(is_scored=False))
 
 
 def test_the_report_tells_the_night_first_and_marks_irregular_windows(whole):

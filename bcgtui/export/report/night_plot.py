@@ -117,8 +117,8 @@ def _hrv(axes: Axes, result: Result) -> None:
     axes.plot(times_s[~is_odd], values_ms[~is_odd], "o", color=style.HRV, markersize=3)
     if is_odd.any():
         name = "in irregular rhythm" + " (at the top if off the scale)" * bool(values_ms.max() > highest_ms)
-        axes.plot(times_s[is_odd], values_ms[is_odd].clip(0, highest_ms), "x", color=style.HEART, markersize=5,
-                  clip_on=False, label=name)  # fmt: skip
+        axes.plot(times_s[is_odd], values_ms[is_odd].clip(0, highest_ms), "x", color=style.HEART,
+                  markersize=5, clip_on=False, label=name)  # fmt: skip
         _key(axes)
     axes.set_ylim(0, top_ms)
     axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
