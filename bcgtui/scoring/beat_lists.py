@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
+
+import numpy as np
 
 from bcgtui.analysis.from_beats import events_from_beats
 from bcgtui.analysis.guard import Guard
@@ -15,6 +18,7 @@ from bcgtui.analysis.totals import Totals
 from bcgtui.files.opening import open_file
 from bcgtui.registry import registry
 from bcgtui.scoring.references.loading import read_reference_file, split_reference
+from bcgtui.scoring.references.truth import Truth
 from bcgtui.version import __version__
 from bcgtui_sdk import FileError, SourceInfo
 from bcgtui_sdk.events import Event, Start
@@ -30,14 +34,15 @@ def analyze_beats(name: Path, rate_hz: float | None = None) -> Result:
     path, channel = split_reference(str(name))
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         raise FileError(f"There is no file {name}. Check the path.")
-    truth = read_reference_file(path, channel, rate_hz)
+    truth = (
+        Truth(path.name, "beats", np.empty(0))
+        if _is_only_a_heading(path)
+        else read_reference_file(path, channel, rate_hz)
+    )
     if truth.rates_bpm is not None:
         raise FileError(f"{truth.name} holds rates, and no beats. Give a list of beat times or intervals.")
-    first_s, notes, start_time = (
-        float(truth.times_s[0]) if len(truth.times_s) else 0.0,
-        [_NOTE, *truth.notes],
-        None,
-    )
+    first_s = float(truth.times_s[0]) if len(truth.times_s) else 0.0
+    notes, start_time = [_NOTE, *truth.notes], None
     if origin_s := 0.0 if 0 <= first_s <= _LATEST_START_S else first_s:
         notes.append(f"Times count from the first beat, which the file has at {origin_s:.3f} s.")
     if _UNIX_TIMES_S[0] < origin_s < _UNIX_TIMES_S[1]:
@@ -73,3 +78,13 @@ def analyze_beats(name: Path, rate_hz: float | None = None) -> Result:
     )
     summary = replace(totals.summary(duration_s, measures), start_time=start_time, movements_per_hour=None)
     return result_of(start, events, summary, hindsight=True)
+
+
+def _is_only_a_heading(path: Path) -> bool:
+    """Say whether this is a list with no beats, such as `--beats` writes for an empty bed."""
+    try:
+        return path.stat().st_size < 200 and bool(
+            re.fullmatch(rb"(\xef\xbb\xbf)?[A-Za-z_,;\t ]+\s*", path.read_bytes())
+        )
+    except OSError:
+        return False

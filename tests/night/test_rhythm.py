@@ -119,3 +119,13 @@ def test_times_since_1970_give_a_start_time_and_an_endless_list_is_refused(resul
     assert (result.summary.start_time[:7], round(result.summary.duration_s)) == ("2023-11", 100)
     with pytest.raises(FileError, match="14 days"):
         result_of([*wavy(100), 3e6])
+
+
+def test_the_beats_of_an_empty_bed_give_a_night_with_no_values(tmp_path):
+    np.save(tmp_path / "flat.npy", np.zeros(500))
+    bcgtui("analyze", "flat.npy", "--rate", 50, "--beats", "beats.csv", cwd=tmp_path)
+    bcgtui(
+        "night", "beats.csv", "--from-beats", "--report", "night.html", "--epochs", "epochs.csv", cwd=tmp_path
+    )
+    result = bcgtui_json("night", "beats.csv", "--from-beats", cwd=tmp_path)
+    assert (result["summary"]["heart_rate_bpm"], result["hrv"], result["episodes"]) == (None, [], [])

@@ -96,6 +96,20 @@ def test_monitor_records_every_sample(name):
     assert "--force" in on_windows(*arguments, "--record", name, expect=(1, 2)).stderr
 
 
+def test_a_file_that_is_being_recorded_is_locked_and_can_still_be_read():
+    code = """if True:
+        from pathlib import Path
+        from bcgtui.files.recording.disk import SafeFile, is_being_recorded
+        file = SafeFile(path := Path("locked.edf"), True)
+        file.append(b"night")
+        assert is_being_recorded(path) and file.is_in_place and path.read_bytes() == b"night"
+        file.close()
+        assert not is_being_recorded(path)
+        print("done")"""
+    Path("locking.py").write_text(f"{code}\nraise SystemExit")
+    assert "done" in on_windows("plugins", "--plugin", "locking.py", expect=2).stderr
+
+
 def test_check_passes_a_person_and_fails_an_empty_bed():
     arguments = ("check", "microbend", "--emulate", "--speed", 0, "--json")
     found = last_json(on_windows(*arguments))

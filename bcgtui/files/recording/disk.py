@@ -30,9 +30,12 @@ class SafeFile:
     def is_in_place(self) -> bool:
         """False once the file was deleted, moved or replaced."""
         try:
-            return os.path.samestat(self.path.stat(), os.fstat(self._file.fileno()))
+            named, own = self.path.stat(), os.fstat(self._file.fileno())
         except OSError as error:
             return not isinstance(error, FileNotFoundError | NotADirectoryError)
+        # Some network disks give one file several numbers.
+        is_alike = (named.st_size, named.st_mtime_ns) == (own.st_size, own.st_mtime_ns)
+        return is_alike or os.path.samestat(named, own)
 
     def append(self, data: bytes) -> None:
         """Add all of `data` or, if the disk is full, none of it."""
