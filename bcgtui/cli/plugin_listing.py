@@ -119,10 +119,5 @@ def _default(option: Option) -> str:
 
 
 def _meaning(option: Option) -> str:
-    limits = [
-        f"{word} {limit:g}"
-        for word, limit in (("from", option.minimum), ("up to", option.maximum))
-        if limit is not None
-    ]
-    allowed = option.type_name if option.choices else " ".join(limits)
+    allowed = option.type_name if option.choices else option.limits
     return f"{option.help} ({allowed})".lstrip() if allowed else option.help

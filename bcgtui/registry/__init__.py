@@ -17,35 +17,17 @@ import pluggy
 
 from bcgtui.registry.blame import PluginError, blaming
 from bcgtui.registry.catalogue import OWN_PACKAGE, Broken, Catalogue, options_class_of, summary_of
-from bcgtui_sdk import (
-    SDK_VERSION,
-    BcgtuiError,
-    Detector,
-    Measure,
-    Options,
-    Output,
-    Quantity,
-    Reader,
-    Reference,
-    Sensor,
-    UsageError,
-    hooks,
-)
+from bcgtui_sdk import SDK_VERSION, Detector, Measure, Output, Reader, Reference, Sensor, UsageError, hooks
 from bcgtui_sdk.errors import suggest
-from bcgtui_sdk.options import describe_options
 
 __all__ = [
     "DEFAULT_DETECTOR",
     "DETECTOR_PREFIX",
     "OWN_PACKAGE",
-    "BcgtuiError",
     "Catalogue",
-    "Options",
     "PluginError",
-    "Quantity",
     "Registry",
     "blaming",
-    "describe_options",
     "options_class_of",
     "registry",
     "summary_of",

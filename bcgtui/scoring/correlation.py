@@ -16,10 +16,8 @@ _BEST_CORRELATION = 0.98
 class Place:
     shift: int
     """The sample of the long curve under the short curve's first."""
-    strength: float
-    """The correlation there, in standard errors."""
     margin: float
-    """How far that exceeds the strength at any other place."""
+    """How far the correlation there exceeds that at any other place, in standard errors."""
 
 
 class Searcher:
@@ -46,7 +44,7 @@ class Searcher:
         best = int((strengths + 1e-6 * sums[0] / max(sums[0].max(), 1e-9)).argmax())
         strength = float(strengths[best])
         strengths[max(0, best - peak_samples) : best + peak_samples + 1] = 0
-        return Place(best - len(short) + 1, strength, strength - float(strengths.max()))
+        return Place(best - len(short) + 1, strength - float(strengths.max()))
 
 
 def swings(values: Floats, trend_count: int) -> Floats:

@@ -73,11 +73,13 @@ def _speed(found: Alignment) -> float:
 def _with_true_rate(truth: Truth, found: Alignment, result: Result) -> Truth:
     if not found.rate_is_wrong:
         return truth
+    rate_error = _speed(found) - 1
+    bias = f"{abs(rate_error / (1 + rate_error)):.1%} too {'low' if rate_error > 0 else 'high'}"
     read_hz = max(channel.rate_hz for channel in result.source.channels)
     true_hz = float(f"{read_hz * _speed(found):.6g}")
     note = (
         f"By the clock of {truth.name}, the true sample rate is {true_hz:.5g} Hz, and not {read_hz:g} Hz. "
-        f"At {read_hz:g} Hz, heart rates are {rate_bias(_speed(found) - 1)}. "
+        f"At {read_hz:g} Hz, heart rates are {bias}. "
         f"To correct them, give --rate {true_hz:.5g}."
     )
     return replace(truth, true_rate_hz=true_hz, notes=(*truth.notes, note))
@@ -134,8 +136,3 @@ def _are_the_same(truth: Truth, result: Result) -> bool:
     own_s = np.array(result.reference_beats_s)
     misses_s = np.abs(truth.times_s[nearest(truth.times_s, own_s)] - own_s)
     return bool(len(own_s) and misses_s.max() < _ROUNDING_S)
-
-
-def rate_bias(rate_error: float) -> str:
-    """Say what a sample rate that is off by this share does to every rate that is found."""
-    return f"{abs(rate_error / (1 + rate_error)):.1%} too {'low' if rate_error > 0 else 'high'}"

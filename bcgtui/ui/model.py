@@ -168,9 +168,8 @@ class Model:
             case Beat():
                 self.beats.append(event)
             case Status():
-                self.detector_signals = (
-                    self.detector_signals if event.detector == self.status.detector else {}
-                )
+                if event.detector != self.status.detector:
+                    self.detector_signals = {}
                 self.status = event
             case _:
                 self._add_to_log(event)

@@ -16,7 +16,6 @@ from textual.widgets import Footer, Label
 
 from bcgtui.engine.messages import LONGEST_MARKER, Action, Command
 from bcgtui.text import clock
-from bcgtui.ui import glossary
 from bcgtui.ui.bars import StatusBar, TitleBar, ViewBar
 from bcgtui.ui.base import KeyScreen
 from bcgtui.ui.dialogs import Confirm, TextPrompt
@@ -37,7 +36,6 @@ class MonitorScreen(KeyScreen):
     """Show the tiles above one view of a run."""
 
     AUTO_FOCUS = ""
-    WORDS, SIGNS = glossary.WORDS, glossary.SIGNS
     HORIZONTAL_BREAKPOINTS = [(0, "too-small"), (40, "wide-enough")]  # noqa: RUF012
     VERTICAL_BREAKPOINTS = [(0, "too-low"), (12, "high-enough")]  # noqa: RUF012
     DEFAULT_CSS = """
@@ -77,6 +75,26 @@ class MonitorScreen(KeyScreen):
         Binding("x", "leave_out", "leave out", tooltip="leave that channel out, or take it back"),
         Binding("b", "background", "background", tooltip="leave the run going in the background"),
     ]
+    WORDS = (
+        ("K", "kurtosis: 3 is noise, about 5 is clean beats"),
+        ("Q ■■■··", "quality, 0 to 1: how alike the beats are"),
+        ("kept", "beats with a trusted interval before them; the others are doubtful"),
+        ("coverage", "the share of the time inside trusted intervals"),
+        ("lost", "samples that never arrived from the device"),
+        ("23:59", "a time of day; 00:01:30 is elapsed time"),
+    )
+    SIGNS = (
+        ("▾ ▿", "a kept beat, a doubtful beat"),
+        ("░ × ◆", "movement, no signal, a marker"),
+        ("↕", "what the height of a trace stands for"),
+        ("starting", "not enough signal yet"),
+        ("settling", "the same, after a movement or a gap"),
+        ("ok", "a heartbeat is being followed"),
+        ("movement", "the body moves, or the signal clips"),
+        ("noisy", "somebody is there, but no beat is clear"),
+        ("empty", "nobody is there"),
+        ("no-signal", "no samples, or a flat line"),
+    )
 
     def __init__(
         self,

@@ -8,7 +8,6 @@ from itertools import cycle
 from rich.style import Style
 
 from bcgtui import quantities
-from bcgtui.text import printable
 from bcgtui.ui.colours import BLUE, CYAN, GREEN, MAGENTA
 from bcgtui_sdk.events import Quantity, Start, Vitals
 
@@ -27,14 +26,8 @@ class ShownQuantity:
 
     @classmethod
     def of(cls, quantity: Quantity, colour: Style, label: str = "") -> ShownQuantity:
-        words = printable(label or quantity.label), printable(quantity.unit)
-        return cls(
-            quantity.key,
-            *words,
-            quantity.digits,
-            colour,
-            quantity.least_span or 10.0 ** (1 - quantity.digits),
-        )
+        span = quantity.least_span or 10.0 ** (1 - quantity.digits)
+        return cls(quantity.key, label or quantity.label, quantity.unit, quantity.digits, colour, span)
 
     def format(self, value: float | None) -> str:
         """Write a value without its unit, or two dashes if it is not known."""

@@ -56,6 +56,12 @@ class Option:
     def type_name(self) -> str:
         return "|".join(map(str, self.choices)) or _TYPE_NAMES[self.kind]
 
+    @property
+    def limits(self) -> str:
+        """Put the minimum and the maximum in words."""
+        ends = ("from", self.minimum), ("up to", self.maximum)
+        return " ".join(f"{word} {limit:g}" for word, limit in ends if limit is not None)
+
     def parse(self, text: str) -> object:
         """The value that `--set NAME=text` means."""
         if self.optional and text.lower() in ("", "none"):
@@ -85,10 +91,7 @@ class Option:
 
     def _refusal(self, value: object) -> UsageError:
         wanted = f"one of {', '.join(map(str, self.choices))}" if self.choices else _WANTED[self.kind]
-        if self.minimum is not None:
-            wanted += f" from {self.minimum:g}"
-        if self.maximum is not None:
-            wanted += f" up to {self.maximum:g}"
+        wanted = f"{wanted} {self.limits}".rstrip()
         return UsageError(f"Option '{self.name}' cannot be {value!r}. Give {wanted}.")
 
 

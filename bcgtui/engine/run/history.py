@@ -78,12 +78,11 @@ class History:
 
     def bounds(self) -> list[Event]:
         """How the run started and, if it has, how it ended."""
-        return [*([self._start] if self._start else []), *self._ending]
+        return [*self._opening, *self._ending]
 
     def snapshot(self) -> list[Event]:
-        start = [self._start] if self._start else []
         return [
-            *start,
+            *self._opening,
             *self._traces,
             *self._beats,
             *self._vitals,
@@ -94,7 +93,7 @@ class History:
         ]
 
     def _begin(self, start: Start | None) -> None:
-        self._start = start
+        self._opening = [start] if start else []
         self._traces: deque[Trace] = deque()
         self._beats: deque[Beat] = deque(maxlen=RECENT_S)
         self._vitals: deque[Vitals] = deque(maxlen=RECENT_S)

@@ -23,7 +23,7 @@ class Subscription:
         self.is_screen = is_screen
         self.queue: deque[Event] = deque()
         self.skipped = 0
-        self.is_behind = False
+        self.is_behind = is_screen
 
 
 class Hub:
@@ -49,7 +49,6 @@ class Hub:
     def subscribe(self, is_screen: bool) -> Subscription:
         """A screen starts with a snapshot, and gets another if it falls behind. A log gets events once."""
         subscription = Subscription(is_screen)
-        subscription.is_behind = is_screen
         with self._changed:
             subscription.queue += [] if is_screen else self._history.bounds()
             self._subscriptions = [*self._subscriptions, subscription]

@@ -24,7 +24,6 @@ class Client(Protocol):
         """What is new, or None once the run is gone."""
 
     def send(self, command: Command) -> None: ...
-    def close(self) -> None: ...
 
 
 class LocalClient:
@@ -43,9 +42,6 @@ class LocalClient:
 
     def send(self, command: Command) -> None:
         self._run.send(command)
-
-    def close(self) -> None:
-        self._run.hub.unsubscribe(self._subscription)
 
 
 class SocketClient:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import io
 import itertools
 import re
 import zipfile
@@ -11,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from bcgtui.files.readers.delimited import delimited_table
+from bcgtui.files.readers.delimited import delimited_table, text_table
 from bcgtui.files.readers.limits import (
     MOST_COLUMNS,
     MOST_LOADED_BYTES,
@@ -19,7 +18,6 @@ from bcgtui.files.readers.limits import (
     check_unpacked,
     damage_explained,
 )
-from bcgtui.files.readers.table import text_table
 from bcgtui.files.readers.tabular.model import Table
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.text.layout import find_layout
@@ -117,12 +115,7 @@ def workbook_table(path: Path) -> Table:
             longest = [each for each, count in zip(sheets, lengths, strict=True) if count == max(lengths)]
             sheet = min(longest, key=lambda each: _preference(each.title))
             saved = "".join(_lines(path, sheet)).encode("utf-8", "replace")
-
-    def chunks() -> Iterator[bytes]:
-        stream = io.BytesIO(saved)
-        return iter(lambda: stream.read(_CHUNK_BYTES), b"")
-
-    text = Text(path, chunks)
+    text = Text(path, lambda: (saved[at : at + _CHUNK_BYTES] for at in range(0, len(saved), _CHUNK_BYTES)))
     table = text_table(text, "Excel", find_layout(path, text.head(), "\t"))
     if len(sheets) > 1:
         table.notes["sheet"] = f"Read from the sheet '{sheet.title}'."

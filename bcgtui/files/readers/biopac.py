@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
+from bcgtui.files.readers.delimited import text_table
 from bcgtui.files.readers.limits import check_columns
-from bcgtui.files.readers.table import text_table
 from bcgtui.files.readers.tabular.model import Column, Table
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.text import cells

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
 from bcgtui.files.readers.limits import MOST_HEAD_LINES
-from bcgtui.files.readers.table import text_table
 from bcgtui.files.readers.tabular.clocks import words_of
 from bcgtui.files.readers.tabular.model import Table
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.text import cells
 from bcgtui.files.readers.text.layout import Layout, find_layout
 from bcgtui.files.readers.text.lines import Text, head_text
-from bcgtui_sdk import FileError
+from bcgtui.files.readers.text.rows import RowParser
+from bcgtui.files.readers.text.stated import is_rate_vague, stated_rate
+from bcgtui_sdk import FileError, Floats
 
 _ORIGIN = re.compile(r"(?:sensor|device|channel) (?:id|name|type)|device|axis")
 _MOST_ORIGINS = 12
@@ -40,6 +42,28 @@ def delimited_table(text: Text) -> Table:
     else:
         format_name = "delimited text"
     return text_table(text, format_name, layout)
+
+
+def text_table(text: Text, format_name: str, layout: Layout) -> Table:
+    """Make a table of a text whose layout is known."""
+    notes = dict(layout.notes)
+
+    def pieces() -> Iterator[Floats]:
+        if layout.columns:
+            parser = RowParser(text.path, layout, notes, count_lines=True)
+            yield from parser.parse(text.pieces(layout.first_line))
+        if text.cut_short:
+            notes["packing"] = "The compressed file is cut short. What came before the cut was read."
+
+    return Table(
+        format_name,
+        layout.columns,
+        pieces,
+        stated_rate(layout.preamble),
+        rate_is_nominal=is_rate_vague(layout.preamble),
+        start_time=layout.start_time,
+        notes=notes,
+    )
 
 
 def rows_layout(text: Text) -> Layout:

@@ -47,8 +47,7 @@ def check_unpacked(path: Path, size: int, packed_size: int, most: int = MOST_UNP
 def damage_explained(path: Path, format_name: str) -> Iterator[None]:
     """Around calls to a format's library, which may raise anything at a damaged file."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             yield
     except (BcgtuiError, FileNotFoundError, PermissionError):
         raise

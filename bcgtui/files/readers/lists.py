@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from bcgtui.files.readers.archives import XlsxReader, workbook_table
+from bcgtui.files.readers.delimited import text_table
 from bcgtui.files.readers.matlab import MatlabReader, matlab_variables
 from bcgtui.files.readers.npy import NumpyReader, numpy_variables
-from bcgtui.files.readers.table import text_table
 from bcgtui.files.readers.tabular.model import Column, Table
 from bcgtui.files.readers.text.layout import find_layout
 from bcgtui.files.readers.text.lines import Text, head_text

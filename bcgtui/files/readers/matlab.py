@@ -12,7 +12,7 @@ import numpy as np
 from bcgtui.files.readers.limits import MOST_LOADED_BYTES, check_unpacked, damage_explained
 from bcgtui.files.readers.tabular.model import Table, Tracks
 from bcgtui.files.readers.tabular.source import TableReader
-from bcgtui.files.readers.variables import Variable, Workspace, in_memory
+from bcgtui.files.readers.variables import Variable, Workspace
 from bcgtui_sdk import import_extra
 
 _DEEPEST = 6
@@ -76,7 +76,7 @@ class _Walk:
         if not isinstance(value, np.ndarray) or depth > _DEEPEST or len(self.variables) > _MOST_VARIABLES:
             return
         if value.dtype.kind in "iuf":
-            self.variables.append(in_memory(name, value))
+            self.variables.append(Variable(name, value.shape, value.__getitem__))
         elif value.dtype.kind == "U":
             self.texts.setdefault(name, []).extend(text.strip() for text in value.ravel().tolist())
         elif value.dtype.names or value.dtype.kind == "O":

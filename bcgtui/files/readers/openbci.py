@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bcgtui.files.readers.delimited import rows_layout
-from bcgtui.files.readers.table import text_table
+from bcgtui.files.readers.delimited import rows_layout, text_table
 from bcgtui.files.readers.tabular.model import Column, Table
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.text import cells

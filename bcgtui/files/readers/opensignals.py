@@ -7,9 +7,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+from bcgtui.files.readers.delimited import text_table
 from bcgtui.files.readers.limits import check_columns, damage_explained
 from bcgtui.files.readers.roles import role_by_name
-from bcgtui.files.readers.table import text_table
 from bcgtui.files.readers.tabular.model import Column, Table
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.text import cells

@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -106,14 +107,9 @@ class SerialLogReader(TableReader):
         return self._table
 
     def _pieces(self) -> Iterator[Floats]:
-        rows: list[list[float]] = []
-        for row in self._rows():
-            rows.append(row)
-            if len(rows) == _ROWS_A_PIECE:
-                yield np.array(rows)[:, self._kept]
-                rows = []
-        if rows:
-            yield np.array(rows)[:, self._kept]
+        rows = self._rows()
+        while piece := list(islice(rows, _ROWS_A_PIECE)):
+            yield np.array(piece)[:, self._kept]
 
     def _rows(self) -> Iterator[list[float]]:
         row: list[float] = []

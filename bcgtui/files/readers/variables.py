@@ -49,19 +49,12 @@ class Variable:
         return self.length
 
     def __getitem__(self, rows: slice, /) -> Floats:
-        return self.rows(*rows.indices(self.length)[:2])
-
-    def rows(self, first: int, end: int) -> Floats:
         if not self.shape:
             return np.array(self.fetch(()), float).reshape(1, 1)
         axis = self.shape.index(self.length)
-        part = self.fetch((slice(None),) * axis + (slice(first, end),))
+        part = self.fetch((slice(None),) * axis + (slice(*rows.indices(self.length)[:2]),))
         with np.errstate(all="ignore"):
             return np.moveaxis(np.array(part, float), axis, 0).reshape(-1, self.width)
-
-
-def in_memory(name: str, array: np.ndarray) -> Variable:
-    return Variable(name, array.shape, array.__getitem__)
 
 
 @dataclass(frozen=True)
@@ -101,7 +94,7 @@ class Workspace:
         def pieces() -> Iterator[Floats]:
             step = max(1, VALUES_A_PIECE // width)
             for first in range(0, length, step):
-                yield np.hstack([each.rows(first, first + step) for each in chosen])
+                yield np.hstack([each[first : first + step] for each in chosen])
 
         sure_hz = self._stated_rate(vague=False)
         table = Table(self.format, columns, pieces, sure_hz or self._stated_rate(vague=True), not sure_hz)
@@ -158,7 +151,7 @@ class Workspace:
         for pattern in patterns:
             for each in self._numbers:
                 if re.fullmatch(pattern, each.name, re.IGNORECASE):
-                    return rate_hz if is_rate(rate_hz := float(each.rows(0, 1)[0, 0])) else None
+                    return rate_hz if is_rate(rate_hz := float(each[:1][0, 0])) else None
         return None
 
     def _stated_rate(self, vague: bool) -> float | None:
@@ -168,7 +161,7 @@ class Workspace:
             name = _leaf(each.name)
             if each.length != 1 or not (_RATE.fullmatch(name) or _STEP.fullmatch(name)):
                 continue
-            if not (value := float(each.rows(0, 1)[0, 0])) > 0 or (_VAGUE_RATE.fullmatch(name) and not vague):
+            if not (value := float(each[:1][0, 0])) > 0 or (_VAGUE_RATE.fullmatch(name) and not vague):
                 continue
             unit = "".join(self.texts.get(f"{each.name}_units", [])).lower()
             if _RATE.fullmatch(name):

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from bcgtui.files.readers.tabular.model import Column
+from bcgtui.files.readers.text.lines import Text, head_text, unpacked_head
 from bcgtui.scoring.references.columns import ListColumn, read_columns
-from bcgtui.scoring.references.straps import read_strap_intervals
 from bcgtui.scoring.references.truth import Truth, spans_between
 from bcgtui_sdk import FileError, Floats
 
@@ -23,6 +23,11 @@ _EXACT_S = 0.002
 _LATE_S = 5
 _FEWEST_IN_A_ROW = 10
 _HINT = "Give a column time_s of beat times, a column rr_ms of intervals, or the columns time_s and bpm."
+_HEAD_BYTES = 4096
+_MOST_STRAP_BYTES = 1 << 24
+# Polar's .hrm format marks beat-to-beat data with this recording interval.
+_BEAT_TO_BEAT = re.compile(r"^Interval=238\s*$", re.MULTILINE)
+_DECIMAL_COMMA = re.compile(r"[01],[0-9]+")
 
 _INTERVAL = r"r ?r(?:i|s|ms|intervals?)?|nn|ibi|ppi?|intervals?|duration"
 _HEART_RATE = r"hr|heart ?rate|pulse(?: ?rate)?|pr"
@@ -32,11 +37,32 @@ _NOT_THE_HEART = "resp[a-z]*|breath[a-z]*|br|sampl[a-z]* rate"
 
 def read_reference_table(path: Path) -> Truth:
     """The headings say what a column holds. Where there are none, its values do."""
-    if (listed := read_strap_intervals(path)) is not None:
+    if (listed := _read_strap_intervals(path)) is not None:
         return _from_intervals(path, [ListColumn(Column(), listed)], None)
     columns, notes = read_columns(path)
     truth = _from_columns(path, _upright(columns))
     return replace(truth, notes=(*(f"{path.name}: {note}" for note in notes.values()), *truth.notes))
+
+
+def _read_strap_intervals(path: Path) -> Floats | None:
+    """Read what would be misread as a table: a Polar .hrm file, or bare seconds with a decimal comma."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        if path.stat().st_size > _MOST_STRAP_BYTES or head != unpacked_head(head) or not head_text(head):
+            return None
+        text = "".join(Text(path).pieces())
+    except OSError:
+        return None  # the table's reader explains it
+    header, section, data = text.partition("[HRData]")
+    if section:
+        if not _BEAT_TO_BEAT.search(header):
+            raise FileError(f"{path} holds no R-R intervals. Record in R-R mode, or export the rates as CSV.")
+        return np.array(re.findall(r"^[0-9]+", data.partition("[")[0], re.MULTILINE), float)
+    words = text.split()
+    if words and all(map(_DECIMAL_COMMA.fullmatch, words)):
+        return np.array([word.replace(",", ".") for word in words], float)
+    return None
 
 
 def _from_columns(path: Path, every: list[ListColumn]) -> Truth:
@@ -59,7 +85,9 @@ def _from_columns(path: Path, every: list[ListColumn]) -> Truth:
     if intervals and not (rates and times and _are_held(intervals[0], times)):
         return _from_intervals(path, intervals, times)
     if rates:
-        return _from_rates(path, rates, times)
+        if times is None:
+            raise FileError(f"{path} holds rates, but not when they were taken. {_HINT}")
+        return rate_readings(path.name, times.seconds(), rates.values)
     # Beside an empty column of readings, or evenly spaced beside any other, times are a logger's ticks.
     is_unfilled = any(each.says(f"{_INTERVAL}|{_HEART_RATE}|bpm") and not len(each.known()) for each in every)
     if times is None or is_unfilled or times.is_row_number() or (len(every) > 1 and _is_even(times)):
@@ -177,12 +205,6 @@ def _repeats(intervals: Floats) -> str:
         f"{len(at):,} of {len(intervals):,} intervals repeat the one before, "
         f"first {intervals[at[0]]:g} as intervals {at[0] + 1} and {at[0] + 2}"
     )
-
-
-def _from_rates(path: Path, column: ListColumn, times: ListColumn | None) -> Truth:
-    if times is None:
-        raise FileError(f"{path} holds rates, but not when they were taken. {_HINT}")
-    return rate_readings(path.name, times.seconds(), column.values)
 
 
 def rate_readings(name: str, times_s: Floats, rates_bpm: Floats) -> Truth:

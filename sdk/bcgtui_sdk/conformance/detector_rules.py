@@ -11,7 +11,7 @@ import numpy as np
 from bcgtui_sdk.conformance import refusals
 from bcgtui_sdk.conformance.detector_trial import DetectorTrial, Returned, beats_of, feed
 from bcgtui_sdk.conformance.footprint import held_bytes
-from bcgtui_sdk.conformance.report import Breach, CannotCheck, Rule, described
+from bcgtui_sdk.conformance.report import Breach, CannotCheck, Rule, must_not_raise
 from bcgtui_sdk.detector import LONGEST_BACKLOG_S, Detection, Finding, Setup
 from bcgtui_sdk.options import Options
 
@@ -133,12 +133,8 @@ def _edges(trial: DetectorTrial) -> None:
             ("a line of zeros", [flat]),
             ("a flat line", np.array_split(flat + 512, 7)),
         ):
-            try:
+            with must_not_raise(f"On {what} it"):
                 beats = beats_of(feed(trial.make(rate_hz, width), blocks))
-            except Breach:
-                raise
-            except Exception as error:
-                raise Breach(f"On {what} it raised {described(error)}") from error
             for beat in beats:
                 if not math.isfinite(beat.sample + beat.confidence):
                     raise Breach(f"On {what} it returned {beat}.")

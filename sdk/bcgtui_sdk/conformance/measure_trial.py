@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bcgtui_sdk.conformance.report import Breach, described
+from bcgtui_sdk.conformance.report import Breach, must_not_raise
 from bcgtui_sdk.data import Channel, Floats
 from bcgtui_sdk.events import Beat, Breath, ChannelVitals, Episode, Row, State, Vitals
 from bcgtui_sdk.measure import WAVE_RATE_HZ, Interval, Measure, Measured, Second, Value
@@ -56,13 +56,8 @@ def feed(measure: Measure, seconds: Iterable[Second]) -> list[Given]:
     given, time_s = [], 0
     for second in seconds:
         time_s = second.time_s
-        try:
+        with must_not_raise(f"In second {time_s}, in the state '{second.vitals.state}', it"):
             given += [Given(time_s, each) for each in _checked(measure.process(second))]
-        except Breach:
-            raise
-        except Exception as error:
-            where = f"In second {time_s}, in the state '{second.vitals.state}',"
-            raise Breach(f"{where} it raised {described(error)}") from error
     return given + [Given(time_s, each) for each in _checked(measure.finish())]
 
 

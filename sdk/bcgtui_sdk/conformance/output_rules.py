@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from bcgtui_sdk import events
-from bcgtui_sdk.conformance.report import Breach, CannotCheck, Rule, described
-from bcgtui_sdk.conformance.sensor_rules import require_prompt
+from bcgtui_sdk.conformance.report import Breach, CannotCheck, Rule, must_not_raise
+from bcgtui_sdk.conformance.sensor_rules import require_prompt, timed
 from bcgtui_sdk.conformance.sensor_trial import HANG_S, close_quietly, within
 from bcgtui_sdk.data import Block, Channel, Gap
 from bcgtui_sdk.errors import BcgtuiError, UsageError
@@ -128,9 +127,7 @@ def _close(trial: OutputTrial) -> None:
             # It must also close while its receiver is away.
             with contextlib.suppress(BcgtuiError):
                 within(HANG_S, "send()", partial(output.send, event))
-        start_s = time.monotonic()
-        _call("close()" if sent else "close() before any event", output.close)
-        return time.monotonic() - start_s
+        return timed(partial(_call, "close()" if sent else "close() before any event", output.close))
 
     for sent in (), (_START, _SUMMARY):
         require_prompt("close()", partial(attempt, sent))
@@ -144,12 +141,8 @@ def _start(output: Output) -> None:
 
 
 def _call(what: str, call: Callable[[], None]) -> None:
-    try:
+    with must_not_raise(what):
         within(HANG_S, what, call)
-    except Breach:
-        raise
-    except Exception as error:
-        raise Breach(f"{what} raised {described(error)}") from error
 
 
 RULES: tuple[Rule[OutputTrial], ...] = (

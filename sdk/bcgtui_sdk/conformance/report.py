@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import traceback
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Generic, Literal, TypeVar
@@ -111,6 +112,17 @@ def described(error: BaseException) -> str:
     if isinstance(error, BcgtuiError) or not frames:
         return f"{type(error).__name__}: {error}"
     return f"{type(error).__name__}: {error} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})."
+
+
+@contextlib.contextmanager
+def must_not_raise(who: str) -> Iterator[None]:
+    """Turn a plugin's exception into a breach. `who` starts the message."""
+    try:
+        yield
+    except Breach:
+        raise
+    except Exception as error:
+        raise Breach(f"{who} raised {described(error)}") from error
 
 
 def _outcome(rule: Rule[T], trial: T) -> Outcome:

@@ -31,7 +31,7 @@ def _waiting(trial: SensorTrial) -> None:
         # So slow an emulator is a device that has nothing to say.
         with trial.session(speed=0.001) as session:
             session.open()
-            return max(_timed(session.read) for _ in range(3))
+            return max(timed(session.read) for _ in range(3))
 
     require_prompt("read()", attempt)
 
@@ -42,7 +42,7 @@ def _close(trial: SensorTrial) -> None:
             session.close()
             session.open()
             session.wait_for_samples()
-            return max(_timed(session.close), _timed(session.close))
+            return max(timed(session.close), timed(session.close))
 
     require_prompt("close()", attempt)
 
@@ -73,7 +73,8 @@ def _lost_link(trial: SensorTrial) -> None:
     raise Breach(f"{LOSS_S:g} s after the emulator was closed, read() had raised nothing.")
 
 
-def _timed(call: Callable[[], object]) -> float:
+def timed(call: Callable[[], object]) -> float:
+    """Return the seconds that a call takes."""
     start_s = time.monotonic()
     call()
     return time.monotonic() - start_s

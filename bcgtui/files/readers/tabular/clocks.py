@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from bcgtui.files.readers.tabular.model import Column
-from bcgtui.files.readers.tabular.stamps import Stamps, typical_step
+from bcgtui.files.readers.tabular.stamps import typical_step
 from bcgtui_sdk import Floats
 
 _DAY_S = 86_400.0
@@ -46,9 +46,6 @@ class Clock:
     guessed: bool = False
     wraps: tuple[float, ...] = ()
     start_time: datetime | None = None
-
-    def stamps(self) -> Stamps:
-        return Stamps(self.unit_s, self.wraps)
 
 
 class Counter:

@@ -11,6 +11,7 @@ import numpy as np
 from bcgtui.files.readers.roles import HEART_RATE, role_by_name
 from bcgtui.files.readers.tabular import clocks
 from bcgtui.files.readers.tabular.model import Column, Table
+from bcgtui.files.readers.tabular.stamps import Stamps
 from bcgtui_sdk import FileError, Floats, Role
 
 _HEAD_ROWS = 16_384
@@ -49,7 +50,7 @@ class Survey:
             key=lambda each: (not each.unit, round(each.unevenness, 2), each.guessed),
             default=None,
         )
-        stamps = self.clock.stamps() if self.clock else None
+        stamps = Stamps(self.clock.unit_s, self.clock.wraps) if self.clock else None
 
         self.rows = 0
         self.kept: list[Floats] | None = []

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 from bcgtui.files.readers.limits import check_columns
@@ -80,10 +81,7 @@ def find_layout(path: Path, lines: Sequence[str], delimiter: str | None = None) 
         }
         chosen.append(parsers.get(kind, cells.ignored))
     if rows:
-        dates = (
-            cells.parse_date(text)
-            for text in (*rows[0], *map(" ".join, zip(rows[0], rows[0][1:], strict=False)))
-        )
+        dates = map(cells.parse_date, (*rows[0], *map(" ".join, pairwise(rows[0]))))
         layout.start_time = next(filter(None, dates), None)
     return layout
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import codecs
-import contextlib
 import functools
 import gzip
 import io
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
 from pathlib import Path
 
 from bcgtui.files.readers.limits import FREELY_PACKED_BYTES, LONGEST_LINE, MOST_HEAD_LINES, check_unpacked
@@ -114,11 +114,9 @@ class Text:
         with self.path.open("rb") as file:
             if file.read(2) != _GZIP:
                 return
-        size = 0
-        with contextlib.suppress(StopIteration):
-            chunks = self._file_chunks()
-            while size <= FREELY_PACKED_BYTES:
-                size += len(next(chunks))
+        for size in accumulate(map(len, self._file_chunks())):
+            if size > FREELY_PACKED_BYTES:
+                return
 
 
 def _decoder(start: bytes) -> io.IncrementalNewlineDecoder:

@@ -33,21 +33,18 @@ class RowParser:
         self._times = {
             at: layout.parsers[at] for at in self._used if layout.columns[at].kind in ("clock", "date")
         }
-        styles = [parser for parser in layout.parsers if isinstance(parser, cells.NumberStyle)]
-        self._decimal_comma = any(style.decimal == "," for style in styles)
-        self._plain = not any(style.decimal == "." for style in styles) or not self._decimal_comma
-        self._commas_are_points = layout.delimiter != "," and all(style.decimal != "." for style in styles)
+        styles = {at: each for at, each in enumerate(layout.parsers) if isinstance(each, cells.NumberStyle)}
+        marks = {style.decimal for style in styles.values()}
+        self._decimal_comma = "," in marks
+        self._plain = not {".", ","} <= marks
+        self._commas_are_points = layout.delimiter != "," and "." not in marks
         self._unreadable = [0] * self._width
         self._examples = [""] * self._width
         self._skipped, self._first_skipped = 0, ""
         self._errors, self._first_error = 0, ""
         self._line = layout.first_line
         self._count_lines = count_lines
-        self._whole = [
-            at
-            for at, parser in enumerate(layout.parsers)
-            if isinstance(parser, cells.NumberStyle) and parser.only_whole
-        ]
+        self._whole = [at for at, style in styles.items() if style.only_whole]
         self._stated_hz = stated_rate(layout.preamble)
         self.rows = 0
 
