@@ -9,6 +9,7 @@ import pytest
 import bcgtui as api
 from bcgtui.engine.service import directory
 from bcgtui.files.opening import open_file
+from bcgtui.text import clock
 from bcgtui_sdk import Marker, Setting
 from processes import Terminal, on_linux
 from support import SHARED, bcgtui, needs_shared, only, wait_until
@@ -73,7 +74,7 @@ def test_a_file_can_be_paused_sought_and_sped_up(tmp_path):
         terminal.type(PAGE_DOWN)
         terminal.wait_for(f"00:05:{start_s:02} /", f"{rates[300 + start_s]:.0f} bpm")
         terminal.type(LEFT)
-        terminal.wait_for(f"00:04:{50 + start_s} /", f"{rates[290 + start_s]:.0f} bpm")
+        terminal.wait_for(f"{clock(290 + start_s)} /", f"{rates[290 + start_s]:.0f} bpm")
         terminal.type("]p")
         terminal.wait_for("playing at 2x")
         terminal.type(PAGE_DOWN)
