@@ -20,6 +20,7 @@ _READERS = (
     ("openbci", "openbci:OpenBciReader", ".txt", "OpenBCI GUI text, with or without its row of names."),
     ("biopac", "biopac:BiopacReader", ".txt", "BIOPAC text exports with their header."),
     ("xdf", "xdf:XdfReader", ".xdf .xdfz", "XDF, with all its streams on one time line."),
+    ("wav", "wav:WavReader", ".wav", "WAV, with whole numbers or floats."),
     ("matlab", "matlab:MatlabReader", ".mat", "MATLAB .mat of any version, structs and cells included."),
     ("numpy", "npy:NumpyReader", ".npy .npz", "NumPy .npy and .npz: vectors, matrices and named fields."),
     ("xlsx", "archives:XlsxReader", ".xlsx .xlsm", "Excel .xlsx: the first sheet that holds a recording."),

@@ -2,7 +2,9 @@
 
 import zipfile
 
+import numpy as np
 import pytest
+from scipy.io import wavfile
 
 from bcgtui.registry import OWN_PACKAGE, registry
 from bcgtui_sdk.conformance import check
@@ -36,6 +38,7 @@ def samples(tmp_path_factory):
     for name, content in {**SEEDS, **more}.items():
         (folder / name).write_bytes(content)
     write_wfdb(folder)
+    wavfile.write(folder / "bed.wav", 100, np.arange(2000, dtype="int16").reshape(-1, 2))
     for path in sorted([*folder.iterdir(), *(ROOT / "tests/recording/version-1").iterdir()]):
         surest = max(registry().readers, key=lambda each: each.claims(path, path.read_bytes()[:65_536]))
         by_reader.setdefault(surest.name, []).append(path)
