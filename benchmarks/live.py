@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psutil
 
+from bcgtui_irarray import IrArray
+from bcgtui_sdk import Body
+from bcgtui_sdk.wire import FrameEncoder, JsonEncoder
 from benchmarks.measuring import BCGTUI, Row, best_s, cpu_s, emulated, on_terminal, run
+from benchmarks.soak import free_udp_port
 
 WARM_UP_S = 20
 MEASURED_S = 30
@@ -21,6 +30,7 @@ EIGHT_CHANNELS = ("ir-array", "--set", "channels=8", "--rate", "400")
 def rows(folder: Path) -> Iterator[Row]:
     percent = _headless(EIGHT_CHANNELS, "--record", str(folder / "live.edf"))
     yield Row("Headless run, 8 channels at 400 Hz, recording", "share of a core", percent, 5, "%")
+    yield from udp_rows(folder)
     yield Row(
         "Headless run, `speckle` at full rate",
         "share of a core, no frame lost",
@@ -38,17 +48,58 @@ def rows(folder: Path) -> Iterator[Row]:
     yield from _start_up()
 
 
+def udp_rows(folder: Path) -> Iterator[Row]:
+    for name, format, rows_a_datagram in (
+        ("JSON", "json", 1),
+        ("JSON", "json", 10),
+        ("frames", "frames", 10),
+    ):
+        record = ("--record", str(folder / f"{format}{rows_a_datagram}.edf"))
+        with _udp_board(format, rows_a_datagram) as monitor:
+            percent = _share_of_a_core([*monitor, *record])
+        work = f"The same by UDP, as {name} with {rows_a_datagram} in each datagram"
+        yield Row(work, "share of a core", percent, 5, "%")
+
+
+@contextlib.contextmanager
+def _udp_board(format: str, rows_a_datagram: int) -> Iterator[list[str]]:
+    """Send from this process, whose work is not counted. Give the monitor's command."""
+    sensor, stopping = IrArray(channels=8, rate_hz=400), threading.Event()
+    samples = np.concatenate(list(itertools.islice(sensor.simulate(Body()), 2 * (WARM_UP_S + MEASURED_S))))
+    encode = (
+        JsonEncoder(list("abcdefgh"), "n") if format == "json" else FrameEncoder("int16", rows_a_datagram)
+    )
+    port = free_udp_port()
+
+    def send() -> None:
+        start_s = time.monotonic()
+        with socket.socket(type=socket.SOCK_DGRAM) as board:
+            for at in range(0, len(samples), rows_a_datagram):
+                if stopping.wait(start_s + at / 400 - time.monotonic()):
+                    return
+                board.sendto(encode(samples[at : at + rows_a_datagram]), ("127.0.0.1", port))
+
+    threading.Thread(target=send, daemon=True).start()
+    settings = (f"url=udp://127.0.0.1:{port}", "channels=8", "counter=n", f"format={format}")
+    try:
+        yield [*BCGTUI, "monitor", "network", "--rate", "400", *(f"--set={each}" for each in settings)]
+    finally:
+        stopping.set()
+
+
 def _headless(device: tuple[str, ...], *options: str) -> float:
-    duration = ("--duration", str(WARM_UP_S + MEASURED_S + 5))
     with emulated(*device) as monitor:
-        process = psutil.Popen(
-            [*monitor, *options, *duration], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-        )
-        time.sleep(WARM_UP_S)
-        before_s = cpu_s(process)
-        time.sleep(MEASURED_S)
-        percent = 100 * (cpu_s(process) - before_s) / MEASURED_S
-        assert b" samples, 0 lost" in process.communicate()[0]
+        return _share_of_a_core([*monitor, *options])
+
+
+def _share_of_a_core(command: list[str]) -> float:
+    duration = ("--duration", str(WARM_UP_S + MEASURED_S + 5))
+    process = psutil.Popen([*command, *duration], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    time.sleep(WARM_UP_S)
+    before_s = cpu_s(process)
+    time.sleep(MEASURED_S)
+    percent = 100 * (cpu_s(process) - before_s) / MEASURED_S
+    assert b" samples, 0 lost" in process.communicate()[0]
     return percent
 
 

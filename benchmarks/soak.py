@@ -1,9 +1,10 @@
 """A day of 8 channels through a recording monitor, flat out and with faults. Linux only.
 
-python -m benchmarks.soak [--hours 24]
+python -m benchmarks.soak [--hours 24] [--udp]
 
 A board behind a pty drops, damages and repeats frames, and has its cable pulled. Then every sample that
 it sent soundly must be in the file at its own place, and every other one must lie in a gap.
+With --udp the board sends datagrams on loopback. Some come late, and it restarts with a new socket.
 """
 
 from __future__ import annotations
@@ -13,6 +14,8 @@ import fcntl
 import itertools
 import json
 import os
+import re
+import socket
 import subprocess
 import sys
 import tempfile
@@ -38,6 +41,13 @@ LOOP_S = 1320
 MOST_GROWTH_MB = 20
 # For each fault: how often it comes, in frames.
 DROP_EVERY, DAMAGE_EVERY, REPEAT_EVERY, UNPLUG_EVERY = 3000, 4000, 2000, 30_000
+LATE_EVERY = 500
+
+
+def free_udp_port() -> int:
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
 
 
 class FaultyBoard:
@@ -49,8 +59,12 @@ class FaultyBoard:
         self.spoiled = np.zeros(frame_count, bool)
         self.faults = dict.fromkeys(("drops", "damaged", "repeats", "unplugs"), 0)
         self._port = port
+        self.source = self._source()
         self._plug()
         threading.Thread(target=self._serve, daemon=True).start()
+
+    def _source(self) -> list[str]:
+        return ["ir-array", "--set", f"port={self._port}"]
 
     def _plug(self) -> None:
         self._end = PtyEnd()
@@ -80,10 +94,13 @@ class FaultyBoard:
                 self.spoiled[number] = True
                 self.faults["damaged"] += 1
             elif repeat:
-                frame *= 2
+                self._send(frame, is_safe)
                 self.faults["repeats"] += 1
-            while frame:
-                frame = frame[self._end.write(frame) :]
+            self._send(frame, is_safe)
+
+    def _send(self, frame: bytes, is_safe: bool) -> None:
+        while frame:
+            frame = frame[self._end.write(frame) :]
 
     def _frames(self) -> Iterator[bytes]:
         encode = FrameEncoder("int16", ROWS_A_FRAME)
@@ -108,6 +125,49 @@ class FaultyBoard:
         time.sleep(0.3)
 
 
+class FaultyUdpBoard(FaultyBoard):
+    """UDP cannot be held back, so this board watches how full the monitor's socket is."""
+
+    def _source(self) -> list[str]:
+        self._address, self._rng = ("127.0.0.1", free_udp_port()), np.random.default_rng(1)
+        self._late: list[tuple[int, bytes]] = []
+        self._sent = self.faults["late"] = 0
+        return ["network", "--set", f"url=udp://127.0.0.1:{self._address[1]}", "--set", "format=frames"]
+
+    def _plug(self) -> None:
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+
+    def _send(self, frame: bytes, is_safe: bool) -> None:
+        self._sent += 1
+        is_late = not is_safe and self._rng.random() * LATE_EVERY < 1
+        self.faults["late"] += is_late
+        self._late.append((self._sent + is_late * int(self._rng.integers(2, 20)), frame))
+        # Not while a frame is kept back: a wait could make it too late.
+        if len(self._late) == 1 and self._sent % 50 == 0:
+            self._wait_for_reader()
+        self._send_due(self._sent)
+
+    def _send_due(self, count: float) -> None:
+        for due, frame in self._late:
+            if due <= count:
+                self._socket.sendto(frame, self._address)
+        self._late = [each for each in self._late if each[0] > count]
+
+    def _unplug(self) -> None:
+        self._send_due(np.inf)
+        self._wait_for_reader()
+        time.sleep(1.5)
+        self._socket.close()
+        self._plug()
+        self._wait_for_reader()
+
+    def _wait_for_reader(self) -> None:
+        """Wait until the monitor listens, and has read all that was sent."""
+        empty = re.compile(rf": 0100007F:{self._address[1]:04X} \S+ \S+ \w+:00000000 ")
+        while not empty.search(Path("/proc/net/udp").read_text()):
+            time.sleep(0.002)
+
+
 def misplaced_samples(path: Path, board: FaultyBoard) -> int:
     position = wrong = 0
     for item in open_file(path).read():
@@ -124,11 +184,11 @@ def misplaced_samples(path: Path, board: FaultyBoard) -> int:
     return wrong + abs(len(board.spoiled) * ROWS_A_FRAME - position)
 
 
-def soak(folder: Path, hours: int) -> bool:
+def soak(folder: Path, hours: int, by_udp: bool = False) -> bool:
     duration_s, path = 3600 * hours, folder / "soak.edf"
-    board = FaultyBoard(folder / "tty", duration_s * RATE_HZ // ROWS_A_FRAME)
-    options = ["--set", "channels=8", "--set", f"port={folder}/tty", "--rate", str(RATE_HZ), "--speed", "0"]
-    command = [*BCGTUI, "monitor", "ir-array", *options, "--duration", str(duration_s), "--record", str(path)]
+    board = (FaultyUdpBoard if by_udp else FaultyBoard)(folder / "tty", duration_s * RATE_HZ // ROWS_A_FRAME)
+    options = [*board.source, "--set", "channels=8", "--rate", str(RATE_HZ), "--speed", "0"]
+    command = [*BCGTUI, "monitor", *options, "--duration", str(duration_s), "--record", str(path)]
     started_s, memory_mb = time.monotonic(), []
     with psutil.Popen([*command, "--output", "jsonl"], stdout=subprocess.PIPE) as monitor:
         for event in map(json.loads, monitor.stdout):
@@ -150,6 +210,8 @@ def soak(folder: Path, hours: int) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=int, default=24, help="2 or more")
+    parser.add_argument("--udp", action="store_true", help="send datagrams on loopback")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["BCGTUI_RUNS"] = f"{scratch}/runs"
-        sys.exit(not soak(Path(scratch), max(2, parser.parse_args().hours)))
+        sys.exit(not soak(Path(scratch), max(2, arguments.hours), arguments.udp))

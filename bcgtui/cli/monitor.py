@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import os
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -23,6 +25,7 @@ from bcgtui_sdk.events import Event, LinkEvent, Start
 
 # The watchdog's grace after opening, and time to find a Bluetooth device before it.
 _DETACH_WAIT_S = 30.0
+_STDIN = "stdin"
 
 
 def monitor_options(function: shared.F) -> shared.F:
@@ -56,7 +59,7 @@ def monitor_options(function: shared.F) -> shared.F:
 @click.argument("source")
 @monitor_options
 def command(**options: Any) -> None:
-    """Watch SOURCE: a sensor, a profile or a file.
+    """Watch SOURCE: a sensor, a profile, a file, or - for standard input.
 
     \b
     bcgtui monitor microbend --set port=/dev/ttyACM0
@@ -75,6 +78,10 @@ def monitor(
 ) -> NoReturn:
     spec = RunSpec(**asked, plugin_files=tuple(map(str, registry().files)))
     spec = with_profile(spec, shared.typed_options())
+    if spec.source in ("-", _STDIN):
+        spec = replace(spec, source=_STDIN)
+        if output in (None, "tui") and not detach:
+            _take_keys_from_terminal()
     if spec.name:
         directory.check_name(spec.name)
     output = output or ("tui" if streams.can_show_screen() else "plain")
@@ -84,12 +91,23 @@ def monitor(
         _print_here(spec, as_json=output == "jsonl")
     spec = replace(spec, hold_at_end=spec.speed > 0 and spec.duration_s is None and spec.record is None)
     can_detach = _has_run_folder()
-    client: Client = background.launch(spec) if can_detach else _screen_here(spec)
+    client: Client = background.launch(spec, spec.source == _STDIN) if can_detach else _screen_here(spec)
     # While the run starts up, so that the two waits overlap.
     import bcgtui.ui.app  # noqa: F401
 
     first = _wait_for(client, lambda event: isinstance(event, Start | LinkEvent), None)
     watching.show_screen(client, first, owns_run=True, can_detach=can_detach, ascii_only=ascii_only, fps=fps)
+
+
+def _take_keys_from_terminal() -> None:
+    """Put the terminal on descriptor 0, where the screen reads its keys. `sys.stdin` stays the pipe."""
+    if sys.stdin is None or not streams.data().isatty():
+        return
+    with contextlib.suppress(OSError):
+        terminal = os.open("CONIN$" if sys.platform == "win32" else "/dev/tty", os.O_RDWR)
+        sys.stdin = os.fdopen(os.dup(0))
+        os.dup2(terminal, 0)
+        os.close(terminal)
 
 
 def _has_run_folder() -> bool:
@@ -129,7 +147,7 @@ def _detach(spec: RunSpec) -> NoReturn:
     def is_flowing(event: Event) -> bool:
         return isinstance(event, Status) and event.time_s > 0
 
-    client = background.launch(spec)
+    client = background.launch(spec, spec.source == _STDIN)
     events = _wait_for(client, is_flowing, _DETACH_WAIT_S)
     client.send(Command("detach"))
     for event in events:

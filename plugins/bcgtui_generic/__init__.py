@@ -1,14 +1,14 @@
-"""Any serial, Bluetooth or Lab Streaming Layer device, set up by options alone, and the chest strap."""
+"""Any device or pipe that options alone can set up, and the chest strap."""
 
 from bcgtui_generic.lsl import Lsl
-from bcgtui_generic.sensors import Ble, Serial
+from bcgtui_generic.sensors import Ble, Network, Serial, Stdin
 from bcgtui_generic.strap import ChestStrap
 from bcgtui_sdk import Reference, Sensor, hookimpl
 
 
 @hookimpl
 def bcgtui_sensors() -> list[type[Sensor]]:
-    return [Serial, Ble, Lsl]
+    return [Serial, Ble, Network, Stdin, Lsl]
 
 
 @hookimpl

@@ -15,6 +15,7 @@ _FIRST_GUESS_HZ = 1000.0
 _LONGEST_GAP_S = 1.0
 _MOST_OPENINGS = 16
 _MOST_IDLE_PIECES = 2048
+_MOST_IDLE_BYTES = 1 << 20
 
 
 @dataclass
@@ -92,6 +93,8 @@ class MeasuringDecoder(Decoder):
             opening.last_sample_s = now_s
         elif opening.first_sample_s is None:
             del opening.pieces[:-_MOST_IDLE_PIECES]
+            while sum(len(piece) for _, piece in opening.pieces) > _MOST_IDLE_BYTES:
+                del opening.pieces[0]
 
     def _measure(self, guess_hz: float | None) -> float:
         totals, total = {}, 0.0

@@ -1,4 +1,4 @@
-"""The sensors `serial` and `ble`."""
+"""The sensors `serial`, `ble`, `network` and `stdin`."""
 
 from __future__ import annotations
 
@@ -9,14 +9,29 @@ from typing import Self
 
 from bcgtui_generic.channels import DescribedByOptions
 from bcgtui_generic.measuring import MeasuringDecoder
-from bcgtui_sdk import Block, Body, DeviceError, Emulator, Floats, Gap, Link, SerialSensor, wire
+from bcgtui_sdk import (
+    Block,
+    Body,
+    DeviceError,
+    Emulator,
+    Floats,
+    Gap,
+    Link,
+    SerialSensor,
+    StreamSensor,
+    UsageError,
+    wire,
+)
+from bcgtui_sdk.network_sensor import NetworkSensor
 from bcgtui_sdk.serial_sensor import BleSensor, WireLink
+from bcgtui_sdk.transports.stdin import StdinTransport
+from bcgtui_sdk.transports.stream import Transport
 
 _EMULATED_RATE_HZ = 100.0
 
 
 @dataclass(frozen=True)
-class AnyStream(DescribedByOptions, SerialSensor):
+class AnyStream(DescribedByOptions, StreamSensor):
     """A byte stream whose channels and rate the options give, or else the device itself."""
 
     def digital_range(self) -> tuple[int, int] | None:
@@ -26,13 +41,13 @@ class AnyStream(DescribedByOptions, SerialSensor):
         return _FindingLink(self)
 
     def decoder(self) -> wire.Decoder:
-        make = partial(self.wire_decoder, self.channel_count())
+        make = partial(self.wire_decoder, self.channel_count(), keys=self.given_names())
         return make(self.rate_hz) if self.rate_hz else MeasuringDecoder(make)
 
     def simulate(self, body: Body) -> Iterator[Floats]:
         device = self._emulated()
         # With no format named the emulator sends frames, whose sample type sets the range.
-        return SerialSensor.simulate(
+        return StreamSensor.simulate(
             replace(device, format="frames") if self.format == "auto" else device, body
         )
 
@@ -49,17 +64,37 @@ class AnyStream(DescribedByOptions, SerialSensor):
 
 
 @dataclass(frozen=True)
-class Serial(AnyStream):
+class Serial(AnyStream, SerialSensor):
     """Any device on a serial port, set up by options alone."""
 
     name = "serial"
 
 
 @dataclass(frozen=True)
-class Ble(BleSensor, AnyStream):
+class Ble(AnyStream, BleSensor):
     """Any Bluetooth device that sends a byte stream, set up by options alone."""
 
     name = "ble"
+
+
+@dataclass(frozen=True)
+class Network(AnyStream, NetworkSensor):
+    """Any device that sends by UDP, TCP or MQTT, set up by options alone."""
+
+    name = "network"
+
+
+@dataclass(frozen=True)
+class Stdin(AnyStream):
+    """Samples that another program pipes in. Its short name is a dash: bcgtui monitor -"""
+
+    name = "stdin"
+
+    def transport(self) -> Transport:
+        return StdinTransport()
+
+    def link(self) -> Link:
+        return _PipeLink(self)
 
 
 class _FindingLink(WireLink):
@@ -96,3 +131,12 @@ class _FindingLink(WireLink):
         assert rate_hz is not None
         self.found_channels = self._sensor.make_channels(rate_hz, self.decoder.labels or [""] * count)
         self.notes = notes
+
+
+class _PipeLink(_FindingLink):
+    is_timed = False
+
+    def open(self) -> None:
+        if not self._sensor.rate_hz:
+            raise UsageError("The sample rate of standard input cannot be measured. Give it: --rate HZ")
+        super().open()

@@ -15,7 +15,7 @@ from bcgtui_sdk.data import (
     channel_groups,
 )
 from bcgtui_sdk.detector import ChannelUse, Detection, Detector, Finding, Setup, Stage, WholeDetector
-from bcgtui_sdk.errors import BcgtuiError, DeviceError, FileError, UsageError, import_extra
+from bcgtui_sdk.errors import BcgtuiError, DeviceError, EndOfInput, FileError, UsageError, import_extra
 from bcgtui_sdk.events import Episode, Quantity, Row
 from bcgtui_sdk.hooks import SDK_VERSION, hookimpl
 from bcgtui_sdk.measure import WAVE_RATE_HZ, Interval, Measure, Measured, Second, Value
@@ -39,6 +39,7 @@ __all__ = [
     "Detector",
     "DeviceError",
     "Emulator",
+    "EndOfInput",
     "Episode",
     "FileError",
     "Finding",

@@ -30,6 +30,10 @@ class DeviceError(BcgtuiError):
     """A device that cannot be opened, or whose link is lost. During a run the core reconnects."""
 
 
+class EndOfInput(DeviceError):
+    """Raised by `Link.read` once its input has ended and all samples are returned. The run ends well."""
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional library, or say which extra of bcgtui brings it."""
     try:

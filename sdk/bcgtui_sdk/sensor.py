@@ -28,6 +28,12 @@ class Link(ABC):
     line: Floats | None = None
     """For the screen alone: the newest row of what was reduced to the channels, such as pixels."""
 
+    is_timed: bool = True
+    """False where only the count gives the time, as for a pipe. It may then be silent, and is held back."""
+
+    waits_for_device: bool = False
+    """True if a `DeviceError` from the first `open` means "not there yet". The core then keeps trying."""
+
     @abstractmethod
     def open(self) -> None:
         """Connect, or raise `DeviceError`. After `close` it is called again, to reconnect."""
@@ -42,6 +48,10 @@ class Link(ABC):
 
     def take_over(self, hung: Self) -> None:  # noqa: B027
         """Copy what tells the device from others of its kind, before replacing a link that hangs."""
+
+    def take_warnings(self) -> Sequence[str]:
+        """Return each new warning for the user once. It is called after each `read`."""
+        return ()
 
     def explain_silence(self) -> str:
         """Why an open link may be giving no samples, and what to try."""

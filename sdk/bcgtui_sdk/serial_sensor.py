@@ -15,12 +15,13 @@ import numpy as np
 
 from bcgtui_sdk import wire
 from bcgtui_sdk.data import Block, Floats, Gap
-from bcgtui_sdk.errors import UsageError
+from bcgtui_sdk.errors import EndOfInput, UsageError
 from bcgtui_sdk.options import option
 from bcgtui_sdk.sensor import Emulator, Link, Sensor
 from bcgtui_sdk.simulation import Body
 from bcgtui_sdk.transports.ble import BleTransport
 from bcgtui_sdk.transports.emulator import SerialEmulator
+from bcgtui_sdk.transports.network import NetworkTransport
 from bcgtui_sdk.transports.serial import SerialTransport
 from bcgtui_sdk.transports.stream import StreamLink, Transport
 
@@ -30,11 +31,12 @@ _TRIED_S = 10
 _QUIET_S = 0.02
 _ASK_EVERY_S = 1.0
 _TELLING_BYTES = 64
+_EMULATED_COUNTER = "n"
 _UUID = re.compile(r"[0-9a-f]{4}|[0-9a-f]{8}((-[0-9a-f]{4}){3}-[0-9a-f]{12})?", re.IGNORECASE)
 
 
 class WireLink(StreamLink):
-    """Starts a serial device, and tells the decoder when its port was quiet after opening."""
+    """Tells the decoder what the transport knows: of a quiet port, a new connection, or the input's end."""
 
     def __init__(self, transport: Transport, decoder: wire.Decoder, start_command: bytes = b"") -> None:
         super().__init__(transport, decoder)
@@ -48,17 +50,30 @@ class WireLink(StreamLink):
         self._opened_at_s: float | None = None
         self._ask_at_s: float | None = None
         self._earlier_problem = ""
+        self._network = transport if isinstance(transport, NetworkTransport) else None
+        self._was_broken = self._has_given = False
+        self.waits_for_device = bool(self._network and self._network.waits_for_device)
 
     def open(self) -> None:
         # The core reopens a link that gives no samples, which must not make a talking device look dead.
-        self._earlier_problem = super().explain_silence() if self._unread_bytes >= _TELLING_BYTES else ""
+        self._earlier_problem = self._explain_this_opening() if self._unread_bytes >= _TELLING_BYTES else ""
         super().open()
+        self._was_broken = False
         self._opened_at_s = time.monotonic() if self._port else None
         self._ask_at_s = self._opened_at_s if self._start_command else None
 
     def read(self) -> Sequence[Block | Gap]:
         read_at_s = time.monotonic()
-        items = super().read()
+        try:
+            items = super().read()
+        except EndOfInput:
+            # What the decoder still holds goes first. The next read meets the end again.
+            items = self.decoder.end_input()
+            self.corrupt_frames = self.decoder.corrupt_frames
+            if not items:
+                raise
+        if self._network:
+            items = self._follow_network(self._network, items)
         if items or self._unread_bytes:
             self._opened_at_s = None
         elif self._opened_at_s is not None and read_at_s - self._opened_at_s >= _QUIET_S:
@@ -71,8 +86,33 @@ class WireLink(StreamLink):
             self._ask_at_s = time.monotonic() + _ASK_EVERY_S
         return items
 
+    def take_warnings(self) -> Sequence[str]:
+        return self._network.take_warnings() if self._network else ()
+
     def explain_silence(self) -> str:
-        return self._earlier_problem or super().explain_silence()
+        return self._earlier_problem or self._explain_this_opening()
+
+    def _explain_this_opening(self) -> str:
+        if self._port or self.decoder.problem or self._unread_bytes < _TELLING_BYTES:
+            return super().explain_silence()
+        return f"{self._unread_bytes} bytes came, but no samples. Check the option 'format'."
+
+    def _follow_network(
+        self, network: NetworkTransport, items: Sequence[Block | Gap]
+    ) -> Sequence[Block | Gap]:
+        self.corrupt_frames += network.dropped_messages
+        if any(isinstance(item, Block) for item in items):
+            network.keep_sender()
+        if items and self._was_broken:
+            # However short the break, no interval may span it. The core asks the clock for the rest.
+            if isinstance(items[0], Block) and self.found_channels:
+                items = [Gap(1 / self.found_channels[0].rate_hz, "the link was lost", exact=False), *items]
+            self._was_broken = False
+        if network.take_break():
+            self.decoder.resync()
+            self._was_broken = self._has_given
+        self._has_given |= bool(items)
+        return items
 
 
 @dataclass(frozen=True)
@@ -82,12 +122,12 @@ class StreamSensor(Sensor):
     start_command: ClassVar[bytes] = b""
     """Written to a serial port after opening, and again each second until samples come."""
 
-    format: Literal["auto", "text", "teleplot", "serialplot", "frames"] = option(
-        "auto", "Wire format; auto tells text, teleplot and frames apart"
+    format: Literal["auto", "text", "json", "teleplot", "serialplot", "frames"] = option(
+        "auto", "Wire format; auto tells text, json, teleplot and frames apart"
     )
     sample: wire.SampleType = option("int16", "Type of each value in a binary frame")
-    counter: str = option("", "Text column that counts lines: its label, or its number from 1")
-    millis: str = option("", "Text column that holds millis(): its label, or its number from 1")
+    counter: str = option("", "Column or JSON key that counts lines: its label, or its number from 1")
+    millis: str = option("", "Column or JSON key that holds millis(): its label, or its number from 1")
     size_byte: bool = option(True, "SerialPlot frames have a size byte")
     checksum: bool = option(True, "SerialPlot frames end in a checksum")
 
@@ -100,21 +140,28 @@ class StreamSensor(Sensor):
         return wire.SAMPLE_RANGES[self.sample] if self.format in ("frames", "serialplot") else None
 
     def link(self) -> Link:
-        return WireLink(self.transport(), self.decoder(), self.start_command)
+        link = WireLink(self.transport(), self.decoder(), self.start_command)
+        link.found_channels = self.describe()
+        return link
 
     def decoder(self) -> wire.Decoder:
         """Make what turns the device's bytes into samples."""
         channels = self.describe()
         return self.wire_decoder(len(channels), channels[0].rate_hz)
 
-    def wire_decoder(self, value_count: int | None, rate_hz: float) -> wire.Decoder:
-        """The decoder that the options choose. With `value_count` None, text formats find it out."""
+    def wire_decoder(self, value_count: int | None, rate_hz: float, keys: Sequence[str] = ()) -> wire.Decoder:
+        """Make the decoder that the options choose. With `value_count` None, text formats find it out.
+
+        Of JSON that has all of `keys`, only those are read. They default to the channels' names.
+        """
+        keys = keys or [channel.name for channel in self.describe()]
         if self.counter and self.millis:
             raise UsageError("Options 'counter' and 'millis' do the same job. Give one of them.")
         decoders = {
             "frames": wire.FrameDecoder(value_count or 1, rate_hz, self.sample),
+            "json": wire.JsonDecoder(value_count, rate_hz, self.counter, self.millis, keys),
             "text": wire.TextDecoder(value_count, rate_hz, self.counter, self.millis),
-            "teleplot": wire.TeleplotDecoder(value_count, rate_hz),
+            "teleplot": self._teleplot_decoder(value_count, rate_hz),
         }
         if self.format == "serialplot":
             return wire.SerialPlotDecoder(
@@ -122,10 +169,15 @@ class StreamSensor(Sensor):
             )
         return wire.AutoDecoder(*decoders.values()) if self.format == "auto" else decoders[self.format]
 
+    def _teleplot_decoder(self, value_count: int | None, rate_hz: float) -> wire.Decoder:
+        return wire.TeleplotDecoder(value_count, rate_hz)
+
     def encoder(self) -> Callable[[Floats], bytes]:
         """Make what turns samples into the device's bytes, for the emulator."""
+        labels = [f"v{index:03}" for index in range(len(self.describe()))]
+        if self.format == "json":
+            return wire.JsonEncoder(labels, _EMULATED_COUNTER)
         if self.format == "teleplot":
-            labels = [f"v{index:03}" for index in range(len(self.describe()))]
             return partial(wire.encode_teleplot, labels=labels)
         if self.format == "serialplot":
             return partial(
@@ -149,24 +201,10 @@ class StreamSensor(Sensor):
             for piece in np.split(samples, range(rows, len(samples), rows)):
                 yield len(piece) / rate_hz, encode(piece)
 
-
-@dataclass(frozen=True)
-class SerialSensor(StreamSensor):
-    """A device on a serial port. Define `describe`, and it has a driver and an emulator."""
-
-    port: str = option("", "Serial port: a device path or a pyserial URL")
-    baud: int = option(115_200, "Speed of the port", unit="bit/s", minimum=50)
-    dtr: bool = option(True, "Keep DTR raised; false does not stop a reset, and can silence a board")
-    rts: bool = option(True, "Raise RTS on opening")
-
-    def transport(self) -> Transport:
-        return SerialTransport(self.port, self.baud, self.dtr, self.rts)
-
-    def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
-        self._require_encoder(body)
-        # The emulated device prints no column of its own, whatever the real one does.
+    def _emulated_columns(self) -> dict[str, str]:
+        """Give the emulated device's options. Only its JSON has a counter, whatever the real one has."""
         settings = {key: "" for key in ("counter", "millis") if getattr(self, key)}
-        return SerialEmulator(self.wire_bytes(body), speed, settings)
+        return settings | ({"counter": _EMULATED_COUNTER} if self.format == "json" else {})
 
     def _require_encoder(self, body: Body) -> None:
         """A decoder of the plugin's own may wrap one of ours, so only trying it tells."""
@@ -182,6 +220,23 @@ class SerialSensor(StreamSensor):
                 f"The sensor '{self.name}' has a format of its own, and no emulator for it. "
                 "Define encoder(), the reverse of its decoder()."
             )
+
+
+@dataclass(frozen=True)
+class SerialSensor(StreamSensor):
+    """A device on a serial port. Define `describe`, and it has a driver and an emulator."""
+
+    port: str = option("", "Serial port: a device path or a pyserial URL")
+    baud: int = option(115_200, "Speed of the port", unit="bit/s", minimum=50)
+    dtr: bool = option(True, "Keep DTR raised; false does not stop a reset, and can silence a board")
+    rts: bool = option(True, "Raise RTS on opening")
+
+    def transport(self) -> Transport:
+        return SerialTransport(self.port, self.baud, self.dtr, self.rts)
+
+    def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
+        self._require_encoder(body)
+        return SerialEmulator(self.wire_bytes(body), speed, self._emulated_columns())
 
 
 @dataclass(frozen=True)

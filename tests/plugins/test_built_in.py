@@ -28,7 +28,7 @@ def test_none_is_broken():
 
 
 def test_every_sensor_with_an_emulator_passes_every_rule():
-    sensors = [registry().sensors[name] for name in own(registry().sensors) if name != "lsl"]
+    sensors = [registry().sensors[name] for name in own(registry().sensors) if name not in ("lsl", "stdin")]
     assert len(sensors) >= 7
     # Side by side, since they mostly wait.
     with ThreadPoolExecutor(len(sensors)) as pool:
@@ -37,7 +37,7 @@ def test_every_sensor_with_an_emulator_passes_every_rule():
             assert unchecked(report) == [], str(report)
 
 
-@pytest.mark.parametrize("format", ["text", "teleplot", "serialplot"])
+@pytest.mark.parametrize("format", ["text", "json", "teleplot", "serialplot"])
 def test_every_wire_format_passes(format):
     report = check(
         registry().sensors["serial"], {"format": format, "channels": "a,b"}, only=["decoding", "samples"]

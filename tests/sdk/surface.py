@@ -19,6 +19,7 @@ MODULES = {
     "bcgtui_sdk.conformance": None,
     "bcgtui_sdk.dsp": None,
     "bcgtui_sdk.events": None,
+    "bcgtui_sdk.network_sensor": ["NetworkSensor"],
     "bcgtui_sdk.packets": None,
     "bcgtui_sdk.presence": ["RATE_HZ", "Presence", "PresenceEstimator", "Track", "Verdict"],
     "bcgtui_sdk.serial_sensor": ["BleSensor"],
@@ -27,6 +28,7 @@ MODULES = {
     "bcgtui_sdk.transports.daq_sensor": ["DaqSensor"],
     "bcgtui_sdk.transports.emulator": ["SerialEmulator"],
     "bcgtui_sdk.transports.serial": ["SerialTransport"],
+    "bcgtui_sdk.transports.stdin": ["StdinTransport"],
     "bcgtui_sdk.transports.stream": ["StreamLink", "Transport"],
     "bcgtui_sdk.wire": [
         *("SAMPLE_RANGES", "Decoder", "FrameDecoder", "FrameEncoder", "PacketCounter", "SampleType"),
@@ -109,7 +111,9 @@ def _changes(old, new):
         f"now demands {each}" for each in new.get("abstract", ()) if each not in old.get("abstract", ())
     )
     for key in ("type", "returns"):
-        if old.get(key) and not _is_within(new.get(key), old[key]):
+        # An option may gain choices, as a named Literal may.
+        has_grown = key == "type" and _choices(old.get(key)) and _choices(old[key]) <= _choices(new.get(key))
+        if old.get(key) and not has_grown and not _is_within(new.get(key), old[key]):
             yield f"gives {new.get(key)}, not {old[key]}"
     # A class that had no constructor of its own took no arguments, and may gain optional ones.
     if ("takes" in old) != ("takes" in new) and ("takes" in old or "bases" not in old):
@@ -130,6 +134,11 @@ def _changes(old, new):
         if hint and new_hint and not _is_within(hint, new_hint):
             yield f"takes {new_hint} for {name}, not {hint}"
     yield from (f"now requires {name}" for name, each in after.items() if name not in before and not each[3])
+
+
+def _choices(hint):
+    listed = re.fullmatch(r"Literal\[([^]]*)\]", hint or "")
+    return set(listed[1].split(", ")) if listed else set()
 
 
 def _is_within(narrow, wide):

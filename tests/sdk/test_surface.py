@@ -84,3 +84,13 @@ def test_a_class_may_gain_members_but_neither_lose_nor_demand_them():
     assert breaks(describe("S", Literal["a", "b"]), describe("S", Literal["a", "c"])) == [
         "S lost b from its choices"
     ]
+
+
+def test_an_option_may_gain_a_choice_but_not_lose_one():
+    def field(hint):
+        return {"C.format": {"type": hint}}
+
+    promised = field("Literal['a', 'b']")
+    assert breaks(promised, field("Literal['a', 'c', 'b']")) == []
+    assert breaks(promised, field("Literal['a', 'c']")) != []
+    assert breaks(promised, field("str")) != []

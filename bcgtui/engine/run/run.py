@@ -56,7 +56,6 @@ class Run:
         self.spec = spec
         self.feed = feed = make_feed(spec)
         self._name = name
-        self._is_real_time = feed.live and spec.speed == 1
         plan = make_plan(spec.detector, spec.settings, spec.channels, feed.expected.settings).for_file()
         if feed.live and not plan.detector.streams:
             raise UsageError(
@@ -76,6 +75,10 @@ class Run:
         self._status_at_s = self._skipped_s = 0.0
         self._told_stale_s = 0
         self._thread = threading.Thread(target=self._run, name="run", daemon=True)
+
+    @property
+    def _is_real_time(self) -> bool:
+        return self.feed.live and self.spec.speed == 1 and self.feed.is_timed
 
     @property
     def is_recording(self) -> bool:
@@ -118,7 +121,7 @@ class Run:
                 self.recording.write(found)
             tasks.put(found)
         self.recording.write(item)
-        if tasks.qsize() > _MOST_BEHIND:
+        if tasks.qsize() > _MOST_BEHIND and self.feed.is_timed:
             self._skipped_s += self.time_s - start_s
             return
         if self._skipped_s:

@@ -22,23 +22,25 @@ from bcgtui_sdk.events import Event, GapEvent, LinkEvent, to_json
 _LOGGED_GAP_S = 1.0  # A bad cable makes thousands of shorter ones.
 
 
-def launch(spec: RunSpec) -> SocketClient:
+def launch(spec: RunSpec, with_stdin: bool = False) -> SocketClient:
     """Start the run, and return its owner's connection. A start-up error arrives there as a `Failure`."""
     directory.require_support()
     ours, theirs = socket.socketpair()
+    spec_reader, spec_writer = os.pipe()
+    handed = theirs.fileno(), spec_reader
     # -P: a folder called bcgtui or numpy in the user's directory must not be imported.
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "bcgtui.engine.service.background", str(theirs.fileno())],
-        stdin=subprocess.PIPE,
+    subprocess.Popen(
+        [sys.executable, "-P", "-m", "bcgtui.engine.service.background", *map(str, handed)],
+        stdin=sys.stdin if with_stdin else subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        pass_fds=[theirs.fileno()],
+        pass_fds=handed,
         start_new_session=True,
     )
     theirs.close()
-    assert process.stdin is not None
-    with process.stdin:
-        process.stdin.write(json.dumps(to_json(spec)).encode())
+    os.close(spec_reader)
+    with os.fdopen(spec_writer, "wb") as pipe:
+        pipe.write(json.dumps(to_json(spec)).encode())
     return SocketClient(ours)
 
 
@@ -50,7 +52,8 @@ def _main() -> int:
     owner = socket.socket(fileno=int(sys.argv[1]))
     with contextlib.ExitStack() as undo:
         try:
-            spec = from_json(RunSpec, json.load(sys.stdin))
+            with os.fdopen(int(sys.argv[2]), "rb") as pipe:
+                spec = from_json(RunSpec, json.load(pipe))
             claim = directory.claim(spec.name, spec.source)
             undo.callback(claim.release)
             log = _log_to(directory.log_path(claim.name))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import sys
 import threading
 import time
@@ -12,7 +13,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
 
 from bcgtui.registry import blaming
-from bcgtui_sdk import BcgtuiError, DeviceError
+from bcgtui_sdk import BcgtuiError, DeviceError, EndOfInput
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -61,6 +62,11 @@ class LinkFault:
     error: BcgtuiError
 
 
+@dataclass(frozen=True)
+class Warned:
+    text: str
+
+
 class Acquisition(Generic[D, T]):
     """Reports what happens to a device, each arrival stamped with the time at which it was read."""
 
@@ -72,20 +78,27 @@ class Acquisition(Generic[D, T]):
         is_alive: Callable[[Sequence[T]], bool] = bool,
         silence_s: float = SILENCE_S,
         can_wait: bool = False,
+        is_timed: Callable[[D], bool] = lambda _: True,
+        take_warnings: Callable[[D], Sequence[str]] = lambda _: (),
     ) -> None:
-        """`can_wait` is for an emulator that runs ahead of real time, and loses nothing by waiting."""
+        """`can_wait` is for an emulator that runs ahead of real time, and loses nothing by waiting.
+
+        A device that is not timed can wait too, and may be silent for any time.
+        """
+        self._is_timed = is_timed
+        self._take_warnings = take_warnings
         self._can_wait = can_wait
         self._make_device = make_device
         self._blame = blame
         self._explain_silence = explain_silence
         self._is_alive = is_alive
         self._silence_s = silence_s
-        self._reports: SimpleQueue[Arrival[T] | Opened | LinkFault] = SimpleQueue()
+        self._reports: SimpleQueue[Arrival[T] | Opened | LinkFault | Warned] = SimpleQueue()
         self._hung: list[threading.Thread] = []
         self._taken_at_s = now_s()
         self._start()
 
-    def take(self) -> list[Arrival[T] | Opened | LinkFault]:
+    def take(self) -> list[Arrival[T] | Opened | LinkFault | Warned]:
         """Give what is new. Call it often, since it also watches for a driver that hangs."""
         self._watch_driver()
         reports = []
@@ -149,22 +162,33 @@ class Acquisition(Generic[D, T]):
                     self._allow(_HUNG_OPENING_S)
                     device.open()
                     self._report(device, Opened())
-                    self._read_until_silent(device, stopping)
+                    try:
+                        self._read_until_silent(device, stopping)
+                    finally:
+                        self._pass_warnings(device)
+            except EndOfInput as error:
+                self._report(device, LinkFault(error))
+                stopping.set()
             except BcgtuiError as error:
                 self._report(device, LinkFault(error))
             _close(device)
             stopping.wait(max(0.05, tried_at_s + _RETRY_S - time.monotonic()))
 
-    def _report(self, device: D, report: Arrival[T] | Opened | LinkFault) -> None:
+    def _report(self, device: D, report: Arrival[T] | Opened | LinkFault | Warned) -> None:
         """What a device that was left behind still gives would come out of order."""
         if device is self.device:
             self._reports.put(report)
 
+    def _pass_warnings(self, device: D) -> None:
+        for text in self._take_warnings(device):
+            self._report(device, Warned(str(text)))
+
     def _read_until_silent(self, device: D, stopping: threading.Event) -> None:
         deadline_s, patience_s = now_s() + GRACE_S, GRACE_S
+        is_timed = self._is_timed(device)
         while not stopping.is_set():
-            self._allow(patience_s)
-            if self._can_wait and self._reports.qsize() > _MOST_WAITING:
+            self._allow(patience_s if is_timed else math.inf)
+            if (self._can_wait or not is_timed) and self._reports.qsize() > _MOST_WAITING:
                 time.sleep(0.01)
                 deadline_s = now_s() + GRACE_S
                 continue
@@ -173,9 +197,10 @@ class Acquisition(Generic[D, T]):
             items = device.read()
             if items:
                 self._report(device, Arrival(list(items), now_s()))
+            self._pass_warnings(device)
             if items and self._is_alive(items):
                 deadline_s, patience_s = now_s() + self._silence_s, max(_HUNG_READING_S, self._silence_s)
-            elif asked_at_s > deadline_s:
+            elif is_timed and asked_at_s > deadline_s:
                 raise DeviceError(self._explain_silence(device))
             elif now_s() - asked_at_s < 0.001:
                 time.sleep(0.005)  # a link that never waits must not take a whole core

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from bcgtui.config.spec import RunSpec
@@ -17,6 +18,8 @@ _PORT = re.compile(r"COM\d+$|/dev/(tty|cu\.|serial/|rfcomm|pts/)|(socket|rfc2217
 
 def make_feed(spec: RunSpec) -> Feed:
     """A sensor's name wins over a file of the same name, which `./NAME` reaches."""
+    if spec.source == "-":
+        return SensorFeed(replace(spec, source="stdin"))
     if _PORT.match(spec.source):
         raise UsageError(
             f"{spec.source} is a port. Name the sensor on it, or `serial` for any board, "

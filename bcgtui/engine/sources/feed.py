@@ -31,6 +31,11 @@ class Feed(ABC):
         """The measured sample rate over the declared one, once that is surely off. Else 1."""
         return 1.0
 
+    @property
+    def is_timed(self) -> bool:
+        """False for a link that is timed by its sample count alone. It is held back, and never skipped."""
+        return True
+
     @abstractmethod
     def open(self) -> None:
         """Start. A device that is not there is reported by the first polls."""

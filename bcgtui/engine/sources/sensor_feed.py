@@ -24,9 +24,11 @@ from bcgtui.engine.sources.acquisition import (
     Arrival,
     LinkFault,
     Opened,
+    Warned,
     now_s,
 )
 from bcgtui.engine.sources.feed import TICK_S, Feed, FeedItem
+from bcgtui.engine.sources.portions import Portions
 from bcgtui.engine.sources.sample_clock import SampleClock
 from bcgtui.registry import PluginError, blaming, registry
 from bcgtui.text import rate_correction
@@ -37,6 +39,7 @@ from bcgtui_sdk import (
     ClockPair,
     DeviceError,
     Emulator,
+    EndOfInput,
     Gap,
     Link,
     Sensor,
@@ -48,6 +51,8 @@ from bcgtui_sdk.events import LinkEvent, LinkState
 from bcgtui_sdk.options import format_options, parse_options
 
 _CLOCK_PAIR_EVERY_S = 60
+# With no clock to check it, one damaged counter could fill the disk with a gap of years.
+_LONGEST_UNTIMED_GAP_S = 3600
 
 
 def make_sensor(name: str, settings: Mapping[str, str], rate_hz: float | None = None) -> Sensor:
@@ -85,6 +90,18 @@ class SensorFeed(Feed):
         self._next_pair_s = 0.0
         self._is_measured = self._is_told = False
         self._last_fault = ""
+        self._open_fault = ""
+        self._portions = Portions()
+        self._is_input_over = False
+
+    @property
+    def is_timed(self) -> bool:
+        return self._acquisition is None or self._link.is_timed
+
+    @property
+    def _follows_clock(self) -> bool:
+        """With --speed, an emulator runs ahead of real time, and the clock says nothing about it."""
+        return self._spec.speed == 1 and self.is_timed
 
     @property
     def _link(self) -> Link:
@@ -109,6 +126,8 @@ class SensorFeed(Feed):
             lambda link: link.explain_silence(),
             is_alive=lambda items: any(not isinstance(item, Gap) for item in items),
             can_wait=self._spec.speed != 1,
+            is_timed=lambda link: link.is_timed,
+            take_warnings=lambda link: link.take_warnings(),
         )
 
     def _new_link(self, sensor: Sensor) -> Link:
@@ -118,13 +137,25 @@ class SensorFeed(Feed):
         return link
 
     def poll(self) -> list[FeedItem]:
+        reports = self._poll_timed() if self.is_timed else self._poll_untimed()
+        self.has_ended = self._is_input_over and not self._portions
+        return reports
+
+    def _poll_untimed(self) -> list[FeedItem]:
+        if not self._portions:
+            self._portions.add(self._take())
+        if not self._portions:
+            time.sleep(TICK_S / 2)
+        return self._portions.take()
+
+    def _poll_timed(self) -> list[FeedItem]:
         time.sleep(TICK_S if self._spec.speed == 1 else TICK_S / 10)
         reports = self._take()
         # Counted in ticks, not by the clock: if this whole process was held up, the device is not to blame.
         self._silent_s += TICK_S if self._spec.speed == 1 else TICK_S / 10
         if self._clock is None:
             if self._spec.duration_s and self._silent_s > max(self._spec.duration_s, GRACE_S):
-                raise DeviceError(f"No sample came. {self._link.explain_silence()}")
+                raise DeviceError(f"No sample came. {self._open_fault or self._link.explain_silence()}")
         elif self._state == "ok" and self._silent_s > SILENCE_S + 3.5 * TICK_S:
             reports += self._lose(HUNG)
         elif self._state == "lost" and self._spec.speed == 1:
@@ -138,7 +169,8 @@ class SensorFeed(Feed):
         if self._acquisition is not None:
             self._acquisition.stop(0.4)
             with contextlib.suppress(Exception):  # the run is ending anyway, and has its own reason
-                reports = self._take() + (list(self._clock.flush()) if self._clock else [])
+                reports = self._portions.take_all()
+                reports += self._take() + (list(self._clock.flush()) if self._clock else [])
                 reports += self._clock_pairs() if self._is_measured else []
         if self._emulator is not None:
             self._emulator.close()
@@ -156,7 +188,7 @@ class SensorFeed(Feed):
 
     def rate_limit(self, arriving_hz: float, declared_hz: float) -> str:
         with blaming("sensor", self._sensor.name):
-            return self._link.explain_rate(arriving_hz, declared_hz) if self._spec.speed == 1 else ""
+            return self._link.explain_rate(arriving_hz, declared_hz) if self._follows_clock else ""
 
     def rate_advice(self, measured_hz: float, declared_hz: float) -> str:
         if limit := self.rate_limit(measured_hz, declared_hz):
@@ -178,15 +210,29 @@ class SensorFeed(Feed):
             match report:
                 case Arrival():
                     reports += self._arrive(report.items, report.at_s)
-                case Opened() if self._state is None:
+                case Warned(text):
+                    reports.append(Notice(self._time_s(), text, "warning"))
+                case Opened() if self._state is None or self._open_fault:
+                    self._open_fault = ""
                     reports += self._change("waiting", "Waiting for the first sample.")
+                case LinkFault(EndOfInput()) if self._clock is None:
+                    raise DeviceError(f"The input ended with no sample. {self._link.explain_silence()}")
+                case LinkFault(EndOfInput()):
+                    self._is_input_over = True
                 case LinkFault(error) if self._clock is not None:
                     reports += self._lose(str(error)) + self._tell_of_fault(error)
+                case LinkFault(DeviceError() as error) if self._is_awaited():
+                    self._open_fault = str(error)
+                    reports += self._change("waiting", str(error))
                 case LinkFault(error) if self._state is None or not isinstance(error, DeviceError):
                     raise error
                 case LinkFault(error):
                     reports += self._change("waiting", str(error))
         return _joined(reports)
+
+    def _is_awaited(self) -> bool:
+        """Tell whether the link has never opened, and asks to be tried again."""
+        return self._link.waits_for_device and (self._state is None or bool(self._open_fault))
 
     def _arrive(self, items: Sequence[Block | Gap], at_s: float) -> list[FeedItem]:
         reports: list[FeedItem] = []
@@ -200,8 +246,7 @@ class SensorFeed(Feed):
         if has_samples:
             self._silent_s = 0.0
         start_s = self._time_s()
-        # With --speed, an emulator runs ahead of real time, and the clock says nothing about it.
-        released = self._clock.arrive(checked, at_s) if self._spec.speed == 1 else self._clock.count(checked)
+        released = self._clock.arrive(checked, at_s) if self._follows_clock else self._clock.count(checked)
         if not released:
             return reports
         gaps = list(takewhile(lambda item: isinstance(item, Gap), released))
@@ -223,7 +268,8 @@ class SensorFeed(Feed):
         rate_hz = channels[0].rate_hz
         self._widths = [len(group) for group in channel_groups(channels)]
         samples = sum(len(item.samples) for item in items if isinstance(item, Block) and item.group == 0)
-        start_time = datetime.fromtimestamp(time.time() - (now_s() - at_s) - samples / rate_hz).astimezone()
+        age_s = now_s() - at_s + samples / rate_hz * self.is_timed
+        start_time = datetime.fromtimestamp(time.time() - age_s).astimezone()
         self._info = replace(
             self.expected, channels=channels, start_time=start_time, notes=tuple(self._link.notes)
         )
@@ -232,7 +278,9 @@ class SensorFeed(Feed):
 
     def _checked(self, item: Block | Gap) -> Block | Gap:
         if isinstance(item, Gap):
-            return item
+            if self.is_timed or item.duration_s <= _LONGEST_UNTIMED_GAP_S:
+                return item
+            return Gap(1 / self._info.channels[0].rate_hz, "the counter jumped", exact=False)
         if not isinstance(item, Block):
             problem = f"a {type(item).__name__}, where a Block or a Gap must come"
         elif not 0 <= item.group < len(self._widths):
@@ -268,7 +316,7 @@ class SensorFeed(Feed):
     def _due_clock_pairs(self) -> list[FeedItem]:
         """Give one each minute. The two that first measure the rate serve a short recording."""
         is_first = not self._is_measured and self._measured_rate_hz() is not None
-        if (self._time_s() < self._next_pair_s and not is_first) or self._spec.speed != 1:
+        if (self._time_s() < self._next_pair_s and not is_first) or not self._follows_clock:
             return []
         self._is_measured |= is_first
         self._next_pair_s = self._time_s() + _CLOCK_PAIR_EVERY_S

@@ -3,6 +3,7 @@
 from bcgtui_sdk.wire.auto import AutoDecoder
 from bcgtui_sdk.wire.decoder import SAMPLE_RANGES, Decoder, SampleType, pack_samples, unpack_samples
 from bcgtui_sdk.wire.frames import FrameDecoder, FrameEncoder
+from bcgtui_sdk.wire.json_lines import JsonDecoder, JsonEncoder
 from bcgtui_sdk.wire.packet_counter import PacketCounter
 from bcgtui_sdk.wire.serialplot import SerialPlotDecoder, encode_serialplot
 from bcgtui_sdk.wire.teleplot import TeleplotDecoder, encode_teleplot
@@ -14,6 +15,8 @@ __all__ = [
     "Decoder",
     "FrameDecoder",
     "FrameEncoder",
+    "JsonDecoder",
+    "JsonEncoder",
     "PacketCounter",
     "SampleType",
     "SerialPlotDecoder",

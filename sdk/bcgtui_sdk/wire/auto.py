@@ -45,6 +45,15 @@ class AutoDecoder(Decoder):
         self.problem = next((each.problem for each in self._given if each.problem), "")
         return items
 
+    def end_input(self) -> Sequence[Block | Gap]:
+        for candidate, given in self._given.items():
+            items = [*given, *candidate.end_input()]
+            if self._chosen or any(isinstance(item, Block) for item in items):
+                self._chosen, self._given = candidate, {candidate: []}
+                self.corrupt_frames, self.labels = candidate.corrupt_frames, candidate.labels
+                return items
+        return ()
+
     def _try(self, piece: bytes) -> list[Block | Gap]:
         self._tail = (self._tail + piece)[-3:]
         for rank, (candidate, given) in enumerate(self._given.items()):

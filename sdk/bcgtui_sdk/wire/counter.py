@@ -4,53 +4,79 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
+from typing import TypeAlias
 
-from bcgtui_sdk.data import Gap
+from bcgtui_sdk.data import Block, Gap
 from bcgtui_sdk.wire.decoder import Batch
 
+SPANS = (10, 16, 100, 2**7, 2**8, 1000, 2**10, 10_000, 2**16, 2**24, 2**32)
 # The lowest value and the span of the ranges in which counters wrap, narrowest first.
 _RANGES = (
-    *((0, span) for span in (10, 16, 100, 2**7, 2**8, 1000, 2**10, 10_000, 2**16, 2**24, 2**32)),
+    *((0, span) for span in SPANS),
     *((-(span // 2), span) for span in (2**8, 2**16, 2**32)),
 )
 _MOST_LOST_AT_A_NEW_WRAP = 3
 _ROWS_REMEMBERED = 32
 _MOST_CATCHING_UP = 256
 
+Rows: TypeAlias = Sequence[Sequence[float]]
+
 
 class Counter:
-    """Passes rows on by their stamp, which rises by one for each, or with `is_clock` in milliseconds."""
+    """Passes rows on by their stamp, which rises by one for each, or with `is_clock` in milliseconds.
+
+    Several rows may share a stamp, as a run. A counter may then count either rows or runs.
+    """
 
     def __init__(self, rate_hz: float, is_clock: bool) -> None:
         self._rate_hz = rate_hz
         self._is_clock = is_clock
-        self._step = 1000 / rate_hz if is_clock else 1
+        self._step = self._row_step = 1000 / rate_hz if is_clock else 1
         self._last: float | None = None
         self._span: int | None = None
-        self._recent: deque[tuple[float, list[float]]] = deque(maxlen=_ROWS_REMEMBERED)
-        self._late: list[list[float]] = []
+        self._recent: deque[tuple[float, Rows]] = deque(maxlen=_ROWS_REMEMBERED)
+        self._late: list[Rows] = []
         self._late_ms = 0.0
+        self._run_rows = 0
+        self._counts_runs = self._runs_vary = False
 
     def add(self, stamp: float, row: list[float], batch: Batch) -> None:
+        self.add_run(stamp, [row], batch)
+
+    def add_run(self, stamp: float, rows: Rows, batch: Batch) -> None:
         """A stamp of NaN stands for one that was lost, and is taken to be the next."""
+        before = self._run_rows or len(rows)
+        # A clock may be read at either end of a run.
+        stepped_rows = max(before, len(rows)) if self._is_clock else 1 if self._counts_runs else before
+        self._step = self._row_step * stepped_rows
         if not math.isfinite(stamp):
             stamp = math.nan if self._last is None else self._last + self._step
         rise = self._step if self._last is None else self._rise(self._last, stamp)
         # millis() stands still between fast samples, which may well be equal.
-        if (rise is None or rise == 0) and self._step >= 1 + self._is_clock and (stamp, row) in self._recent:
+        if not rise and self._step >= 1 + self._is_clock and (stamp, rows) in self._recent:
             return
-        self._recent.append((stamp, row))
+        self._recent.append((stamp, rows))
         self._last = stamp if math.isfinite(stamp) else None
+        self._runs_vary, self._run_rows = self._runs_vary or len(rows) != before, len(rows)
         if rise is None:
             self._release(batch)
-            self._recent = deque([(stamp, row)], _ROWS_REMEMBERED)
+            self._recent = deque([(stamp, rows)], _ROWS_REMEMBERED)
             batch.gap(Gap(1 / self._rate_hz, "the device restarted", exact=False))
         elif self._is_clock:
-            self._add_by_clock(rise, row, batch)
+            self._add_by_clock(rise, rows, batch)
             return
-        elif round(rise) > 1:
-            batch.gap(Gap((round(rise) - 1) / self._rate_hz, "lost lines"))
-        batch.add([row])
+        elif self._counts_runs or 0 < round(rise) < before:
+            self._counts_runs = True
+            self._lose_runs(round(rise) - 1, batch)
+        elif round(rise) > before:
+            batch.gap(Gap((round(rise) - before) / self._rate_hz, "lost lines"))
+        batch.add(rows)
+
+    def end_input(self) -> list[Block | Gap]:
+        """Return the rows that still wait."""
+        self._release(batch := Batch())
+        return batch.take()
 
     def _rise(self, last: float, stamp: float) -> float | None:
         """None after a restart."""
@@ -66,26 +92,30 @@ class Counter:
                 return rise + span
         return None
 
-    def _add_by_clock(self, rise: float, row: list[float], batch: Batch) -> None:
+    def _add_by_clock(self, rise: float, rows: Rows, batch: Batch) -> None:
         """A board that was held up, as by printing a message, sends its next samples in a rush.
 
         So a late row waits until the usual pace is back. Only the time that was not made up is lost.
         """
         if self._late and rise < 0.5 * self._step and len(self._late) < _MOST_CATCHING_UP:
-            self._late.append(row)
+            self._late.append(rows)
             self._late_ms += rise
             return
         self._release(batch)
         # millis() is read a little late or early, and on an AVR it sometimes steps by two.
         if rise > max(1.5 * self._step + 1, 2):
-            self._late, self._late_ms = [row], rise
+            self._late, self._late_ms = [rows], rise
         else:
-            batch.add([row])
+            batch.add(rows)
 
     def _release(self, batch: Batch) -> None:
         if self._late:
             # Rounded towards nothing lost, since the last of them may still have been late.
-            if (lost := math.floor(self._late_ms / self._step + 0.4) - len(self._late)) > 0:
-                batch.gap(Gap(lost / self._rate_hz, "lost lines"))
-            batch.add(self._late)
+            self._lose_runs(math.floor(self._late_ms / self._step + 0.4) - len(self._late), batch)
+            for rows in self._late:
+                batch.add(rows)
             self._late = []
+
+    def _lose_runs(self, count: int, batch: Batch) -> None:
+        if count > 0:
+            batch.gap(Gap(count * self._run_rows / self._rate_hz, "lost lines", exact=not self._runs_vary))

@@ -22,6 +22,8 @@ SAMPLE_RANGES: dict[str, tuple[int, int] | None] = {
     "float32": None,
 }
 LONGEST_LINE_BYTES = 4096
+# Room for a second of 8 channels at 400 Hz, as text.
+LONGEST_MESSAGE_BYTES = 32_768
 
 
 class Decoder(ABC):
@@ -46,19 +48,24 @@ class Decoder(ABC):
     def heard_silence(self) -> None:  # noqa: B027
         """The port stayed quiet after opening, so its first byte will not be the middle of a line."""
 
+    def end_input(self) -> Sequence[Block | Gap]:
+        """Return the samples that were still held back. No more bytes will come."""
+        return ()
+
 
 class LineSplitter:
     """Cuts a byte stream at any kind of line end, with bounded memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest_bytes: int = LONGEST_LINE_BYTES) -> None:
+        self._longest_bytes = longest_bytes
         self._rest = b""
 
     def feed(self, data: bytes) -> list[str]:
         """The lines that are now whole, but for empty ones."""
         *lines, rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
-        self._rest = rest[: LONGEST_LINE_BYTES + 1]
+        self._rest = rest[: self._longest_bytes + 1]
         # An overlong line is spoiled, not shortened: half of a number is still a number.
-        whole = (line if len(line) <= LONGEST_LINE_BYTES else b"\xff" for line in lines)
+        whole = (line if len(line) <= self._longest_bytes else b"\xff" for line in lines)
         return [text for line in whole if (text := line.decode("utf-8", "replace").strip(" \t"))]
 
 

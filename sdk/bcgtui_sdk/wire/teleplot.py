@@ -48,6 +48,12 @@ class TeleplotDecoder(Decoder):
                 self._skip(line, batch)
         return batch.take()
 
+    def end_input(self) -> list[Block | Gap]:
+        items, batch = self.feed(b"\n"), Batch()
+        if self._row:
+            self._finish_row(batch)
+        return [*items, *batch.take(), *self._counter.end_input()]
+
     def _learn(self, match: re.Match[str], batch: Batch) -> None:
         self._held = [*self._held[-_MOST_HELD_LINES:], match]
         counts = Tally(each[1] for each in self._held)

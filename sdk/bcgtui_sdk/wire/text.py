@@ -100,6 +100,9 @@ class TextDecoder(Decoder):
                 self._learn(line, batch)
         return batch.take()
 
+    def end_input(self) -> list[Block | Gap]:
+        return [*self.feed(b"\n"), *self._counter.end_input()]
+
     def _learn(self, line: _Line, batch: Batch) -> None:
         self._held.append(line)
         alike = [each for each in self._held if each.layout == line.layout]
