@@ -21,7 +21,7 @@ READ_BYTES = 1 << 16
 GONE_S = 1.0
 """After this much silence a sender may have restarted, and come back from another port."""
 # Waking for each message would cost more than the whole analysis.
-_GATHER_S = 0.05
+_GATHER_S = 0.09
 _BUSY_BYTES = 16_384
 _BUSY_MESSAGES = 64
 _MOST_WARNINGS = 16
@@ -46,7 +46,7 @@ class NetworkTransport(Transport):
     def __init__(self, address: Address) -> None:
         self.address = address
         self._sender: Sender | None = None
-        self._is_kept = self._is_broken = False
+        self._is_kept = self._is_broken = self._gathers = False
         self._heard_at_s = self._due_at_s = -math.inf
         self._warnings: list[str] = []
         self._warned: set[str] = set()
@@ -104,9 +104,13 @@ class NetworkTransport(Transport):
         time.sleep(max(0.0, self._due_at_s - time.monotonic()))
 
     def _note_load(self, byte_count: int, message_count: int = 0) -> None:
-        """Let the next read wait for more to gather, unless so much comes that a buffer could fill."""
+        """Let the next read wait for more to gather, unless so much comes that a buffer could fill.
+
+        Every second read does not wait. It then wakes as a message comes, and so times it exactly.
+        """
         is_busy = byte_count > _BUSY_BYTES or message_count > _BUSY_MESSAGES
-        self._due_at_s = time.monotonic() + (0 if is_busy else _GATHER_S)
+        self._gathers = bool(byte_count) and not (is_busy or self._gathers)
+        self._due_at_s = time.monotonic() + _GATHER_S * self._gathers
 
 
 class MessageTransport(NetworkTransport):
