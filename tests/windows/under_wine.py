@@ -106,8 +106,8 @@ def test_a_file_that_is_being_recorded_is_locked_and_can_still_be_read():
         file.close()
         assert not is_being_recorded(path)
         print("done")"""
-    Path("locking.py").write_text(f"{code}\nraise SystemExit")
-    assert "done" in on_windows("plugins", "--plugin", "locking.py", expect=2).stderr
+    done = subprocess.run([*PYTHON, "-c", code], input="", capture_output=True, text=True, timeout=250)
+    assert done.stdout.strip() == "done", done.stderr
 
 
 def test_check_passes_a_person_and_fails_an_empty_bed():
