@@ -170,9 +170,8 @@ class FieldChecker:
             advice = limit or self._feed.rate_advice(measured_hz, rate_hz)
         elif max(summary.lost_samples, corrupt) > _LOSSY_SHARE * summary.samples:
             verdict = "lossy"
-            advice = (
-                f"Samples are being lost. {limit or 'Try a shorter cable, no hub, or a higher baud rate.'}"
-            )
+            usual = "Try a shorter cable, no hub or a higher baud rate. On a radio link, move closer."
+            advice = f"Samples are being lost. {limit or usual}"
         elif limit:
             advice = limit
         elif rate_hz < _ADVISED_RATE_HZ:
