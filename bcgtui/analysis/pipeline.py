@@ -118,15 +118,17 @@ class Pipeline:
         """Take the next item of a source, and return the events that it completes."""
         events: list[Event] = []
         if isinstance(item, Block) and len(item.samples):
-            events += self._close_gap()
+            events += self._close_gap() if item.group == self.group else []
             self.timeline.add_block(item)
             self._cutter.add(item)
             events += self._analyse_whole_seconds()
         elif isinstance(item, Gap) and item.duration_s > 0:
-            self._open_gap = self._open_gap or (self.time_s, item.cause)
+            if item.covers(self.group):
+                self._open_gap = self._open_gap or (self.time_s, item.cause)
             pieces = math.ceil(item.duration_s / _GAP_PIECE_S)
+            piece = replace(item, duration_s=item.duration_s / pieces)
             for _ in range(pieces):
-                self._cutter.add_lost(self.timeline.add_gap(Gap(item.duration_s / pieces)), item.exact)
+                self._cutter.add_lost(self.timeline.add_gap(piece), piece)
                 events += self._analyse_whole_seconds()
         elif isinstance(item, Marker):
             events.append(MarkerEvent(item.time_s, item.text))

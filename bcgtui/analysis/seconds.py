@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bcgtui.analysis.faults import RawFaults
 from bcgtui.analysis.resample import DELAY_S, past_samples, resample
-from bcgtui_sdk import Block, Channel, Floats, channel_groups
+from bcgtui_sdk import Block, Channel, Floats, Gap, channel_groups
 from bcgtui_sdk.dsp import hold_last
 from bcgtui_sdk.tracking.cleaning import PAST_SAMPLES, bridge, replace_spikes
 
@@ -156,9 +156,10 @@ class SecondCutter:
         if block.group in self._buffers and len(block.samples):
             self._buffers[block.group].add(block.samples)
 
-    def add_lost(self, counts: Sequence[int], is_exact: bool) -> None:
+    def add_lost(self, counts: Sequence[int], gap: Gap) -> None:
         for number, buffer in self._buffers.items():
-            buffer.add_lost(counts[number], is_exact)
+            if gap.covers(number):
+                buffer.add_lost(counts[number], gap.exact)
 
     def take(self, least_s: int, most_s: int) -> Seconds | None:
         count = min(most_s, math.floor(self._time_s()) - self._done_s)

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bcgtui_sdk import Channel, Role, UsageError
+from bcgtui_sdk.data import SLOW_BELOW_HZ
 from bcgtui_sdk.errors import suggest
 
 MOST_CHANNELS = 16
-# A rate taken from time stamps may fall a little short of its nominal 40, 20 or 5 Hz.
+# A rate taken from time stamps may fall a little short of its nominal 40 or 20 Hz.
 _FULL_RATE_HZ = 39.0
 SLOWEST_RATE_HZ = 19.5
-_SLOWEST_WAVEFORM_HZ = 4.9
 _MOST_NAMED = 6
 
 
@@ -34,7 +34,7 @@ def select_channels(channels: Sequence[Channel], role: Role, names: Sequence[str
     if any(math.isnan(channels[index].rate_hz) for index in indices):
         raise UsageError("The source states no steady sample rate. Give it with --rate HZ.")
     fastest_hz = max(channels[index].rate_hz for index in indices)
-    if fastest_hz < _SLOWEST_WAVEFORM_HZ:
+    if fastest_hz < SLOW_BELOW_HZ:
         raise UsageError(
             f"At {fastest_hz:g} Hz this is a series of readings, not a waveform. Open the raw signal, "
             "sampled at 20 Hz or more, or correct the rate with --rate HZ."

@@ -15,7 +15,7 @@ class Timeline:
         self.rates_hz = [channels[group[0]].rate_hz for group in self.groups]
         self.received = [0] * len(self.groups)
         self.lost = [0] * len(self.groups)
-        self._lost_s = 0.0
+        self._lost_s = [0.0] * len(self.groups)
 
     def time_s(self, group: int = 0) -> float:
         return (self.received[group] + self.lost[group]) / self.rates_hz[group]
@@ -25,9 +25,10 @@ class Timeline:
 
     def add_gap(self, gap: Gap) -> list[int]:
         """Return how many samples the gap takes from each group."""
-        self._lost_s += gap.duration_s
+        self._lost_s = [each + gap.duration_s * gap.covers(group) for group, each in enumerate(self._lost_s)]
         # A group with no steady rate (NaN) has no time line to keep.
-        totals = [round(self._lost_s * rate_hz) if rate_hz > 0 else 0 for rate_hz in self.rates_hz]
+        pairs = zip(self._lost_s, self.rates_hz, strict=True)
+        totals = [round(lost_s * rate_hz) if rate_hz > 0 else 0 for lost_s, rate_hz in pairs]
         counts = [total - before for total, before in zip(totals, self.lost, strict=True)]
         self.lost = totals
         return counts

@@ -36,6 +36,8 @@ def monitor_options(function: shared.F) -> shared.F:
             "--duration", "duration_s", type=shared.POSITIVE, metavar="S", help="Stop after this long."
         ),
         shared.speed_option,
+        click.option("--capture", metavar="FILE", help="Save the device's raw bytes, with their times."),
+        click.option("--replay", metavar="FILE", help="Read such saved bytes in place of the device."),
         click.option(
             "--offset", "offset_s", type=shared.Number(), metavar="S", help="As for `score`, for a file."
         ),

@@ -145,7 +145,14 @@ def run_options(function: F) -> F:
     publish = click.option(
         "--publish", multiple=True, metavar="URL", help="Send to mqtt://HOST or lsl://NAME."
     )
-    function = about_options(function)
+    others = click.option(
+        "--with",
+        "with_profiles",
+        multiple=True,
+        metavar="PROFILE",
+        help="Record this device too. Its ECG is the reference. Repeat it for more.",
+    )
+    function = others(about_options(function))
     return source_options(detector_option(emulate_option(body_options(record(reference(publish(function)))))))
 
 

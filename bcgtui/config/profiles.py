@@ -24,6 +24,7 @@ _KEYS: dict[str, tuple[str, type | tuple[type, ...]]] = {
     "detector": ("detector", str),
     "channels": ("channels", list),
     "rate": ("rate_hz", (int, float)),
+    "with": ("with_profiles", list),
     "emulate": ("emulate", bool),
     "scenario": ("scenario", str),
     "seed": ("seed", int),

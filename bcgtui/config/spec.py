@@ -13,6 +13,10 @@ class RunSpec:
     detector: str | None = None
     channels: tuple[str, ...] = ()
     rate_hz: float | None = None
+    with_profiles: tuple[str, ...] = ()
+    """Further devices."""
+    capture: str | None = None
+    replay: str | None = None
     emulate: bool = False
     simulated: bool = False
     """The device is an emulator in another process."""

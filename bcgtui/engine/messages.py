@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 from bcgtui.text import clock, figure, table
 from bcgtui_sdk import BcgtuiError
-from bcgtui_sdk.events import EpisodeEvent, Event, LinkState, RateSource, ReferenceTally, State
+from bcgtui_sdk.events import Alert, EpisodeEvent, Event, LinkState, RateSource, ReferenceTally, State
 
 if TYPE_CHECKING:
     from cattrs import Converter
@@ -164,6 +164,12 @@ class Status(InternalEvent):
     heart_rate_from: RateSource | None = None
     was_interrupted: bool = False
     """The run has had a gap, or another state. From then on, people see `starting` as `settling`."""
+    other_links: Mapping[str, LinkState] = field(default_factory=dict)
+    """For each device that was added with `--with`, by its profile."""
+    alerts: tuple[Alert, ...] = ()
+    """The active ones."""
+    acknowledged: tuple[str, ...] = ()
+    """The rules of the active alerts that somebody has acknowledged."""
 
 
 NO_VITALS = {"state": "no-signal", "heart_rate_bpm": None, "in_bed": None, "heart_rate_from": None}

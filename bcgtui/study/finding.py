@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bcgtui.files.opening import other_parts
+from bcgtui.files.recording.originals import FOLDER_SUFFIX
 from bcgtui.registry import registry
 from bcgtui.study.recording import Request, stem_of
 from bcgtui_sdk import FileError
@@ -17,7 +18,7 @@ from bcgtui_sdk import FileError
 RECEIPTS = ".bcgtui-study"
 """The folder, inside a study's results, that says what has been done."""
 
-_TABLE = re.compile(r"(?i)(.+)\.(beats|exclude|rates?|rr|vitals|intervals|epochs)\.(csv|tsv|txt)")
+_TABLE = re.compile(r"(?i)(.+)\.(beats|exclude|rates?|rr|vitals|intervals|epochs|edits)\.(csv|tsv|txt)")
 _ECG = re.compile(r"(?i)(.+)\.ecg\.\w+")
 _PART = re.compile(r"-part(\d+)")
 _BEATS = re.compile(r"(?i)\.(beats|rr|intervals|ecg)\.")
@@ -110,7 +111,8 @@ def _search(folder: Path, out: Path | None) -> Iterator[Path]:
         wanted = []
         for name in sorted(folders):
             real = Path(parent, name).resolve()
-            if not (name.startswith(".") or real in seen or os.path.isdir(real / RECEIPTS)):  # noqa: PTH112
+            is_hidden = name.startswith(".") or name.endswith(FOLDER_SUFFIX)
+            if not (is_hidden or real in seen or os.path.isdir(real / RECEIPTS)):  # noqa: PTH112
                 wanted.append(name)
                 seen.add(real)
         folders[:] = wanted

@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Role: TypeAlias = Literal["vibration", "ecg", "other"]
 
+SLOW_BELOW_HZ = 4.9
+"""A channel with a lower rate is a series of readings, such as a temperature, and not a waveform."""
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -35,13 +38,16 @@ class Channel:
     """Where it lies in an array: left to right and head to foot, each from -1 to 1."""
     note: str = ""
     """Why it has this role, where that was inferred."""
+    device: str = ""
+    """In a run with several devices: the profile that it came from. Empty for the first device."""
 
 
 def channel_groups(channels: Sequence[Channel]) -> tuple[tuple[int, ...], ...]:
-    """Channel indices by rate, in order of first appearance. `Block.group` counts these."""
-    groups: dict[float | None, list[int]] = {}
+    """Channel indices by device and rate, in order of first appearance. `Block.group` counts these."""
+    groups: dict[tuple[str, float | None], list[int]] = {}
     for index, channel in enumerate(channels):
-        groups.setdefault(None if math.isnan(channel.rate_hz) else channel.rate_hz, []).append(index)
+        rate_hz = None if math.isnan(channel.rate_hz) else channel.rate_hz
+        groups.setdefault((channel.device, rate_hz), []).append(index)
     return tuple(tuple(group) for group in groups.values())
 
 
@@ -54,6 +60,11 @@ class Block:
 
     samples: Floats
     group: int = 0
+    times_s: Floats | None = None
+    """From a link only: the time of each row by the device's own clock, which may start anywhere.
+
+    The core then resamples the rows to the channels' rate, and finds the gaps.
+    """
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,12 @@ class Gap:
     cause: str = "lost samples"
     exact: bool = True
     """False where a device may have lost more. The core then asks the clock, and the gap stays inexact."""
+    groups: tuple[int, ...] = ()
+    """If any are given, only these groups lost samples. The others go on with blocks of their own."""
+
+    def covers(self, group: int) -> bool:
+        """Tell whether this group lost samples."""
+        return not self.groups or group in self.groups
 
 
 @dataclass(frozen=True)

@@ -227,6 +227,19 @@ class LinkEvent(Event):
     state: LinkState
     message: str = ""
     measured_rate_hz: float | None = None
+    device: str = ""
+    """The profile, for a device that was added with `--with`. Empty for the first device."""
+
+
+@dataclass(frozen=True)
+class Alert(Event):
+    """A rule that began to hold, or that no longer does. It is no medical alarm."""
+
+    kind = "alert"
+    time_s: float
+    rule: str
+    active: bool
+    message: str
 
 
 @dataclass(frozen=True)

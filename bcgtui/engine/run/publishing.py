@@ -5,11 +5,13 @@ from __future__ import annotations
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from queue import SimpleQueue
 
+import numpy as np
+
 from bcgtui.registry import blaming, registry
-from bcgtui_sdk import BcgtuiError, Block, Gap, Output, UsageError
+from bcgtui_sdk import BcgtuiError, Block, Channel, Gap, Output, UsageError, channel_groups
 from bcgtui_sdk.events import Event, Start, Summary
 
 _MOST_WAITING = 2000
@@ -46,6 +48,10 @@ class Publisher:
         is_samples = isinstance(message, Block | Gap)
         if self._start is None or (is_samples and not self._output.wants_samples):
             return
+        if isinstance(message, Gap) and message.groups:
+            for block in _as_missing(message, self._start.channels):
+                self.offer(block)
+            return
         if self._queue.qsize() >= _MOST_WAITING and not isinstance(message, Summary):
             self._dropped += 1
             if isinstance(message, Gap):
@@ -80,6 +86,14 @@ class Publisher:
                     self._warn(error)
         with contextlib.suppress(Exception):  # the run is over, and nobody is left to tell
             self._output.close()
+
+
+def _as_missing(gap: Gap, channels: Sequence[Channel]) -> Iterator[Block]:
+    """Turn a gap of some groups into NaN. To an output, a gap is always one of all channels."""
+    for number in gap.groups:
+        group = channel_groups(channels)[number]
+        count = round(gap.duration_s * channels[group[0]].rate_hz)
+        yield Block(np.broadcast_to(np.nan, (count, len(group))), number)
 
 
 def close_all(publishers: Sequence[Publisher], wait_s: float) -> None:

@@ -14,6 +14,7 @@ from bcgtui.engine.run.awake import keep_awake
 from bcgtui.engine.sources.feed import Feed
 from bcgtui.files.opening import other_parts
 from bcgtui.files.outputs import check_output
+from bcgtui.files.recording.originals import Original
 from bcgtui.files.recording.recorder import Recorder, RecordingFailed
 from bcgtui.files.recording.target import ANY_SUFFIX, check_target
 from bcgtui.scoring.references.loading import split_reference
@@ -48,7 +49,7 @@ class Recording:
         self._is_live = is_live
         self._recorders: list[Recorder] = []
         self._threads: list[threading.Thread] = []
-        self._items: SimpleQueue[Item | None] = SimpleQueue()
+        self._items: SimpleQueue[Item | Original | None] = SimpleQueue()
         self._is_over = threading.Event()
         self._is_over.set()
         self._put_bytes = self._written_bytes = 0
@@ -102,7 +103,7 @@ class Recording:
         else:
             self.start(name, info, time_s)
 
-    def write(self, item: Item) -> None:
+    def write(self, item: Item | Original) -> None:
         """Queue an item. Raises `UsageError` if the first samples do not fit the format that was chosen."""
         if not self.is_on:
             return
@@ -125,7 +126,7 @@ class Recording:
         for thread in self._threads:
             thread.join()
 
-    def _write_first(self, recorder: Recorder, item: Item) -> None:
+    def _write_first(self, recorder: Recorder, item: Item | Original) -> None:
         """Make the file on this thread, so that a run never seems to have started well when it has not."""
         try:
             recorder.write(item)
@@ -142,7 +143,9 @@ class Recording:
             if self._is_live:
                 keep_awake(self._is_over, self._notify)
 
-    def _run(self, recorder: Recorder, items: SimpleQueue[Item | None], is_over: threading.Event) -> None:
+    def _run(
+        self, recorder: Recorder, items: SimpleQueue[Item | Original | None], is_over: threading.Event
+    ) -> None:
         try:
             while (item := items.get()) is not None:
                 recorder.write(item)
@@ -164,5 +167,6 @@ class Recording:
         self._fail(error)
 
 
-def _size_bytes(item: Item) -> int:
+def _size_bytes(item: Item | Original) -> int:
+    item = item.item if isinstance(item, Original) else item
     return _ITEM_BYTES + (item.samples.nbytes if isinstance(item, Block) else 0)

@@ -23,9 +23,10 @@ from bcgtui.engine.run.controls import Controls
 from bcgtui.engine.run.hub import Hub
 from bcgtui.engine.run.publishing import Publisher, close_all
 from bcgtui.engine.run.recording import Recording, check_recording
-from bcgtui.engine.sources.choice import make_feed
+from bcgtui.engine.sources.devices import make_all_feeds
 from bcgtui.engine.sources.feed import TICK_S, FeedItem
 from bcgtui.engine.sources.references import choose_reference
+from bcgtui.files.recording.originals import Original
 from bcgtui.registry import registry
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, UsageError
 from bcgtui_sdk.events import Event, LinkEvent, Summary, Vitals
@@ -39,9 +40,9 @@ _PUBLISH_WAIT_S = 0.5
 _MOST_AHEAD_S = 120
 _MOST_TASKS = 200
 _MOST_UNPRINTED = 500
-_MOST_BEHIND = (
-    6000  # About ten minutes of a live run. Past it the analysis skips ahead, and memory stays flat.
-)
+# About ten minutes of a live run. Past it the analysis skips ahead, and memory stays flat.
+_MOST_BEHIND = 6000
+_SKIPPED = "the analysis fell behind; the recording is whole"
 
 
 class Run:
@@ -54,7 +55,7 @@ class Run:
         self.failure: Failure | None = None
         self.was_stopped = False
         self.spec = spec
-        self.feed = feed = make_feed(spec)
+        self.feed = feed = make_all_feeds(spec)
         self._name = name
         plan = make_plan(spec.detector, spec.settings, spec.channels, feed.expected.settings).for_file()
         if feed.live and not plan.detector.streams:
@@ -72,7 +73,8 @@ class Run:
         self._analysis: Analysis | None = None
         self._timeline = Timeline(())
         self._commands: SimpleQueue[Command] = SimpleQueue()
-        self._status_at_s = self._skipped_s = 0.0
+        self._status_at_s = 0.0
+        self._skipped_from_s: list[float] = []
         self._told_stale_s = 0
         self._thread = threading.Thread(target=self._run, name="run", daemon=True)
 
@@ -108,26 +110,28 @@ class Run:
     def take(self, item: Item) -> None:
         """Send an item to the recording, and then to the analysis. What lies past `--duration` is cut off."""
         assert self._analysis is not None
-        start_s, tasks = self.time_s, self._analysis.tasks
+        starts_s = [*map(self._timeline.time_s, range(len(self._timeline.groups)))]
+        tasks = self._analysis.tasks
         if isinstance(item, Block):
             count = int(min(len(item.samples), self._samples_left(item.group)))
             self._timeline.add_block(item := Block(item.samples[:count], item.group))
         elif isinstance(item, Gap):
-            left_s = self._samples_left(0) / self._timeline.rates_hz[0]
+            group = min(item.groups, default=0)
+            left_s = self._samples_left(group) / self._timeline.rates_hz[group]
             self._timeline.add_gap(item := replace(item, duration_s=min(item.duration_s, left_s)))
         # Ahead of the samples, or a long block's beats would be judged before their references are known.
-        for found in self._reference.take(self.time_s) if self.time_s > start_s else ():
+        for found in self._reference.take(self.time_s) if self.time_s > starts_s[0] else ():
             if not isinstance(found, Notice):
                 self.recording.write(found)
             tasks.put(found)
         self.recording.write(item)
         if tasks.qsize() > _MOST_BEHIND and self.feed.is_timed:
-            self._skipped_s += self.time_s - start_s
+            self._skipped_from_s = self._skipped_from_s or starts_s
             return
-        if self._skipped_s:
+        for group, from_s in enumerate(self._skipped_from_s):
             # What was skipped may have held a gap of unknown length.
-            tasks.put(Gap(self._skipped_s, "the analysis fell behind; the recording is whole", exact=False))
-            self._skipped_s = 0.0
+            tasks.put(Gap(starts_s[group] - from_s, _SKIPPED, False, (group,) if len(starts_s) > 1 else ()))
+        self._skipped_from_s = []
         tasks.put(item)
 
     def _run(self) -> None:
@@ -185,6 +189,8 @@ class Run:
                 self._tell(report)
                 if isinstance(report, LinkEvent):
                     self._status_at_s = 0.0
+            elif isinstance(report, Original):
+                self.recording.write(report)
             # With --reference, a file's own reference beats would be counted twice.
             elif self._analysis and not (isinstance(report, ReferenceBeat) and self.spec.reference):
                 self.take(report)
@@ -203,7 +209,7 @@ class Run:
         if before:
             before.abandon()
         analysis.start(self._publishers)
-        self._analysis, self._timeline, self._skipped_s = analysis, Timeline(info.channels), 0.0
+        self._analysis, self._timeline, self._skipped_from_s = analysis, Timeline(info.channels), []
         self._reference.open()
         if self._controls.left_out:
             analysis.tasks.put(LeaveOut(self._controls.left_out))
@@ -308,7 +314,7 @@ class Run:
         self._tell(Notice.of(self.time_s, error, "warning"))
 
     def _fail(self, error: BcgtuiError) -> None:
-        """FeedItem something that the run survives, but that must show now and in its exit code."""
+        """Report something that the run survives, but that must show now and in its exit code."""
         if self.failure is None or self.failure.text != str(error):
             self.hub.publish([Notice.of(self.time_s, error)])
             self.error, self.failure = error, replace(Failure.of(error), exit_code=1)

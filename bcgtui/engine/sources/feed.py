@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+from bcgtui.files.recording.originals import Original
 from bcgtui_sdk import Item, SourceInfo
 from bcgtui_sdk.events import Event
 
 TICK_S = 0.1
 
-FeedItem: TypeAlias = SourceInfo | Item | Event
+FeedItem: TypeAlias = SourceInfo | Item | Original | Event
 """A `SourceInfo` comes before the first item, and again whenever a file is played from its start."""
 
 

@@ -16,6 +16,7 @@ from bcgtui.files.recording.csv_writer import CsvWriter
 from bcgtui.files.recording.disk import SafeFile
 from bcgtui.files.recording.edf_writer import EdfWriter
 from bcgtui.files.recording.notes import Remark
+from bcgtui.files.recording.originals import FOLDER_SUFFIX, Original
 from bcgtui.files.recording.target import ANY_SUFFIX, RECOVERED, START, expand, shifts_or_refuse, unused
 from bcgtui.files.recording.writer import Writer
 from bcgtui_sdk import BcgtuiError, Block, ClockPair, Gap, Item, SourceInfo
@@ -47,11 +48,12 @@ class Recorder:
         self._warn = warn
         self._writer: Writer | None = None
         self._aligner: Aligner | None = None
-        self._early: list[Item] = []
+        self._early: list[Item | Original] = []
         self._synced_at_s = time.monotonic()
         self._recovery_failed = False
+        self._originals: dict[str, Recorder] = {}
 
-    def write(self, item: Item) -> None:
+    def write(self, item: Item | Original) -> None:
         """Raises `UsageError` if the first samples do not fit the format, and `RecordingFailed`."""
         with self._explaining():
             if self._writer is None and isinstance(item, Block) and len(item.samples):
@@ -70,15 +72,21 @@ class Recorder:
                 self._recover_if_gone(self._writer.file)
                 self._writer.file.sync()
             self._synced_at_s = time.monotonic()
+            for each in self._originals.values():
+                each.sync_if_due()
 
     def close(self) -> None:
         with self._explaining():
             if self._writer is not None:
                 self._write_together(self._aligner.flush() if self._aligner else [])
                 self._close_part("")
+        for each in self._originals.values():
+            each.close()
 
-    def _write(self, item: Item) -> None:
-        if not isinstance(item, Block | Gap):
+    def _write(self, item: Item | Original) -> None:
+        if isinstance(item, Original):
+            self._write_original(item)
+        elif not isinstance(item, Block | Gap):
             self._write_remark(item)
         elif isinstance(item, Gap):
             self._write_together(self._aligner.flush() if self._aligner else [])
@@ -96,6 +104,20 @@ class Recorder:
                 self._aligner = None
         elif len(item.samples):
             self._write_block(item)
+
+    def _write_original(self, original: Original) -> None:
+        name = original.info.name
+        if name not in self._originals:
+            folder = self._first_path.with_name(self._first_path.name + FOLDER_SUFFIX)
+            folder.mkdir(exist_ok=True)
+            self._originals[name] = Recorder(
+                str(folder / (name + ANY_SUFFIX)),
+                original.info,
+                overwrite=True,
+                origin_s=original.time_s,
+                warn=self._warn,
+            )
+        self._originals[name].write(original.item)
 
     def _write_block(self, block: Block) -> None:
         assert self._writer is not None

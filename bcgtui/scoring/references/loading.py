@@ -182,7 +182,7 @@ def _read_channel(source: OpenFile, index: int) -> Truth:
     number, group = next(each for each in enumerate(channel_groups(source.info.channels)) if index in each[1])
     times_s, values, now_s = [np.empty(0)], [np.empty(0)], 0.0
     for item in source.read():
-        if isinstance(item, Gap):
+        if isinstance(item, Gap) and item.covers(number):
             now_s += item.duration_s
         elif isinstance(item, Block) and item.group == number:
             # A reading a second says all that a rate can.
