@@ -28,6 +28,7 @@ Action: TypeAlias = Literal[
     "stop",
     "detach",
     "mark",
+    "acknowledge",
     "record",
     "detector",
     "channel",
@@ -45,6 +46,7 @@ class Command:
 
     action: Action
     text: str = ""
+    """A marker, a detector's name, or the rule of the alert to acknowledge (empty for all)."""
     number: float = 0.0
     """A channel's place, seconds to seek by, a speed, or the time of a mark (0 for now)."""
 

@@ -1,4 +1,4 @@
-"""What a run reports. Each event is one line of `--output jsonl`; times count from the first sample."""
+"""What a run reports. Most events are a line of `--output jsonl`. Times count from the first sample."""
 
 from __future__ import annotations
 
@@ -240,6 +240,18 @@ class Alert(Event):
     rule: str
     active: bool
     message: str
+
+
+@dataclass(frozen=True)
+class RecordingEvent(Event):
+    """The recording began, went on in another file, ended or failed. Only outputs get it."""
+
+    kind = "recording"
+    time_s: float
+    path: str | None
+    """The file that is being written. None if nothing is being recorded now."""
+    problem: str = ""
+    """Why the recording stopped, if it failed."""
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,8 @@ class Analysis:
 
     def start(self, publishers: Sequence[Publisher]) -> None:
         self._publishers = publishers
-        self.tasks.put(self.start_event)
+        # From this thread, so that it is ahead of all that the run sends past the queue.
+        self._do(self.start_event)
         self.thread = threading.Thread(target=self._run, name="analyse", daemon=True)
         self.thread.start()
 

@@ -29,7 +29,7 @@ from bcgtui.engine.sources.references import choose_reference
 from bcgtui.files.recording.originals import Original
 from bcgtui.registry import registry
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, UsageError
-from bcgtui_sdk.events import Event, LinkEvent, Summary, Vitals
+from bcgtui_sdk.events import Event, LinkEvent, RecordingEvent, Summary, Vitals
 
 _STATUS_EVERY_S = 0.5
 _QUIT_WAIT_S = 0.6
@@ -76,6 +76,7 @@ class Run:
         self._status_at_s = 0.0
         self._skipped_from_s: list[float] = []
         self._told_stale_s = 0
+        self._told_recording: tuple[str | None, str] = None, ""
         self._thread = threading.Thread(target=self._run, name="run", daemon=True)
 
     @property
@@ -158,6 +159,7 @@ class Run:
             self._take_all(self.feed.poll())
         if self._analysis:
             self._analysis.pipeline.pace = self._reference.pace = self.feed.pace
+        self._tell_of_recording()
         if time.monotonic() - self._status_at_s >= _STATUS_EVERY_S:
             self._publish_status()
 
@@ -221,7 +223,9 @@ class Run:
                 self.notify(self._space_warning, "warning")
 
     def _finish(self) -> None:
+        self._tell_of_recording()
         self.recording.stop()
+        self._tell_of_recording()
         self._reference.close()
         if self._analysis is None and self.failure is None and self.feed.expected.channels:
             self._analysis, self._timeline = (
@@ -273,8 +277,7 @@ class Run:
             corrupt_frames=status.get("corrupt_frames", 0),
             recordings=self.recording.paths,
         )
-        for publisher in self._publishers:
-            publisher.offer(summary)
+        self._offer(summary)
         close_all(self._publishers, _PUBLISH_WAIT_S)
         return replace(summary, unpublished=sum(each.dropped for each in self._publishers))
 
@@ -287,8 +290,7 @@ class Run:
         if is_stale and int(self.time_s) > self._told_stale_s:
             # An output may keep the last vitals for whoever asks later, as an MQTT broker does.
             self._told_stale_s = int(self.time_s)
-            for publisher in self._publishers:
-                publisher.offer(Vitals(self._told_stale_s, "no-signal"))
+            self._offer(Vitals(self._told_stale_s, "no-signal"))
         status = Status(
             name=self._name,
             pid=os.getpid(),
@@ -302,6 +304,16 @@ class Run:
             **known,
         )
         self.hub.publish([status])
+
+    def _tell_of_recording(self) -> None:
+        """Tell the outputs of a change. Screens have the status, and scripts the summary."""
+        if (now := (self.recording.path, self.recording.problem)) != self._told_recording:
+            self._told_recording = now
+            self._offer(RecordingEvent(round(self.time_s, 4), *now))
+
+    def _offer(self, event: Event) -> None:
+        for publisher in self._publishers:
+            publisher.offer(event)
 
     def _tell(self, event: Event) -> None:
         """Send an event, in its place among those of the analysis."""
