@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from bcgtui.version import __version__
 
 if TYPE_CHECKING:
-    from bcgtui.api import Result, analyze, stream
+    from bcgtui.api import Edit, Result, analyze, stream
 
-__all__ = ["Result", "__version__", "analyze", "stream"]
+__all__ = ["Edit", "Result", "__version__", "analyze", "stream"]
 
 
 def __getattr__(name: str) -> Any:

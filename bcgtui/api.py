@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from bcgtui.analysis.edits import Edit
 from bcgtui.analysis.result import Result
 from bcgtui.config.plan import make_plan
 from bcgtui.files.arrays import ArraySource
@@ -20,7 +21,7 @@ from bcgtui_sdk import Detector, UsageError
 from bcgtui_sdk.events import Event, Start
 from bcgtui_sdk.options import format_value
 
-__all__ = ["Result", "analyze", "stream"]
+__all__ = ["Edit", "Result", "analyze", "stream"]
 
 
 def analyze(
@@ -31,6 +32,7 @@ def analyze(
     channels: Sequence[str] = (),
     options: Mapping[str, object] | None = None,
     hindsight: bool = False,
+    edits: str | os.PathLike[str] | Iterable[Edit] | None = None,
 ) -> Result:
     """Analyse a file, or an array with a row for each sample.
 
@@ -40,6 +42,7 @@ def analyze(
         channels: The names of those to analyse, if not all that carry vibration.
         options: The detector's options.
         hindsight: Look ahead as well as back, as `bcgtui night` does.
+        edits: The name of an edits file, or a list of `Edit`.
 
     Returns:
         What `bcgtui analyze --json` prints: beats, vitals, episodes, tables and the summary.
@@ -58,11 +61,28 @@ def analyze(
     )
     settings = {DETECTOR_PREFIX + key: format_value(value) for key, value in (options or {}).items()}
     names = [channels] if isinstance(channels, str) else channels
-    return analyze_items(
+    corrections = () if edits is None else _edits(edits)
+    result = analyze_items(
         source.info,
         source.read(),
         make_plan(detector, settings, names, source.info.settings, hindsight=hindsight),
     )
+    if not corrections:
+        return result
+    from bcgtui.scoring.editing import apply_edits
+
+    return apply_edits(result, corrections, source.read())
+
+
+def _edits(given: str | os.PathLike[str] | Iterable[Edit]) -> tuple[Edit, ...]:
+    from bcgtui.scoring.edits import read_edits
+
+    if isinstance(given, str | os.PathLike):
+        return read_edits(Path(_expanded(given)))
+    edits = tuple(given) if isinstance(given, Iterable) else None
+    if edits is not None and all(isinstance(each, Edit) for each in edits):
+        return edits
+    raise UsageError(f"edits cannot be {given!r:.60}. Give a file's name, or a list of bcgtui.Edit.")
 
 
 def stream(

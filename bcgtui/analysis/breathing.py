@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Sequence
 
 from bcgtui.analysis.resample import DELAY_S
 from bcgtui_sdk.events import Breath
@@ -54,10 +55,16 @@ class Breathing:
                 is_trusted = found.source == self._source and step_s < _LONGEST * period_s
                 self._latest_s, self._source = time_s, found.source
                 breaths.append(Breath(time_s, step_s if is_trusted else None))
+        self.keep(breaths)
+        return breaths
+
+    def keep(self, breaths: Sequence[Breath]) -> None:
+        """Take the breaths of a usable second, whose intervals are already judged."""
+        self._unseen_s = 0
+        self._latest_s = breaths[-1].time_s if breaths else self._latest_s
         self._recent += [(each.time_s, each.interval_s) for each in breaths if each.interval_s]
         while self._recent and self._recent[0][0] - self._recent[0][1] / 2 <= self._latest_s - RATE_WINDOW_S:
             self._recent.popleft()
-        return breaths
 
     def rate_bpm(self, now_s: int) -> float | None:
         """Give 60 over the mean trusted interval of the 30 s that end at the last breath."""

@@ -27,7 +27,7 @@ _PIECE_S = 600
 def events_from_beats(times_s: Floats, doubtful: Sequence[tuple[float, float]]) -> Iterator[list[Event]]:
     """Yield beats and vitals, some minutes at a time. `times_s` rise from 0 or more."""
     lengths_s = np.diff(times_s, prepend=-np.inf)
-    is_trusted = _is_trusted(lengths_s)
+    is_trusted = plausible_intervals(lengths_s)
     for start_s, end_s in doubtful:
         is_trusted[times_s.searchsorted(start_s) : times_s.searchsorted(end_s) + 1] = False
     seconds = np.arange(1, math.ceil(times_s.max(initial=0)) + 1)
@@ -62,7 +62,7 @@ def events_from_beats(times_s: Floats, doubtful: Sequence[tuple[float, float]]) 
     yield events
 
 
-def _is_trusted(lengths_s: Floats) -> NDArray[np.bool_]:
+def plausible_intervals(lengths_s: Floats) -> NDArray[np.bool_]:
     """Doubt the intervals that show a missed or a false beat. Those of an irregular heart stay."""
     is_possible = (lengths_s >= _POSSIBLE_S[0]) & (lengths_s <= _POSSIBLE_S[1])
     if len(lengths_s) <= _NEIGHBOURS:

@@ -13,8 +13,8 @@ from bcgtui_sdk.events import Beat
 
 RATE_WINDOW_S = 10.0
 _SHORTEST_INTERVAL_S = 0.24
-_LONGEST_INTERVAL_S = 2.2
-_LEAST_CONFIDENCE = 0.5
+LONGEST_INTERVAL_S = 2.2
+LEAST_CONFIDENCE = 0.5
 # A missed beat doubles an interval and a false one splits it. A steady heart strays far less.
 _RHYTHM_TOLERANCE = 0.25
 _LEAST_INTERVALS = 3
@@ -51,18 +51,22 @@ class Heart:
         if not time_s > self.latest_s or time_s < 0:
             return None
         interval_s = self._trusted_interval_s(time_s, found) if believable else None
-        self._previous = Beat(time_s, interval_s, confidence)
-        self._first_s, self.latest_s = min(self._first_s, time_s), time_s
-        if interval_s is not None:
-            self._recent.append(self._previous)
-            self._history_s.append(interval_s)
-        while self._recent and self._recent[0].time_s <= time_s - RATE_WINDOW_S:
-            self._recent.popleft()
+        self.keep(Beat(time_s, interval_s, confidence))
         return self._previous
+
+    def keep(self, beat: Beat) -> None:
+        """Take the next beat, whose interval is already judged."""
+        self._previous = beat
+        self._first_s, self.latest_s = min(self._first_s, beat.time_s), beat.time_s
+        if beat.interval_s is not None:
+            self._recent.append(beat)
+            self._history_s.append(beat.interval_s)
+        while self._recent and self._recent[0].time_s <= beat.time_s - RATE_WINDOW_S:
+            self._recent.popleft()
 
     def rate(self, now_s: int, latency_s: float, last_intervals: int | None = None) -> Rate | None:
         """Give 60 over the mean trusted interval of the 10 s that end at the last decided time."""
-        if not self._recent or now_s - self._recent[-1].time_s > latency_s + _LONGEST_INTERVAL_S + 1:
+        if not self._recent or now_s - self._recent[-1].time_s > latency_s + LONGEST_INTERVAL_S + 1:
             return None
         intervals_s = [beat.interval_s for beat in self._recent if beat.interval_s]
         if len(intervals_s) < _LEAST_INTERVALS or sum(intervals_s) < _LEAST_TRUSTED_S:
@@ -94,15 +98,15 @@ class Heart:
 
     def _trusted_interval_s(self, time_s: float, found: FoundBeat) -> float | None:
         detection, previous = found.detection, self._previous
-        if detection.follows is False or detection.confidence < _LEAST_CONFIDENCE:
+        if detection.follows is False or detection.confidence < LEAST_CONFIDENCE:
             return None
         if detection.interval_s is not None:
             step_s = float(detection.interval_s)
-        elif previous is not None and previous.confidence >= _LEAST_CONFIDENCE:
+        elif previous is not None and previous.confidence >= LEAST_CONFIDENCE:
             step_s = time_s - previous.time_s
         else:
             return None
-        if not _SHORTEST_INTERVAL_S <= step_s <= _LONGEST_INTERVAL_S:
+        if not _SHORTEST_INTERVAL_S <= step_s <= LONGEST_INTERVAL_S:
             return None
         if detection.follows is None:
             self._steps_s.append(step_s)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from bcgtui.analysis.detection import DetectorRunner, Findings
@@ -98,6 +98,10 @@ class Pipeline:
         """How much has been fed, gaps included."""
         return self.timeline.time_s(self.group)
 
+    @property
+    def detector(self) -> Detector:
+        return self._runner.detector
+
     def use_detector(self, detector: type[Detector], options: Options | None = None) -> None:
         """Carry on with this detector, started afresh. It must accept the same kind of signal."""
         self._detector, self._options = detector, options or detector.options_class()
@@ -125,9 +129,7 @@ class Pipeline:
         elif isinstance(item, Gap) and item.duration_s > 0:
             if item.covers(self.group):
                 self._open_gap = self._open_gap or (self.time_s, item.cause)
-            pieces = math.ceil(item.duration_s / _GAP_PIECE_S)
-            piece = replace(item, duration_s=item.duration_s / pieces)
-            for _ in range(pieces):
+            for piece in _pieces(item):
                 self._cutter.add_lost(self.timeline.add_gap(piece), piece)
                 events += self._analyse_whole_seconds()
         elif isinstance(item, Marker):
@@ -236,6 +238,29 @@ class Pipeline:
             for found in findings
             for event in self._reporter.usable(*self._waiting.popleft(), found, detector, self.pace)
         ]
+
+
+def waves_by_second(
+    channels: Sequence[Channel], indices: Sequence[int], has_spikes: bool, items: Iterable[Item]
+) -> Iterator[Floats]:
+    """Yield what a pipeline gives its measures as the waves of each second, with no analysis."""
+    timeline, cutter = Timeline(channels), SecondCutter(channels, indices, has_spikes)
+    for item in items:
+        for piece in _pieces(item) if isinstance(item, Gap) else [item]:
+            if isinstance(piece, Gap):
+                cutter.add_lost(timeline.add_gap(piece), piece)
+            elif isinstance(piece, Block) and len(piece.samples):
+                timeline.add_block(piece)
+                cutter.add(piece)
+            while seconds := cutter.take(1, _GAP_PIECE_S):
+                waves = seconds.signal(RATE_HZ).reshape(seconds.count, RATE_HZ, -1)
+                waves.flags.writeable = False
+                yield from waves
+
+
+def _pieces(gap: Gap) -> Iterator[Gap]:
+    count = math.ceil(gap.duration_s / _GAP_PIECE_S)
+    return (replace(gap, duration_s=gap.duration_s / count) for _ in range(count))
 
 
 def _without_heart(presence: Presence) -> Presence:

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from bcgtui.analysis.edits import Edit
 from bcgtui.text import channel_notes
-from bcgtui_sdk import ClockPair, ReferenceBeat
+from bcgtui_sdk import ClockPair, Detector, ReferenceBeat
 from bcgtui_sdk.events import (
     Beat,
     Breath,
@@ -27,6 +28,18 @@ from bcgtui_sdk.events import (
 E = TypeVar("E")
 
 SCHEMA = 1
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What it takes to make a result's rates and measures again after an edit."""
+
+    beat_seconds: tuple[int, ...] = ()
+    """For each beat: the second in which it was reported."""
+    breath_seconds: tuple[int, ...] = ()
+    latency_s: float = Detector.latency_s
+    rate_intervals: int | None = None
+    has_spikes: bool = True
 
 
 @dataclass(frozen=True)
@@ -54,10 +67,16 @@ class Result:
 
     In JSON the table `hrv` stands apart, at the top.
     """
+    edits: tuple[Edit, ...] = ()
+    """What a person corrected. All else in the result already has these edits in it."""
+    edit_notes: tuple[str, ...] = ()
+    """What the edits did, and which of them did nothing. The source's notes hold these too."""
+    _replay: Replay = field(default=Replay(), compare=False)
 
     def to_json(self) -> dict[str, Any]:
-        whole = {"schema": SCHEMA, **to_json(self)}
-        return whole | {"hrv": whole["tables"].pop("hrv", [])}
+        whole = {"schema": SCHEMA, **to_json(replace(self, _replay=Replay()))}
+        del whole["_replay"]
+        return whole | {"hrv": whole["tables"].pop("hrv", []), "edited": bool(self.edits)}
 
     def __repr__(self) -> str:
         # A notebook prints this, and a night has thirty thousand beats.
@@ -65,7 +84,11 @@ class Result:
 
 
 def result_of(
-    start: Start, found: Sequence[Event | ReferenceBeat | ClockPair], summary: Summary, hindsight: bool
+    start: Start,
+    found: Sequence[Event | ReferenceBeat | ClockPair],
+    summary: Summary,
+    hindsight: bool,
+    detector: Detector | None = None,
 ) -> Result:
     """Sort the events of a whole analysis into its result."""
 
@@ -95,6 +118,26 @@ def result_of(
         hindsight=hindsight,
         episodes=tuple(sorted(ended, key=lambda each: each.time_s)),
         tables={name: tuple(rows) for name, rows in tables.items()},
+        _replay=_new_replay(found, detector),
+    )
+
+
+def replay_of(result: Result) -> Replay:
+    """Give the part of a result that is for bcgtui alone."""
+    return result._replay
+
+
+def _new_replay(found: Sequence[object], detector: Detector | None) -> Replay:
+    seconds: dict[type, list[int]] = {Beat: [], Breath: []}
+    next_s = 1
+    for event in found:
+        if isinstance(event, Vitals):
+            next_s = event.time_s + 1
+        elif type(event) in seconds:
+            seconds[type(event)].append(next_s)
+    own = detector or Detector
+    return Replay(
+        tuple(seconds[Beat]), tuple(seconds[Breath]), own.latency_s, own.rate_intervals, own.accepts != "ecg"
     )
 
 

@@ -9,8 +9,10 @@ from typing import Any
 
 import click
 
+from bcgtui.analysis.edits import EDITS_ENDING
 from bcgtui.cli import shared, streams
 from bcgtui.cli.summary import describe, progress_bar
+from bcgtui.cli.unused_edits import tell_of_unused_edits
 from bcgtui.config.about import check_about, parse_start_time
 from bcgtui.config.plan import make_plan, refuse_sensor_settings
 from bcgtui.export.report import require_libraries
@@ -45,6 +47,7 @@ _STDOUT = "-"
 @click.option("--reference", metavar="REF", help="Add scores, as `score` gives them. It may hold {stem}.")
 @click.option("--offset", "offset_s", type=shared.Number(), metavar="S", help="As for `score`.")
 @click.option("--exclude", metavar="FILE", help="As for `score`. It may hold {stem}.")
+@click.option("--edits", metavar="FILE", help="Apply these edits: action,time_s,end_s. It may hold {stem}.")
 @click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="A study: results and summary.csv go here."
 )
@@ -74,14 +77,24 @@ def command(
             raise UsageError("--start-time is for one recording. Analyse each by itself, also with --out.")
         request = replace(request, start_time=parse_start_time(request.start_time))
     refuse_sensor_settings(request.settings)
-    if request.reference is None and (request.offset_s is not None or request.exclude):
+    is_for_scores = request.offset_s is not None or request.exclude
+    if is_for_scores and request.from_beats:
+        raise UsageError(
+            "--offset and --exclude are for scores, and --from-beats gives none. "
+            "To leave out a span, give --edits FILE."
+        )
+    if is_for_scores and request.reference is None:
         raise UsageError("--offset and --exclude are for scoring. Add --reference REF.")
+    if request.edits is not None and STEM not in request.edits and (len(given) > 1 or given[0].is_dir()):
+        raise UsageError(f"An edits file is for one recording. For several: --edits '{STEM}{EDITS_ENDING}'")
     if request.from_beats and (request.reference or request.detector or request.channels or request.settings):
         raise UsageError("--from-beats needs no detector, channels or reference. Leave those options out.")
     if jobs and scheduler:
         raise UsageError("--jobs is for this machine, and --scheduler for a cluster. Choose one.")
     for kind, name in exports.items():
         check_ending(kind, name)
+        if name.lower().endswith(EDITS_ENDING):
+            raise UsageError(f"A name that ends in {EDITS_ENDING} is for edits. Give --{kind} another.")
     if "report" in exports:
         require_libraries()
     if out is not None:
@@ -93,6 +106,7 @@ def command(
     elif jobs or scheduler:
         raise UsageError("--jobs and --scheduler are for a study. Add --out DIR.")
     elif len(given) == 1 and not given[0].is_dir():
+        tell_of_unused_edits(given, request)
         _one(given[0], request, exports, force, as_json)
     elif exports:
         raise UsageError(f"--{next(iter(exports))} for several recordings makes a study. Add --out DIR.")
@@ -127,6 +141,8 @@ def _one(path: Path, request: Request, exports: Mapping[str, str], force: bool, 
             streams.write(describe(outcome))
     if files:
         streams.say(f"Wrote {', '.join(map(str, files.values()))}")
+    if printed and outcome.result.edits:
+        streams.say(" ".join(outcome.result.edit_notes))
     if outcome.unscored:
         raise outcome.unscored
 
@@ -135,6 +151,7 @@ def _several(given: Sequence[Path], request: Request, as_json: bool) -> None:
     """One summary, or one line of JSON, after another."""
     make_plan(request.detector, request.settings)
     recordings, failed = find_recordings(given, request).recordings, 0
+    tell_of_unused_edits(list(recordings.values()), request)
     for name, path in recordings.items():
         try:
             _one(path, request, {}, False, as_json)

@@ -10,9 +10,12 @@ import click
 
 from bcgtui.analysis.result import too_slow_note
 from bcgtui.cli import shared, streams
+from bcgtui.cli.unused_edits import tell_of_unused_edits
 from bcgtui.config.plan import refuse_sensor_settings
-from bcgtui.scoring import Counting, Scorer, Scores, Span, Truth, compare, read_spans
-from bcgtui.scoring.ranking import ALL, Row, plans_for, rank, report_of
+from bcgtui.scoring import Counting, Scorer, Scores, Span, Truth, read_spans
+from bcgtui.scoring.edits import read_edits
+from bcgtui.scoring.ranking import ALL, Row, plans_for, rank, report_of, scored_row
+from bcgtui.study.recording import Request
 from bcgtui.text import clock, figure, printable
 from bcgtui_sdk import BcgtuiError
 
@@ -60,6 +63,9 @@ _RATE_COLUMNS = (
     "--exclude", type=click.Path(path_type=Path), metavar="FILE", help="Spans to leave out: start_s,end_s."
 )
 @click.option(
+    "--edits", metavar="FILE", help="Apply these edits first: action,time_s,end_s. See: bcgtui review"
+)
+@click.option(
     "--counting",
     type=click.Choice(get_args(Counting)),
     default="nearest",
@@ -77,6 +83,7 @@ def command(
     detector: str | None,
     offset_s: float | None,
     exclude: Path | None,
+    edits: str | None,
     counting: Counting,
     hindsight: bool,
     ungated: bool,
@@ -89,7 +96,10 @@ def command(
     refuse_sensor_settings(settings)
     excluded: Sequence[Span] = read_spans(exclude) if exclude else []
     names = [name.strip() for name in (detector or "").split(",") if name.strip()]
-    scorer = Scorer(file, ref, rate_hz, channels, hindsight=hindsight, gated=not ungated)
+    tell_of_unused_edits([file], request := Request(edits=edits))
+    edits = request.paired_with(file).edits
+    corrections = () if edits is None else read_edits(Path(edits))
+    scorer = Scorer(file, ref, rate_hz, channels, hindsight=hindsight, gated=not ungated, edits=corrections)
     notes: Sequence[str] = scorer.source.info.notes
     if is_table := len(names) > 1 or ALL in names:
         plans = plans_for(scorer, names, settings)
@@ -99,7 +109,7 @@ def command(
         plan = scorer.plan(names[0] if names else None, settings)
         plans, result, notes = [plan], scorer.analyze(plan), [*notes, *plan.notes]
         scorer, truth, excluded = scorer.at_true_rate(scorer.reference(offset_s, result), excluded)
-        rows = [Row(plan.detector.name, compare(scorer.analyze(plan), truth, excluded, counting))]
+        rows = [scored_row(scorer, plan, truth, excluded, counting)]
     scored = {row.detector for row in rows if row.scores}
     slow = {too_slow_note(scorer.analyze(plan)) for plan in plans if plan.detector.name in scored}
     notes = [*notes, *sorted(filter(None, slow))]
@@ -115,7 +125,7 @@ def command(
 
 def _heading(report: Mapping[str, Any]) -> list[str]:
     facts = [clock(report["duration_s"] or 0), *(["SIMULATED"] if report["simulated"] else [])]
-    facts += [name for name in ("hindsight", "ungated") if report[name]]
+    facts += [name for name in ("hindsight", "ungated", "edited") if report[name]]
     facts += [f"{report['excluded_s']:.0f} s left out"] if report["excluded_s"] else []
     clocks = f"offset {report['offset_s']:+.3f} s"
     clocks += "" if report["drift_ppm"] is None else f", drift {report['drift_ppm']:+.0f} ppm"

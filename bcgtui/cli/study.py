@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bcgtui.analysis.result import SCHEMA
 from bcgtui.cli import streams
+from bcgtui.cli.unused_edits import tell_of_unused_edits
 from bcgtui.config.plan import make_plan
 from bcgtui.quantities import Mean
 from bcgtui.study.finding import find_recordings
@@ -37,6 +38,7 @@ def run_study(
     make_plan(request.detector, request.settings)
     found = find_recordings(given, request, out)
     study = Study(found, request, out, exports, force)
+    tell_of_unused_edits(list(found.recordings.values()), request)
     if found.side_files:
         names = ", ".join(path.name for path in found.side_files[:3])
         streams.say(f"Left out {len(found.side_files):,} side file(s), such as {names}.")
@@ -75,4 +77,5 @@ def _news(row: Row) -> str:
         return f"failed: {row['error']}"
     mean = Mean(row["heart_rate_bpm"], row["heart_rate_shown_percent"])
     rate = f"heart rate {mean.text('bpm')}" if mean.value else "no heart rate"
-    return f"{clock(row['duration_s'])}, {rate}, coverage {row['coverage']:.0%}"
+    edited = ", edited" if row["edited"] else ""
+    return f"{clock(row['duration_s'])}, {rate}, coverage {row['coverage']:.0%}{edited}"

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bcgtui.analysis.edits import excluded_seconds
 from bcgtui.analysis.result import Result
 from bcgtui.export.times import clock_times
 from bcgtui.files.spreadsheet import csv_line
+from bcgtui_sdk.events import Beat
 
 _VITALS = ("state", "heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms", "sdnn_ms", "pnn50_percent")
 _OF_EPOCHS = ("in_bed", "movement_s", "heart_rate_bpm", "breathing_rate_bpm")
@@ -17,9 +19,29 @@ _EPOCH_S = 30
 _SIGNIFICANT_DIGITS = 6
 
 
+class _EditedColumn:
+    """The last column of the tables of an edited result. Other results do not have it."""
+
+    def __init__(self, result: Result) -> None:
+        self.heading = ["edited"] * bool(result.edits)
+        self._added_s = {round(each.time_s, 4) for each in result.edits if each.action == "add"}
+        self._excluded = excluded_seconds(result.edits, len(result.vitals))
+
+    def of_beat(self, beat: Beat) -> list[str]:
+        return ["added" if beat.time_s in self._added_s else "yes"] if self.heading else []
+
+    def of_seconds(self, start_s: int, count: int) -> list[str]:
+        if not self.heading:
+            return []
+        is_kept = self._excluded.isdisjoint(range(start_s + 1, start_s + count + 1))
+        return ["yes" if is_kept else "excluded"]
+
+
 def beats_csv(result: Result) -> Iterator[str]:
-    yield csv_line(["time_s", "interval_s", "confidence"])
-    yield from (csv_line([beat.time_s, beat.interval_s, beat.confidence]) for beat in result.beats)
+    edited = _EditedColumn(result)
+    yield csv_line(["time_s", "interval_s", "confidence", *edited.heading])
+    for beat in result.beats:
+        yield csv_line([beat.time_s, beat.interval_s, beat.confidence, *edited.of_beat(beat)])
 
 
 def vitals_csv(result: Result) -> Iterator[str]:
@@ -33,7 +55,8 @@ def vitals_csv(result: Result) -> Iterator[str]:
         for each in result.source.quantities
         if each.shown != "summary" and each.key not in _VITALS
     }
-    later = ["in_bed", "heart_rate_from", "episodes", *keys]
+    edited = _EditedColumn(result)
+    later = ["in_bed", "heart_rate_from", "episodes", *keys, *edited.heading]
     yield csv_line(["time_s", "clock_time", *_VITALS, "marker", *per_channel, *later])
     episodes = episodes_by_step(result, 1)
     markers: dict[int, list[str]] = {}
@@ -49,6 +72,7 @@ def vitals_csv(result: Result) -> Iterator[str]:
         in_bed = None if row.in_bed is None else int(row.in_bed)
         values = [_rounded(row.values.get(key), digits) for key, digits in keys.items()]
         rest = [in_bed, row.heart_rate_from, episodes.get(row.time_s - 1), *values]
+        rest += edited.of_seconds(row.time_s - 1, 1)
         yield csv_line([row.time_s, clock_time, *vitals, marker_text, *channels, *rest])
 
 
@@ -72,22 +96,25 @@ def rr_text(result: Result) -> Iterator[str]:
 
 def intervals_csv(result: Result) -> Iterator[str]:
     """The intervals of `rr_text`, each with the time of the beat that ends it. Holes keep their length."""
-    yield csv_line(["time_s", "rr_ms"])
-    yield from (
-        csv_line([each.time_s, round(1000 * each.interval_s, 1)]) for each in result.beats if each.interval_s
-    )
+    edited = _EditedColumn(result)
+    yield csv_line(["time_s", "rr_ms", *edited.heading])
+    for beat in result.beats:
+        if beat.interval_s:
+            yield csv_line([beat.time_s, round(1000 * beat.interval_s, 1), *edited.of_beat(beat)])
 
 
 def epochs_csv(result: Result) -> Iterator[str]:
     """A row for each 30 s, with the episodes that go on in it as its flags."""
-    yield csv_line(["time_s", "clock_time", "duration_s", *_OF_EPOCHS, "flags"])
+    edited = _EditedColumn(result)
+    yield csv_line(["time_s", "clock_time", "duration_s", *_OF_EPOCHS, "flags", *edited.heading])
     rows, flags = result.tables.get("epochs", ()), episodes_by_step(result, _EPOCH_S)
     for number, (row, when) in enumerate(
         zip(rows, clock_times(result, [row["time_s"] or 0 for row in rows]), strict=True)
     ):
         figures = [int(value) if isinstance(value := row[name], bool) else value for name in _OF_EPOCHS]
         clock_time = when and when.isoformat(timespec="seconds")
-        yield csv_line([row["time_s"], clock_time, row["duration_s"], *figures, flags.get(number)])
+        last = [flags.get(number), *edited.of_seconds(number * _EPOCH_S, _EPOCH_S)]
+        yield csv_line([row["time_s"], clock_time, row["duration_s"], *figures, *last])
 
 
 def _rounded(value: float | None, decimals: int) -> float | None:

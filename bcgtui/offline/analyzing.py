@@ -54,4 +54,4 @@ def _analyze(
         if progress:
             progress(pipeline.time_s)
     found += pipeline.finish()
-    return result_of(start, found, pipeline.summary(start.start_time), plan.hindsight)
+    return result_of(start, found, pipeline.summary(start.start_time), plan.hindsight, pipeline.detector)

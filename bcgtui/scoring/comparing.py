@@ -8,11 +8,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bcgtui.analysis.edits import Edit, excluded_spans, stretched
 from bcgtui.analysis.result import Result
 from bcgtui.config.plan import Plan, make_plan
 from bcgtui.files.opening import open_file
 from bcgtui.offline.analyzing import analyze_items
 from bcgtui.registry import DEFAULT_DETECTOR, PluginError, registry
+from bcgtui.scoring.editing import apply_edits
 from bcgtui.scoring.placing import place
 from bcgtui.scoring.references.loading import ecg_detector_name, load_reference, without_channel
 from bcgtui.scoring.references.truth import Truth
@@ -41,8 +43,9 @@ class Scorer:
         *,
         hindsight: bool = False,
         gated: bool = True,
+        edits: Sequence[Edit] = (),
     ) -> None:
-        self.hindsight, self.gated = hindsight, gated
+        self.hindsight, self.gated, self.edits = hindsight, gated, edits
         self.source = open_file(path, rate_hz)
         self._channel_names = channel_names
         self._unplaced = load_reference(ref, self.source, rate_hz)
@@ -66,6 +69,10 @@ class Scorer:
             self._results[key] = analyze_items(info, self.source.read(), plan, alone=alone)
         return self._results[key]
 
+    def edited(self, plan: Plan, alone: bool = False) -> Result:
+        """Give the analysis with the edits in it. The reference is aligned without them, so none moves it."""
+        return apply_edits(self.analyze(plan, alone), self.edits, self.source.read())
+
     def reference(self, offset_s: float | None = None, result: Result | None = None) -> Truth:
         """The reference on the recording's time line. The default detector aligns it, or else `result`."""
         return self._placed(self._analyses_to_align(result, is_needed=offset_s is None), offset_s)
@@ -87,6 +94,7 @@ class Scorer:
         stretch = max(channel.rate_hz for channel in self.source.info.channels) / truth.true_rate_hz
         scorer = copy.copy(self)
         scorer.source, scorer._results = open_file(self.source.path, truth.true_rate_hz), {}
+        scorer.edits = stretched(self.edits, stretch)
         offset_s = truth.offset_s or 0.0
         if truth.clock == "estimated":
             first_s = float(self._unplaced.times_s[0])
@@ -131,6 +139,7 @@ def compare(
         [*excluded, *truth.doubtful_spans()],
         counting=counting,
         same_clock=truth.delay_is_known,
+        removed=excluded_spans(result.edits),
     )
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from bcgtui.analysis.edits import ACTIONS, Edit
+from bcgtui.analysis.edits import ACTIONS, EDITS_ENDING, Edit
 from bcgtui.files.readers.text import cells
 from bcgtui.files.readers.text.dialect import number_styles
 from bcgtui.files.readers.text.lines import Text, head_text
@@ -17,7 +17,6 @@ from bcgtui_sdk import FileError
 
 __all__ = ["EDITS_ENDING", "Edit", "edits_path", "read_edits", "write_edits"]
 
-EDITS_ENDING = ".edits.csv"
 _COLUMNS = ("action", "time_s", "end_s")
 _HEADINGS = ("action", "(?:time|start)(?:s|sec|seconds)?", "end(?:s|sec|seconds)?")
 _DELIMITERS = ",;\t| "

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bcgtui.analysis.edits import excluded_spans
 from bcgtui.analysis.result import SCHEMA
 from bcgtui.config.plan import Plan
 from bcgtui.registry import DETECTOR_PREFIX, registry
@@ -30,11 +31,17 @@ class Row:
     scores: Scores | None = None
     error: str | None = None
     """Why there are no scores."""
+    edit_notes: tuple[str, ...] = ()
 
     def rank(self) -> tuple[bool, float, float]:
         scores = self.scores or Scores()
         errors = math.inf if scores.detection_error_rate is None else scores.detection_error_rate
         return self.scores is None, errors, -(scores.correct_percent or 0)
+
+
+def scored_row(scorer: Scorer, plan: Plan, truth: Truth, excluded: Sequence[Span], counting: Counting) -> Row:
+    result = scorer.edited(plan)
+    return Row(plan.detector.name, compare(result, truth, excluded, counting), edit_notes=result.edit_notes)
 
 
 def rank(
@@ -55,7 +62,7 @@ def rank(
             rows.append(Row(name, error=f"Skipped as very slow. Add it with --detector {ALL},{name}"))
             continue
         try:
-            rows.append(Row(name, compare(scorer.analyze(plan), truth, excluded, counting)))
+            rows.append(scored_row(scorer, plan, truth, excluded, counting))
         except BcgtuiError as error:
             rows.append(Row(name, error=str(error)))
     return sorted(rows, key=Row.rank)
@@ -88,6 +95,12 @@ def report_of(
     detectors = [
         {"detector": row.detector, "error": row.error, **to_json(row.scores or Scores())} for row in rows
     ]
+    # Each detector has its own beats, so an edit may suit one and not another.
+    notes = [
+        *notes,
+        *(f"{row.detector}: " * (len(rows) > 1) + note for row in rows for note in row.edit_notes),
+    ]
+    left_out = [*excluded, *excluded_spans(scorer.edits), *truth.doubtful_spans()]
     if outside := sum(start_s > end_s or stop_s < 0 for start_s, stop_s in excluded):
         notes = [
             *notes,
@@ -105,10 +118,11 @@ def report_of(
         "offset_s": _rounded(truth.offset_s),
         "drift_ppm": _rounded(truth.drift_ppm),
         "true_rate_hz": truth.true_rate_hz,
-        "excluded_s": _rounded(_covered_s([*excluded, *truth.doubtful_spans()], end_s)),
+        "excluded_s": _rounded(_covered_s(left_out, end_s)),
         "counting": counting,
         "hindsight": scorer.hindsight or not any(registry().detectors[row.detector].streams for row in rows),
         "ungated": not scorer.gated,
+        "edited": bool(scorer.edits),
         "notes": [*notes, *truth.notes],
         "detectors": [{key: _rounded(value) for key, value in row.items()} for row in detectors],
     }

@@ -15,8 +15,8 @@ from bcgtui_sdk.events import Vitals
 WINDOW_S = 10
 LONGEST_INTERVAL_S = 2.0
 """A reference that is silent for longer has lost a beat."""
+LONGEST_LAG_S = 3
 
-_LONGEST_LAG_S = 3
 _LEAST_INTERVALS = 3
 _LONGEST_HOLE_S = 15.0
 _WRONG_BPM = 5.0
@@ -88,9 +88,9 @@ def shown_rates(vitals: Sequence[Vitals], length: int) -> Floats:
 
 def pair_rates(vitals: Sequence[Vitals], truth_bpm: Floats) -> tuple[RatePairs, int | None]:
     """Pair with the true rate of each second from 0. Also returns the lag, up to 3 s, that fits best."""
-    shown_bpm = shown_rates(vitals, len(truth_bpm) + _LONGEST_LAG_S)
+    shown_bpm = shown_rates(vitals, len(truth_bpm) + LONGEST_LAG_S)
     trials = []
-    for lag_s in range(_LONGEST_LAG_S + 1):
+    for lag_s in range(LONGEST_LAG_S + 1):
         later_bpm = shown_bpm[lag_s:][: len(truth_bpm)]
         if len(both := np.flatnonzero(np.isfinite(later_bpm - truth_bpm))):
             trials.append((np.abs(later_bpm - truth_bpm)[both].mean(), lag_s, both))

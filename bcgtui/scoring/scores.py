@@ -8,14 +8,16 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bcgtui.scoring import rates
 from bcgtui.scoring.beats import (
+    TOLERANCE_S,
     USUAL_DELAY_S,
     fit_delays,
     match_first_in_interval,
     match_nearest,
+    nearest,
     percent,
 )
 from bcgtui.scoring.rates import RateCurve, RatePairs
@@ -70,6 +72,7 @@ def score(
     *,
     counting: Counting = "nearest",
     same_clock: bool = True,
+    removed: Sequence[Span] = (),
 ) -> Scores:
     """Compare a run's beats and vitals with a reference. `docs/scoring.md` defines each figure.
 
@@ -79,12 +82,16 @@ def score(
         excluded: Spans that are not judged.
         counting: How beats are matched.
         same_clock: False for a reference that was moved until it fitted. The sensor's delay is then unknown.
+        removed: Spans that an edit took out of the events. They are not judged either.
     """
     events = list(events)
     beats = [each for each in events if isinstance(each, Beat)]
     vitals = [each for each in events if isinstance(each, Vitals)]
     end_s = next((each.duration_s for each in events if isinstance(each, Summary)), math.inf)
-    beats_s, left_out = np.array([beat.time_s for beat in beats], float), Excluded(excluded)
+    beats_s, excluded = np.array([beat.time_s for beat in beats], float), list(excluded)
+    # The rate of the last seconds before a removed span would have been shown inside it.
+    early = [(start_s - rates.LONGEST_LAG_S, stop_s) for start_s, stop_s in removed]
+    left_out = Excluded([*excluded, *early])
     seconds = np.arange(vitals[-1].time_s + 1 if vitals else math.ceil(beats_s.max(initial=0)) + 1.0)
     if isinstance(reference, RateCurve):
         scores, truth_bpm = Scores(), rates.rates_of_curve(reference, seconds, left_out)
@@ -94,7 +101,7 @@ def score(
         if not len(reference_s):
             return Scores()
         intervals_s = np.array([beat.interval_s for beat in beats], float)
-        scores = _score_beats(beats_s, intervals_s, reference_s, left_out, counting, same_clock)
+        scores = _score_beats(beats_s, intervals_s, reference_s, excluded, removed, counting, same_clock)
         truth_bpm = rates.rates_of_beats(reference_s, seconds, left_out)
     truth_bpm[: rates.WINDOW_S] = np.nan
     scores = replace(scores, window_error_bpm=_mean(np.abs(rates.window_errors_bpm(beats_s, truth_bpm))))
@@ -103,15 +110,41 @@ def score(
     return replace(scores, rate_lag_s=None) if isinstance(reference, RateCurve) and not same_clock else scores
 
 
+def not_judged(
+    beats_s: Floats, delays_s: Floats, excluded: Iterable[Span], removed: Sequence[Span]
+) -> Excluded:
+    """Join both kinds of span. A removed one also covers the reference beats whose detections lay in it."""
+    spans_s = np.array(removed, float).reshape(-1, 2)
+    delays_s = delays_s[nearest(beats_s, spans_s)] if len(beats_s) else np.full(spans_s.shape, USUAL_DELAY_S)
+    earlier_s = spans_s - delays_s + (-TOLERANCE_S, TOLERANCE_S)
+    return Excluded([*excluded, *removed, *earlier_s.tolist()])
+
+
+def pair_intervals(
+    placed_s: Floats, intervals_s: Floats, reference_s: Floats, usable: NDArray[np.bool_]
+) -> tuple[Floats, Floats, int]:
+    """Give the reference's intervals, the trusted ones beside them, and how many of the first are covered.
+
+    An interval stands for the usable reference interval in which its middle lies.
+    """
+    given = np.isfinite(intervals_s)
+    slots = np.searchsorted(reference_s, (placed_s - intervals_s / 2)[given])
+    judged = np.concatenate([[False], usable, [False]])[slots]
+    slots = slots[judged]
+    return reference_s[slots] - reference_s[slots - 1], intervals_s[given][judged], len(np.unique(slots))
+
+
 def _score_beats(
     beats_s: Floats,
     intervals_s: Floats,
     reference_s: Floats,
-    excluded: Excluded,
+    spans: Sequence[Span],
+    removed: Sequence[Span],
     counting: Counting,
     same_clock: bool,
 ) -> Scores:
     fitted_s = fit_delays(beats_s, reference_s)
+    excluded = not_judged(beats_s, fitted_s, spans, removed)
     if counting == "nearest":
         counts, delays_s = match_nearest(beats_s, fitted_s, reference_s, excluded)
     else:
@@ -119,13 +152,8 @@ def _score_beats(
         shift_s = 0 if same_clock else USUAL_DELAY_S
         counts, delays_s = match_first_in_interval(beats_s + shift_s, reference_s, excluded)
 
-    # An interval stands for the reference interval in which its middle lies.
     usable = rates.usable_intervals(reference_s, excluded)
-    given = np.isfinite(intervals_s)
-    slots = np.searchsorted(reference_s, (beats_s - fitted_s - intervals_s / 2)[given])
-    judged = np.concatenate([[False], usable, [False]])[slots]
-    slots = slots[judged]
-    errors = intervals_s[given][judged] / (reference_s[slots] - reference_s[slots - 1]) - 1
+    true_s, found_s, covered = pair_intervals(beats_s - fitted_s, intervals_s, reference_s, usable)
     return Scores(
         true_beats=counts.true,
         false_beats=counts.false,
@@ -135,8 +163,8 @@ def _score_beats(
         detection_error_rate=counts.detection_error_rate,
         delay_ms=_mean(1000 * delays_s) if same_clock else None,
         delay_sd_ms=_spread(1000 * delays_s),
-        coverage_percent=percent(len(np.unique(slots)), usable.sum()),
-        interval_error_percent=_mean(100 * np.abs(errors)),
+        coverage_percent=percent(covered, usable.sum()),
+        interval_error_percent=_mean(100 * np.abs(found_s / true_s - 1)),
     )
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bcgtui.analysis.edits import Edit
 from bcgtui.analysis.result import Result
 from bcgtui.config.about import with_about
 from bcgtui.config.plan import make_plan
@@ -44,6 +45,7 @@ class Request:
     reference: str | None = None
     offset_s: float | None = None
     exclude: str | None = None
+    edits: str | None = None
     hindsight: bool = False
     from_beats: bool = False
     is_night: bool = False
@@ -55,11 +57,17 @@ class Request:
 
     def paired_with(self, path: Path) -> Request:
         """With `{stem}` filled in and files named in full, so that it means the same in any process."""
-        return replace(self, reference=_paired(self.reference, path), exclude=_paired(self.exclude, path))
+        edits = _paired(self.edits, path)
+        # Most recordings of a study need no edits. A link to nowhere is still an error.
+        if edits and STEM in (self.edits or "") and not os.path.lexists(edits):
+            edits = None
+        reference, exclude = _paired(self.reference, path), _paired(self.exclude, path)
+        return replace(self, reference=reference, exclude=exclude, edits=edits)
 
     def files(self) -> list[Path]:
         """The files that a paired request reads, besides the recording."""
-        return [file for name in (self.reference, self.exclude) if name and (file := _file_in(name))]
+        names = self.reference, self.exclude, self.edits
+        return [file for name in names if name and (file := _file_in(name))]
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,11 @@ class Outcome:
 
     def to_json(self) -> dict[str, Any]:
         scores = self.scores()
-        return self.result.to_json() | ({"scores": scores} if scores else {})
+        whole = self.result.to_json() | ({"scores": scores} if scores else {})
+        if self.is_night and not self.result.source.channels:
+            # A list of beats says nothing of movements. The JSON of `analyze` has always had a number here.
+            whole["summary"]["movement_count"] = None
+        return whole
 
     def scores(self) -> dict[str, Any] | None:
         if self.comparison is None:
@@ -153,10 +165,15 @@ def _starting_at(result: Result, start_time: str) -> Result:
 def _analyze(
     path: Path, request: Request, progress: Callable[[float], None] | None, needs_reference: bool, alone: bool
 ) -> Outcome:
+    edits: Sequence[Edit] = ()
+    if request.edits is not None:
+        from bcgtui.scoring.edits import read_edits
+
+        edits = read_edits(Path(request.edits))
     if request.from_beats:
         from bcgtui.scoring.beat_lists import analyze_beats
 
-        return Outcome(None, analyze_beats(path, request.rate_hz))
+        return Outcome(None, _edited(analyze_beats(path, request.rate_hz), edits, None))
     source = open_file(path, request.rate_hz)
     info = source.info
     plan = make_plan(
@@ -167,22 +184,26 @@ def _analyze(
         if progress and info.duration_s:
             progress(min(1.0, time_s / info.duration_s))
 
+    def analyses() -> tuple[Result, Result]:
+        unedited = analyze_items(info, source.read(), plan, tell, alone=alone)
+        return unedited, _edited(unedited, edits, source)
+
     if request.reference is None:
-        return Outcome(source, analyze_items(info, source.read(), plan, tell, alone=alone))
+        return Outcome(source, analyses()[1])
 
     from bcgtui.scoring import Comparison, Scorer, compare, keep_out, read_spans
 
     info, plan = keep_out(request.reference, path, info, plan)
     try:
-        scorer = Scorer(path, request.reference, request.rate_hz, request.channels)
+        scorer = Scorer(path, request.reference, request.rate_hz, request.channels, edits=edits)
         excluded = read_spans(Path(request.exclude)) if request.exclude else []
     except BcgtuiError as error:
         if needs_reference:
             raise
-        return Outcome(source, analyze_items(info, source.read(), plan, tell, alone=alone), unscored=error)
-    result = analyze_items(info, source.read(), plan, tell, alone=alone)
+        return Outcome(source, analyses()[1], unscored=error)
+    unedited, result = analyses()
     try:
-        truth = scorer.reference(request.offset_s, result)
+        truth = scorer.reference(request.offset_s, unedited)
     except BcgtuiError as error:
         return Outcome(source, result, unscored=error)
     # The result keeps the times of the live run. Only the scores are made at the true rate.
@@ -190,9 +211,17 @@ def _analyze(
     if truth.true_rate_hz is None:
         scores = compare(result, truth, spans)
     else:
-        scored = scorer.analyze(plan, alone)
+        scored = scorer.edited(plan, alone)
         scores = _on_seconds_of(result, compare(scored, truth, spans), scored.summary.duration_s)
     return Outcome(source, result, Comparison(scores, truth), excluded=Path(request.exclude or "").name)
+
+
+def _edited(result: Result, edits: Sequence[Edit], source: OpenFile | None) -> Result:
+    if not edits:
+        return result
+    from bcgtui.scoring.editing import apply_edits
+
+    return apply_edits(result, edits, source.read() if source else ())
 
 
 def _on_seconds_of(result: Result, scores: Scores, scored_s: float) -> Scores:

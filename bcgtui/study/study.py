@@ -30,6 +30,7 @@ class Study:
         out = Path(os.path.abspath(out))  # noqa: PTH100 (a link may be what workers share)
         self.summary_path = out / "summary.csv"
         self._is_scored = request.reference is not None
+        self._is_edited = request.edits is not None
         earlier = earlier_rows(out)
         recordings = _named_as_before(found.recordings, earlier)
         paths = set(recordings.values())
@@ -62,12 +63,12 @@ class Study:
 
     def finish(self) -> list[Row]:
         """Write the summary of the whole study, and return the rows of this run's recordings."""
-        rows = [
-            {name: self._rows[job.name].get(name) for name in columns(self._is_scored)} for job in self.jobs
-        ]
+        names = columns(self._is_scored, self._is_edited)
+        rows = [{name: self._rows[job.name].get(name) for name in names} for job in self.jobs]
         every = sorted([*rows, *self.kept.values()], key=lambda row: Path(row["recording"]))
         is_scored = self._is_scored or any(row.get("reference") for row in every)
-        write_text(self.summary_path, summary_csv(every, columns(is_scored)))
+        is_edited = self._is_edited or any(row.get("edited") for row in every)
+        write_text(self.summary_path, summary_csv(every, columns(is_scored, is_edited)))
         for name in self._dropped:
             forget(self.summary_path.parent, name)
         for job, row in zip(self.jobs, rows, strict=True):

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, get_args
 
+from bcgtui.analysis.edits import excluded_s
 from bcgtui.files.spreadsheet import csv_line
 from bcgtui.quantities import OWN_FIELDS
 from bcgtui.registry import registry
@@ -37,11 +38,12 @@ _SHOWN = {
 # New columns go last, so that a script which counts columns still finds the old ones.
 _LAST = ("notes", *_SHOWN.values(), "hrv_left_out_percent")
 _ABOUT = ("subject", "user_notes")
+_OF_EDITS = ("edited", "edits_excluded_s")
 
 
-def columns(is_scored: bool) -> list[str]:
+def columns(is_scored: bool, is_edited: bool = False) -> list[str]:
     """The same whichever recordings fail."""
-    return [*_own_columns(is_scored), *_measure_columns(), *_ABOUT]
+    return [*_own_columns(is_scored), *_measure_columns(), *_ABOUT, *_OF_EDITS * is_edited]
 
 
 def _own_columns(is_scored: bool) -> list[str]:
@@ -65,7 +67,7 @@ def _measure_columns() -> dict[str, tuple[str, str]]:
         for kind in measure.episodes:
             name = kind.replace("-", "_")
             found |= {f"{name}_count": ("episode_counts", kind), f"{name}_s": ("episode_s", kind)}
-    taken = [*_own_columns(True), *_ABOUT]
+    taken = [*_own_columns(True), *_ABOUT, *_OF_EDITS]
     return {f"measure_{name}" if name in taken else name: where for name, where in found.items()}
 
 
@@ -89,6 +91,8 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         **{column: summary[field].get(key) for column, (field, key) in _measure_columns().items()},
         "subject": source.subject or None,
         "user_notes": " | ".join(source.user_notes) or None,
+        "edited": int(bool(outcome.result.edits)),
+        "edits_excluded_s": excluded_s(outcome.result.edits, summary["duration_s"]),
     }
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bcgtui.analysis.edits import excluded_spans
 from bcgtui.analysis.result import Result, too_slow_note
 from bcgtui.quantities import value_of
 from bcgtui.text import figure
@@ -39,6 +40,13 @@ class ChannelFacts:
     """Why it was not used, the commonest first."""
 
 
+def meanings(result: Result) -> dict[str, str]:
+    """Say what each state means in this result."""
+    if not excluded_spans(result.edits):
+        return MEANINGS
+    return MEANINGS | {"no-signal": f"an edit excluded the time, or {MEANINGS['no-signal']}"}
+
+
 def why_no_rate(result: Result) -> str:
     """Empty if there is a rate."""
     if result.summary.heart_rate_bpm is not None:
@@ -50,7 +58,8 @@ def why_no_rate(result: Result) -> str:
     if note := too_slow_note(result):
         return note
     state, seconds = Counter(result.summary.state_s).most_common(1)[0]
-    return f"No heart rate: {MEANINGS[state]} ({state}, {seconds / len(result.vitals):.0%} of the time)."
+    meaning = meanings(result)[state]
+    return f"No heart rate: {meaning} ({state}, {seconds / len(result.vitals):.0%} of the time)."
 
 
 def series(result: Result, name: str) -> Floats:

@@ -71,7 +71,7 @@ def page(
         is_smoothed=len(result.vitals) >= trends.SMOOTHED_FROM_S,
         states=[
             (state, style.STATE_COLOURS[state], meaning, result.summary.state_s[state])
-            for state, meaning in facts.MEANINGS.items()
+            for state, meaning in facts.meanings(result).items()
             if result.summary.state_s.get(state)
         ],
         channels=facts.channel_facts(result),

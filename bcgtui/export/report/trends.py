@@ -11,6 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from bcgtui.analysis.edits import excluded_spans
 from bcgtui.analysis.result import Result
 from bcgtui.export.report import style
 from bcgtui.export.report.facts import series
@@ -150,6 +151,8 @@ def _lanes(result: Result) -> dict[str, Floats]:
     lanes = {state: _spans(states == state) for state in style.STATE_COLOURS if state in states}
     if result.gaps:
         lanes["gap"] = np.array([(gap.time_s, gap.time_s + gap.duration_s) for gap in result.gaps])
+    if spans := excluded_spans(result.edits):
+        lanes["excluded"] = np.minimum(spans, result.summary.duration_s)
     for kind in dict.fromkeys(each.kind for each in result.episodes):
         own = [
             (each.time_s, each.time_s + (each.duration_s or 0))
