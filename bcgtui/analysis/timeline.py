@@ -15,20 +15,32 @@ class Timeline:
         self.rates_hz = [channels[group[0]].rate_hz for group in self.groups]
         self.received = [0] * len(self.groups)
         self.lost = [0] * len(self.groups)
-        self._lost_s = [0.0] * len(self.groups)
+        self._lost_s = 0.0
+        self._own_lost_s = [0.0] * len(self.groups)
 
     def time_s(self, group: int = 0) -> float:
         return (self.received[group] + self.lost[group]) / self.rates_hz[group]
+
+    def add(self, item: object) -> None:
+        """Count a block or a gap. Anything else takes no time."""
+        if isinstance(item, Block):
+            self.add_block(item)
+        elif isinstance(item, Gap):
+            self.add_gap(item)
 
     def add_block(self, block: Block) -> None:
         self.received[block.group] += len(block.samples)
 
     def add_gap(self, gap: Gap) -> list[int]:
         """Return how many samples the gap takes from each group."""
-        self._lost_s = [each + gap.duration_s * gap.covers(group) for group, each in enumerate(self._lost_s)]
+        self._lost_s += 0 if gap.groups else gap.duration_s
+        for group in gap.groups:
+            self._own_lost_s[group] += gap.duration_s
         # A group with no steady rate (NaN) has no time line to keep.
-        pairs = zip(self._lost_s, self.rates_hz, strict=True)
-        totals = [round(lost_s * rate_hz) if rate_hz > 0 else 0 for lost_s, rate_hz in pairs]
+        totals = [
+            round(self._lost_s * rate_hz) + round(own_s * rate_hz) if rate_hz > 0 else 0
+            for own_s, rate_hz in zip(self._own_lost_s, self.rates_hz, strict=True)
+        ]
         counts = [total - before for total, before in zip(totals, self.lost, strict=True)]
         self.lost = totals
         return counts

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from bcgtui_sdk.data import Block, Channel, Floats, Gap
+from bcgtui_sdk.data import Block, Channel, Floats, Gap, Marker, ReferenceBeat
 from bcgtui_sdk.errors import UsageError
 from bcgtui_sdk.options import Options
 from bcgtui_sdk.simulation import Body, plain_device
@@ -48,6 +48,14 @@ class Link(ABC):
 
     def take_over(self, hung: Self) -> None:  # noqa: B027
         """Copy what tells the device from others of its kind, before replacing a link that hangs."""
+
+    def take_remarks(self) -> Sequence[Marker | ReferenceBeat]:
+        """Return each new marker and reference beat once. It is called after each `read`.
+
+        Their times are by the link's own count of samples and gaps, or by the clock of its `Block.times_s`.
+        NaN means now.
+        """
+        return ()
 
     def take_warnings(self) -> Sequence[str]:
         """Return each new warning for the user once. It is called after each `read`."""

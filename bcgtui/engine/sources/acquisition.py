@@ -79,6 +79,7 @@ class Acquisition(Generic[D, T]):
         silence_s: float = SILENCE_S,
         can_wait: bool = False,
         is_timed: Callable[[D], bool] = lambda _: True,
+        take_remarks: Callable[[D], Sequence[T]] = lambda _: (),
         take_warnings: Callable[[D], Sequence[str]] = lambda _: (),
     ) -> None:
         """`can_wait` is for an emulator that runs ahead of real time, and loses nothing by waiting.
@@ -86,7 +87,7 @@ class Acquisition(Generic[D, T]):
         A device that is not timed can wait too, and may be silent for any time.
         """
         self._is_timed = is_timed
-        self._take_warnings = take_warnings
+        self._take_remarks, self._take_warnings = take_remarks, take_warnings
         self._can_wait = can_wait
         self._make_device = make_device
         self._blame = blame
@@ -194,9 +195,9 @@ class Acquisition(Generic[D, T]):
                 continue
             # Taken before the read: if this process was held up, the samples are waiting, not missing.
             asked_at_s = now_s()
-            items = device.read()
+            items = [*(device.read() or ()), *self._take_remarks(device)]
             if items:
-                self._report(device, Arrival(list(items), now_s()))
+                self._report(device, Arrival(items, now_s()))
             self._pass_warnings(device)
             if items and self._is_alive(items):
                 deadline_s, patience_s = now_s() + self._silence_s, max(_HUNG_READING_S, self._silence_s)

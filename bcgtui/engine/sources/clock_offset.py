@@ -38,6 +38,12 @@ class ClockOffset:
         return min(self._recent)
 
     @property
+    def lag_s(self) -> float:
+        """The offset at the last arrival."""
+        drift = 1 - (self.pace or 1)
+        return min(each.lag_s + drift * (self.last_at_s - each.at_s) for each in self._recent)
+
+    @property
     def sure_pace(self) -> float:
         """The pace where it is surely off, and else 1."""
         return (self.pace or 1.0) if self._is_off else 1.0

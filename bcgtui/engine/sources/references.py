@@ -28,6 +28,8 @@ class ReferenceSource:
 
     ecg_channel: str | None = None
     """Set where the beats must be found in the sensor's own samples."""
+    is_expected = True
+    """False where the user asked for no reference. A link may still give reference beats."""
     pace = 1.0
     """The sensor's true sample rate over the declared one. Beats are placed on the declared clock."""
 
@@ -46,6 +48,7 @@ class ReferenceSource:
 
 
 NO_REFERENCE = ReferenceSource()
+NO_REFERENCE.is_expected = False
 
 
 class FileBeats(ReferenceSource):
@@ -75,6 +78,19 @@ class EcgChannel(ReferenceSource):
 
     def keep_out(self, info: SourceInfo, plan: Plan) -> tuple[SourceInfo, Plan]:
         return without_channel(find_channel(info.channels, self._name), info, plan)
+
+
+class OtherDevice(ReferenceSource):
+    """With `--with` and no `--reference`: the first ECG of a further device, if there is one."""
+
+    is_expected = False
+
+    def keep_out(self, info: SourceInfo, plan: Plan) -> tuple[SourceInfo, Plan]:
+        found = [each.name for each in info.channels if each.device and each.role == "ecg"]
+        if not found or plan.detector.accepts == "ecg":
+            return info, plan
+        self.ecg_channel = found[0]
+        return without_channel(find_channel(info.channels, found[0]), info, plan)
 
 
 class SimulatedBeats(ReferenceSource):
@@ -140,7 +156,7 @@ class DeviceBeats(ReferenceSource):
 
 def choose_reference(spec: RunSpec, live: bool) -> ReferenceSource:
     if spec.reference is None:
-        return NO_REFERENCE
+        return OtherDevice() if spec.with_profiles else NO_REFERENCE
     scheme, _, address = spec.reference.partition(":")
     if address and scheme in registry().references:
         if not live:

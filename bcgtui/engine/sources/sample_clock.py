@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import TypeGuard
 
 from bcgtui.engine.sources.clock_offset import ClockOffset
 from bcgtui_sdk import Block, Gap
@@ -21,19 +22,48 @@ _MARGIN_S = 1.0
 _LARGEST_EXCESS_S = 5.0
 
 
-class SampleClock:
-    """For the group of channels that has `rate_hz`, which is the first."""
+def is_gap_of_all(item: object) -> TypeGuard[Gap]:
+    return isinstance(item, Gap) and not item.groups
 
-    def __init__(self, rate_hz: float) -> None:
+
+class SampleClock:
+    """Counts in samples of `rate_hz`, the rate of the first group.
+
+    Of the groups in `rates_hz`, the one that is furthest on sets the time. A gap of only some groups is
+    sized already, and counts like samples.
+    """
+
+    def __init__(self, rate_hz: float, rates_hz: Mapping[int, float] | None = None) -> None:
         self._rate_hz = rate_hz
+        self._rates_hz = rates_hz or {0: rate_hz}
+        self._counts = dict.fromkeys(self._rates_hz, 0.0)
         self._offset = ClockOffset()
-        self.samples = 0
-        """Passed on so far, lost ones included."""
+        self._passed_s = 0.0
+        self._lost = 0
         self._begin_holding()
+
+    @property
+    def samples(self) -> int:
+        """How many were passed on so far, lost ones included."""
+        return round(self._passed_s * self._rate_hz) + self._lost
+
+    @property
+    def lost_s(self) -> float:
+        return self._lost / self._rate_hz
+
+    @property
+    def is_holding(self) -> bool:
+        return self._first_at_s is not None
+
+    def time_at(self, at_s: float) -> float | None:
+        """Give the device's time at a time of the host. In an outage it goes on as the gap does."""
+        if not self._offset.is_known:
+            return None
+        last_at_s = self._offset.last_at_s
+        return last_at_s - self._offset.lag_s + self.pace * (at_s - last_at_s)
 
     def _begin_holding(self) -> None:
         self._held: list[Block | Gap] = []
-        self._held_s = 0.0
         self._first_at_s: float | None = None
         self._last_at_s = 0.0
         self._checked: tuple[float, float] | None = None
@@ -58,7 +88,7 @@ class SampleClock:
         """Take what a link read. Return what can be passed on; the rest waits until its gap is sized."""
         for item in items:
             self._hold(item, at_s)
-        if not any(isinstance(item, Block) for item in items):
+        if all(map(is_gap_of_all, items)):
             return []
         if not self._offset.is_known or not self._is_in_doubt():
             return self._release()
@@ -66,17 +96,22 @@ class SampleClock:
 
     def count(self, items: Sequence[Block | Gap]) -> list[Block | Gap]:
         """Pass items on as they are, with each gap a whole number of samples."""
+        for item in items:
+            self._advance(item)
+        return self._pass_on(items)
+
+    def _pass_on(self, items: Sequence[Block | Gap]) -> list[Block | Gap]:
+        self._passed_s += self._held_s
         counted: list[Block | Gap] = []
-        for _, run in groupby(items, lambda item: isinstance(item, Gap)):
+        for _, run in groupby(items, is_gap_of_all):
             touching = list(run)
             # A gap of no samples is dropped, but it still puts the length of those it touches in doubt.
-            exact = all(item.exact for item in touching if isinstance(item, Gap))
+            exact = all(item.exact for item in touching if is_gap_of_all(item))
             for item in touching:
-                if isinstance(item, Block):
-                    self.samples += len(item.samples) * (item.group == 0)
+                if not is_gap_of_all(item):
                     counted.append(item)
                 elif lost := round(item.duration_s * self._rate_hz):
-                    self.samples += lost
+                    self._lost += lost
                     counted.append(Gap(lost / self._rate_hz, item.cause, exact))
         return counted
 
@@ -102,19 +137,30 @@ class SampleClock:
 
     def _hold(self, item: Block | Gap, at_s: float) -> None:
         last = self._held[-1] if self._held else None
-        if isinstance(item, Block):
+        if not is_gap_of_all(item):
             self._held.append(item)
-            self._held_s += len(item.samples) * (item.group == 0) / self._rate_hz
+            self._advance(item)
             self._first_at_s, self._last_at_s = self._first_at_s or at_s, at_s
-        elif isinstance(last, Gap) and last.exact == item.exact:
+        elif is_gap_of_all(last) and last.exact == item.exact:
             self._held[-1] = replace(last, duration_s=last.duration_s + item.duration_s)
         # Waiting for the first sample is no gap.
         elif self._offset.is_known or self._held:
             self._held.append(item)
 
+    def _advance(self, item: Block | Gap) -> None:
+        if isinstance(item, Gap):
+            for group in self._counts.keys() & item.groups:
+                self._counts[group] += item.duration_s * self._rates_hz[group]
+        elif item.group in self._counts:
+            self._counts[item.group] += len(item.samples)
+
+    @property
+    def _held_s(self) -> float:
+        return max(count / self._rates_hz[group] for group, count in self._counts.items()) - self._passed_s
+
     def _is_in_doubt(self) -> bool:
         was_silent = (self._first_at_s or 0) - self._offset.last_at_s > _SUSPECT_SILENCE_S
-        return was_silent or self._outage is not None or any(isinstance(item, Gap) for item in self._held)
+        return was_silent or self._outage is not None or any(map(is_gap_of_all, self._held))
 
     def _has_settled(self) -> bool:
         at_s, lag_s = self._last_at_s, self._lag_s(self._last_at_s)
@@ -127,7 +173,7 @@ class SampleClock:
         return checked_lag_s - lag_s < (_CATCHING_UP + self.pace - 1) * (at_s - checked_at_s)
 
     def _lag_s(self, at_s: float) -> float:
-        return at_s - self.samples / self._rate_hz - self._held_s
+        return at_s - self._passed_s - self._held_s - self.lost_s
 
     def _missing_s(self, resumed_at_s: float, at_s: float) -> float:
         """Give the time that no sample covers, by the device's clock.
@@ -140,7 +186,7 @@ class SampleClock:
 
     def _unexplained_s(self) -> float:
         """What the clock misses beyond the gaps that the link has reported."""
-        claimed_s = sum(item.duration_s for item in self._held if isinstance(item, Gap))
+        claimed_s = sum(item.duration_s for item in self._held if is_gap_of_all(item))
         return self._missing_s(self._first_at_s or 0, self._last_at_s) - max(0, claimed_s - self._fed_s)
 
     def _tolerance_s(self) -> float:
@@ -152,11 +198,11 @@ class SampleClock:
         if was_reset:
             restart = Gap(1 / self._rate_hz, "the device restarted", exact=False)
             self._held = [
-                restart if isinstance(item, Gap) and item.duration_s > _LARGEST_EXCESS_S else item
+                restart if is_gap_of_all(item) and item.duration_s > _LARGEST_EXCESS_S else item
                 for item in self._held
             ]
         extra_s = self._unexplained_s()
-        gaps = [(at, item) for at, item in enumerate(self._held) if isinstance(item, Gap)]
+        gaps = [(at, item) for at, item in enumerate(self._held) if is_gap_of_all(item)]
         at, gap = gaps[0] if gaps else (0, Gap(0, self._outage or "the device paused", exact=False))
         by_clock = extra_s >= self._tolerance_s() or (self._outage is not None and not gap.exact)
         # However short an outage, no interval may span it.
@@ -169,7 +215,7 @@ class SampleClock:
         return self._release()
 
     def _release(self) -> list[Block | Gap]:
-        items = self.count(self._held)
-        self._offset.add(self._last_at_s - self.samples / self._rate_hz, self._last_at_s, self._held_s)
+        length_s, items = self._held_s, self._pass_on(self._held)
+        self._offset.add(self._lag_s(self._last_at_s), self._last_at_s, length_s)
         self._begin_holding()
         return items

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import time
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -28,8 +29,10 @@ from bcgtui.engine.sources.acquisition import (
     now_s,
 )
 from bcgtui.engine.sources.feed import TICK_S, Feed, FeedItem
+from bcgtui.engine.sources.groups import waveform_rates_hz
+from bcgtui.engine.sources.link_items import LinkItem, LinkItems
 from bcgtui.engine.sources.portions import Portions
-from bcgtui.engine.sources.sample_clock import SampleClock
+from bcgtui.engine.sources.sample_clock import SampleClock, is_gap_of_all
 from bcgtui.registry import PluginError, blaming, registry
 from bcgtui.text import rate_correction
 from bcgtui_sdk import (
@@ -42,6 +45,8 @@ from bcgtui_sdk import (
     EndOfInput,
     Gap,
     Link,
+    Marker,
+    ReferenceBeat,
     Sensor,
     SourceInfo,
     UsageError,
@@ -51,8 +56,7 @@ from bcgtui_sdk.events import LinkEvent, LinkState
 from bcgtui_sdk.options import format_options, parse_options
 
 _CLOCK_PAIR_EVERY_S = 60
-# With no clock to check it, one damaged counter could fill the disk with a gap of years.
-_LONGEST_UNTIMED_GAP_S = 3600
+_MOST_EARLY_ITEMS = 100
 
 
 def make_sensor(name: str, settings: Mapping[str, str], rate_hz: float | None = None) -> Sensor:
@@ -82,7 +86,7 @@ class SensorFeed(Feed):
         self._body = Body(spec.scenario, spec.seed) if spec.emulate else None
         self.expected = describe_sensor(self._sensor, spec.emulate or spec.simulated)
         self._emulator: Emulator | None = None
-        self._acquisition: Acquisition[Link, Block | Gap] | None = None
+        self._acquisition: Acquisition[Link, LinkItem] | None = None
         self._clock: SampleClock | None = None
         self._state: LinkState | None = None
         self._message = ""
@@ -93,6 +97,9 @@ class SensorFeed(Feed):
         self._open_fault = ""
         self._portions = Portions()
         self._is_input_over = False
+        self._early: deque[LinkItem] = deque(maxlen=_MOST_EARLY_ITEMS)
+        self._last_at_s = 0.0
+        self._slow_groups: set[int] | None = None
 
     @property
     def is_timed(self) -> bool:
@@ -124,9 +131,10 @@ class SensorFeed(Feed):
             partial(self._new_link, sensor),
             ("sensor", sensor.name),
             lambda link: link.explain_silence(),
-            is_alive=lambda items: any(not isinstance(item, Gap) for item in items),
+            is_alive=lambda items: any(map(self._is_waveform, items)),
             can_wait=self._spec.speed != 1,
             is_timed=lambda link: link.is_timed,
+            take_remarks=lambda link: link.take_remarks(),
             take_warnings=lambda link: link.take_warnings(),
         )
 
@@ -136,8 +144,16 @@ class SensorFeed(Feed):
             link.take_over(self._link)
         return link
 
-    def poll(self) -> list[FeedItem]:
-        reports = self._poll_timed() if self.is_timed else self._poll_untimed()
+    def time_at(self, at_s: float) -> float | None:
+        """Give the time by the samples at a time of the host, or None while that is in doubt."""
+        return None if self._clock is None or self._clock.is_holding else self._clock.time_at(at_s)
+
+    def explain_silence(self) -> str:
+        return self._open_fault or self._link.explain_silence()
+
+    def poll(self, wait: bool = True) -> list[FeedItem]:
+        """Without `wait`, the caller must have waited a tick."""
+        reports = self._poll_timed(wait) if self.is_timed else self._poll_untimed()
         self.has_ended = self._is_input_over and not self._portions
         return reports
 
@@ -148,14 +164,15 @@ class SensorFeed(Feed):
             time.sleep(TICK_S / 2)
         return self._portions.take()
 
-    def _poll_timed(self) -> list[FeedItem]:
-        time.sleep(TICK_S if self._spec.speed == 1 else TICK_S / 10)
+    def _poll_timed(self, wait: bool) -> list[FeedItem]:
+        tick_s = TICK_S if self._spec.speed == 1 else TICK_S / 10
+        time.sleep(tick_s * wait)
         reports = self._take()
         # Counted in ticks, not by the clock: if this whole process was held up, the device is not to blame.
-        self._silent_s += TICK_S if self._spec.speed == 1 else TICK_S / 10
+        self._silent_s += tick_s
         if self._clock is None:
             if self._spec.duration_s and self._silent_s > max(self._spec.duration_s, GRACE_S):
-                raise DeviceError(f"No sample came. {self._open_fault or self._link.explain_silence()}")
+                raise DeviceError(f"No sample came. {self.explain_silence()}")
         elif self._state == "ok" and self._silent_s > SILENCE_S + 3.5 * TICK_S:
             reports += self._lose(HUNG)
         elif self._state == "lost" and self._spec.speed == 1:
@@ -170,7 +187,7 @@ class SensorFeed(Feed):
             self._acquisition.stop(0.4)
             with contextlib.suppress(Exception):  # the run is ending anyway, and has its own reason
                 reports = self._portions.take_all()
-                reports += self._take() + (list(self._clock.flush()) if self._clock else [])
+                reports += self._take() + (self._flush(is_last=True) if self._clock else [])
                 reports += self._clock_pairs() if self._is_measured else []
         if self._emulator is not None:
             self._emulator.close()
@@ -234,66 +251,73 @@ class SensorFeed(Feed):
         """Tell whether the link has never opened, and asks to be tried again."""
         return self._link.waits_for_device and (self._state is None or bool(self._open_fault))
 
-    def _arrive(self, items: Sequence[Block | Gap], at_s: float) -> list[FeedItem]:
+    def _is_waveform(self, item: LinkItem) -> bool:
+        """Readings and markers alone must not keep a link alive whose signal has stopped."""
+        if not isinstance(item, Block):
+            return not isinstance(item, Gap | Marker | ReferenceBeat)
+        if self._slow_groups is None:
+            channels = self.expected.channels or (self._link.found_channels if self._acquisition else ())
+            if not channels:
+                return True
+            self._slow_groups = {*range(len(channel_groups(channels)))} - waveform_rates_hz(channels).keys()
+        return item.group not in self._slow_groups
+
+    def _arrive(self, items: Sequence[LinkItem], at_s: float) -> list[FeedItem]:
         reports: list[FeedItem] = []
-        has_samples = any(not isinstance(item, Gap) for item in items)
+        has_samples = any(map(self._is_waveform, items))
         if self._clock is None:
             if not has_samples:
+                self._early.extend(item for item in items if not isinstance(item, Gap))
                 return []
             reports += self._begin(items, at_s)
-        assert self._clock is not None
-        checked = [self._checked(item) for item in items]
+            items = [*self._early, *items]
         if has_samples:
             self._silent_s = 0.0
+        samples, originals = self._items.take(items)
+        reports += originals
         start_s = self._time_s()
-        released = self._clock.arrive(checked, at_s) if self._follows_clock else self._clock.count(checked)
-        if not released:
-            return reports
-        gaps = list(takewhile(lambda item: isinstance(item, Gap), released))
-        resumed_s = start_s + sum(gap.duration_s for gap in gaps if isinstance(gap, Gap))
-        return [
-            *reports,
-            *gaps,
-            *self._change("ok", "", resumed_s),
-            *released[len(gaps) :],
-            *self._due_clock_pairs(),
-        ]
+        if released := self._clocked(samples, at_s):
+            gaps = list(takewhile(is_gap_of_all, released))
+            resumed_s = start_s + sum(gap.duration_s for gap in gaps if isinstance(gap, Gap))
+            reports += [*gaps, *self._change("ok", "", resumed_s), *released[len(gaps) :]]
+            reports += self._due_clock_pairs()
+        return reports + self._remarks()
 
-    def _begin(self, items: Sequence[Block | Gap], at_s: float) -> list[FeedItem]:
+    def _clocked(self, items: Sequence[Block | Gap], at_s: float) -> list[Block | Gap]:
+        assert self._clock is not None
+        self._last_at_s = at_s
+        return self._clock.arrive(items, at_s) if self._follows_clock else self._clock.count(items)
+
+    def _flush(self, is_last: bool = False) -> list[FeedItem]:
+        assert self._clock is not None
+        released = self._clocked(self._items.flush(is_last), self._last_at_s) + self._clock.flush()
+        return [*released, *self._remarks()]
+
+    def _remarks(self) -> list[FeedItem]:
+        assert self._clock is not None
+        return [] if self._clock.is_holding else [*self._items.take_remarks(self._clock.lost_s)]
+
+    def _begin(self, items: Sequence[LinkItem], at_s: float) -> list[FeedItem]:
         channels = self.expected.channels or tuple(self._link.found_channels)
         if not channels:
             raise PluginError(
                 f"The sensor '{self._sensor.name}' gave samples, but never described its channels."
             )
         rate_hz = channels[0].rate_hz
-        self._widths = [len(group) for group in channel_groups(channels)]
-        samples = sum(len(item.samples) for item in items if isinstance(item, Block) and item.group == 0)
-        age_s = now_s() - at_s + samples / rate_hz * self.is_timed
+        blocks = [item for item in items if isinstance(item, Block) and self._is_waveform(item)]
+        age_s = (
+            now_s()
+            - at_s
+            + sum(len(each.samples) for each in blocks if not each.group) / rate_hz * self.is_timed
+        )
         start_time = datetime.fromtimestamp(time.time() - age_s).astimezone()
         self._info = replace(
             self.expected, channels=channels, start_time=start_time, notes=tuple(self._link.notes)
         )
-        self._clock = SampleClock(rate_hz)
+        is_stamped = any(each.times_s is not None for each in blocks)
+        self._items = LinkItems(self._info, is_stamped, self.is_timed, self._follows_clock)
+        self._clock = SampleClock(rate_hz, waveform_rates_hz(channels))
         return [self._info]
-
-    def _checked(self, item: Block | Gap) -> Block | Gap:
-        if isinstance(item, Gap):
-            if self.is_timed or item.duration_s <= _LONGEST_UNTIMED_GAP_S:
-                return item
-            return Gap(1 / self._info.channels[0].rate_hz, "the counter jumped", exact=False)
-        if not isinstance(item, Block):
-            problem = f"a {type(item).__name__}, where a Block or a Gap must come"
-        elif not 0 <= item.group < len(self._widths):
-            problem = f"a block of group {item.group}, but its channels have only {len(self._widths)} rate(s)"
-        else:
-            samples, width = np.asarray(item.samples, float), self._widths[item.group]
-            if samples.shape[1:] == (width,) or (width == 1 and samples.ndim == 1):
-                return Block(samples.reshape(-1, width), item.group)
-            problem = f"a block of shape {samples.shape}, but its channels need the shape (samples, {width})"
-        raise PluginError(
-            f"The sensor '{self._sensor.name}' gave samples that do not match its channels: {problem}. "
-            f"See: bcgtui plugins check {self._sensor.name}"
-        )
 
     def _tell_of_fault(self, error: BcgtuiError) -> list[FeedItem]:
         """A driver's own exception comes with its traceback, once however often the link is opened again."""
@@ -304,7 +328,7 @@ class SensorFeed(Feed):
 
     def _lose(self, message: str) -> list[FeedItem]:
         assert self._clock is not None
-        return [*self._clock.lose("the link was lost"), *self._change("lost", message)]
+        return [*self._flush(), *self._clock.lose("the link was lost"), *self._change("lost", message)]
 
     def _change(self, state: LinkState, message: str, time_s: float | None = None) -> list[FeedItem]:
         # An outage is one event, however its reason is worded from one attempt to the next.

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +56,8 @@ class EdfReader(Reader):
 
     def __init__(self, path: Path, rate_hz: float | None = None) -> None:
         self._holes: list[_Hole] = []
+        self._own_holes: dict[int, list[_Hole]] = {}
+        """For each group that has any: the gaps that the other groups do not share."""
         self._remarks: list[tuple[float, notes.Remark]] = []
         self._ends: list[int] = []
         self._missing: list[tuple[int, int, int]] = []
@@ -90,14 +94,30 @@ class EdfReader(Reader):
                 for group, (piece, start, end) in enumerate(
                     zip(pieces, starts, hole.at if hole else ends, strict=True)
                 ):
-                    if len(samples := piece[max(0, resume[group] - start) : max(0, end - start)]):
-                        yield Block(samples, group)
+                    first_row = max(resume[group], start)
+                    yield from self._split(group, piece[first_row - start : max(0, end - start)], first_row)
                 if hole is None:
                     break
                 yield hole.gap
                 resume = [at + count for at, count in zip(hole.at, hole.filler, strict=True)]
                 lost_s += 0 if any(hole.filler) else hole.gap.duration_s
         yield from (remark for _, remark in remarks)
+
+    def _split(self, group: int, samples: Floats, first: int) -> Iterator[Block | Gap]:
+        """Yield stored rows, with the group's own gaps in place of their filler."""
+        holes, end = self._own_holes.get(group, []), first + len(samples)
+        rate_hz, at = self.info.channels[self._groups[group][0]].rate_hz, first
+        number = bisect_right(holes, first, key=lambda hole: hole.at[0] + hole.filler[0])
+        for hole in takewhile(
+            lambda hole: hole.at[0] < end, map(holes.__getitem__, range(number, len(holes)))
+        ):
+            if hole.at[0] > at:
+                yield Block(samples[at - first : hole.at[0] - first], group)
+            start, at = max(at, hole.at[0]), max(at, min(end, hole.at[0] + hole.filler[0]))
+            if at > start:
+                yield replace(hole.gap, duration_s=(at - start) / rate_hz)
+        if at < end:
+            yield Block(samples[at - first :], group)
 
     def _pieces(self, first: int, count: int) -> list[Floats]:
         records, spans = self._layout.records(first, count), self._layout.signal_spans
@@ -115,9 +135,7 @@ class EdfReader(Reader):
         channels = list(map(_channel, signals, unique_names(_text(signal.label) for signal in signals)))
         if not channels:
             raise ValueError("it holds only annotations")
-        self._groups = channel_groups(channels)
-        self._rows = [layout.header.signals[group[0]].samples_per_data_record for group in self._groups]
-        self._ends = [rows * layout.record_count for rows in self._rows]
+        self._take_groups(channels)
         self._shifts = [0] * len(channels)
         first_onset_s, annotations = self._scan()
         start_time = layout.start_time()
@@ -144,7 +162,15 @@ class EdfReader(Reader):
         duration_s = stored[0] / info.channels[0].rate_hz + sum(hole.gap.duration_s for hole in self._holes)
         if duration_s > _LONGEST_SPAN_S:
             raise ValueError("its records span more than the limit of a year")
+        for number, holes in self._own_holes.items():
+            for index in self._groups[number]:
+                stored[index] -= sum(hole.filler[0] for hole in holes)
         return replace(info, samples=tuple(stored[index] for index in sorted(stored)), duration_s=duration_s)
+
+    def _take_groups(self, channels: list[Channel]) -> None:
+        self._groups = channel_groups(channels)
+        self._rows = [self._layout.header.signals[group[0]].samples_per_data_record for group in self._groups]
+        self._ends = [rows * self._layout.record_count for rows in self._rows]
 
     def _checked_ranges(self, channels: list[Channel]) -> Iterator[Channel]:
         """Limits that the first samples pass are no converter's, and would make sound beats look clipped."""
@@ -199,21 +225,26 @@ class EdfReader(Reader):
                 self._missing.append((channel, int(fields["at"]), int(fields["count"])))
             elif kind == notes.END:
                 end = fields
-                self._ends = list(map(min, self._ends, notes.split_counts(fields["at"])))
             elif remark := notes.parse_remark(each.onset_s, kind, fields):
                 self._remarks.append((each.onset_s, remark))
             else:
                 opening.take(kind, fields)
-        if channel_groups(opening.channels) != self._groups:
+        if channel_groups([replace(each, device="") for each in opening.channels]) != self._groups:
             raise ValueError("its notes no longer match its signals, so another program has changed it")
+        # Only the notes know that two devices of one rate are two groups.
+        self._take_groups(opening.channels)
+        self._ends = list(map(min, self._ends, notes.split_counts(end["at"]))) if end else self._ends
         self._shifts = opening.shifts
         for fields in gaps:
+            own = (range(len(self._groups))[int(fields["groups"])],) if "groups" in fields else ()
+            ends = [self._ends[own[0]]] if own else self._ends
             for number, (at, lost) in enumerate(_gap_spans(fields)):
-                room = [max(0, last - start) for start, last in zip(at, self._ends, strict=True)]
+                room = [max(0, last - start) for start, last in zip(at, ends, strict=True)]
                 if (filler := list(map(min, lost, room)))[0]:
                     duration_s = filler[0] / opening.channels[0].rate_hz
-                    gap = Gap(duration_s, fields["cause"], notes.is_exact(fields, number))
-                    self._holes.append(_Hole(gap, at, filler))
+                    gap = Gap(duration_s, fields["cause"], notes.is_exact(fields, number), own)
+                    holes = self._own_holes.setdefault(own[0], []) if own else self._holes
+                    holes.append(_Hole(gap, at, filler))
         remarks = (remark for _, remark in self._remarks)
         return opening.describe(replace(info, channels=tuple(opening.channels)), end, remarks)
 

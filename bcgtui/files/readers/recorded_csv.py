@@ -48,11 +48,8 @@ class RecordedCsvReader(Reader):
             channels = tuple(replace(each, rate_hz=each.rate_hz / fastest_hz * rate_hz) for each in channels)
         timeline, pairs = Timeline(channels), []
         for item in self.read():
-            if isinstance(item, Block):
-                timeline.add_block(item)
-            elif isinstance(item, Gap):
-                timeline.add_gap(item)
-            elif isinstance(item, ClockPair):
+            timeline.add(item)
+            if isinstance(item, ClockPair):
                 pairs.append(item)
         counts = {
             index: count
@@ -139,7 +136,9 @@ class RecordedCsvReader(Reader):
                 if not 0 <= (duration_s := float(fields["duration_s"])) < _LONGEST_GAP_S:
                     raise ValueError(f"a gap of {duration_s} s")
                 self._next_s = None
-                yield Gap(duration_s * self._stretch, fields["cause"], notes.is_exact(fields))
+                groups = notes.split_counts(fields["groups"]) if "groups" in fields else []
+                known = tuple(range(len(self._groups))[each] for each in groups)
+                yield Gap(duration_s * self._stretch, fields["cause"], notes.is_exact(fields), known)
             elif "time_s" in fields and (
                 remark := notes.parse_remark(float(fields.pop("time_s")), kind, fields)
             ):

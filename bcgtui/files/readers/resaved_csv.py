@@ -12,7 +12,7 @@ from bcgtui.files.readers.tabular.model import Column, Table
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.text.lines import Text, head_text
 from bcgtui.files.recording import notes
-from bcgtui_sdk import FileError, SourceInfo
+from bcgtui_sdk import FileError, SourceInfo, channel_groups
 
 # Notes hold no separator and no quote, so those are the spreadsheet's.
 _NOTE = re.compile(rf'^[\s"]*# ({notes.PREFIX}(?:format|run|channel|subject|note) [^,;\t"\n]*)', re.MULTILINE)
@@ -41,9 +41,9 @@ class ResavedCsvReader(TableReader):
                 self._opening.take(*notes.parse_note(note.strip()))
             self._run = self._opening.describe(SourceInfo(name=path.name, channels=()))
         rates_hz = {channel.rate_hz for channel in self._opening.channels}
-        if len(rates_hz) > 1:
+        if len(channel_groups(self._opening.channels)) > 1:
             raise FileError(
-                f"{path} has channels of several rates, and another program has saved it. "
+                f"{path} has channels of several rates or devices, and another program has saved it. "
                 "Open the original, or save each rate in its own file without the lines that start with #."
             )
         table = delimited_table(text)

@@ -25,9 +25,10 @@ class Filler:
     rate_hz: float
     at: list[int]
     count: list[int]
-    """Like `at`, for each group in a gap, or for the one channel."""
+    """Like `at`, for each group in a gap of all, or for the one group or channel."""
     cause: str = ""
     channel: int | None = None
+    group: int | None = None
     later: Sequence[int] = ()
     """Further gaps, packed: the samples up to each, and its length."""
     exact: list[bool] = field(default_factory=lambda: [True])
@@ -42,7 +43,8 @@ class Filler:
         else:
             later = {"then": notes.join_numbers(self.later)} if self.later else {}
             fields = {"cause": self.cause, "at": at, "lost": count, "exact": notes.exact_digits(self.exact)}
-            text = notes.note(notes.GAP, fields | later)
+            group = {} if self.group is None else {"groups": str(self.group)}
+            text = notes.note(notes.GAP, fields | group | later)
         return tal(self.at[0] / self.rate_hz, text, (self.count[0] + sum(self.later)) / self.rate_hz)
 
 
@@ -72,7 +74,7 @@ class Annotations:
 
     def urgent_bytes(self) -> int:
         """What the next record must hold, with its gaps packed."""
-        packed = self._packable()[1:]
+        packed = [each for gaps in self._packable() for each in gaps[1:]]
         loose = sum(len(each.annotation()) for each in self._fillers if each not in packed)
         return len(self._opening) + loose + _PACKED_GAP_BYTES * len(packed)
 
@@ -89,15 +91,16 @@ class Annotations:
             data += self._remarks.pop(0)
         return data
 
-    def _packable(self) -> list[Filler]:
-        """The newest gap may still grow, and so keeps an annotation of its own."""
-        gaps = [
-            each for each in self._fillers if each.channel is None and len(each.at) == 1 and not each.later
-        ]
-        return gaps[:-1]
+    def _packable(self) -> list[list[Filler]]:
+        """Give the gaps of each group. Its newest may still grow, and so keeps an annotation of its own."""
+        gaps: dict[int | None, list[Filler]] = {}
+        for each in self._fillers:
+            if each.channel is None and len(each.at) == 1 and not each.later:
+                gaps.setdefault(each.group, []).append(each)
+        return [each[:-1] for each in gaps.values() if len(each) > 1]
 
     def _pack(self) -> None:
-        if gaps := self._packable():
+        for gaps in self._packable():
             steps = (
                 (gap.at[0] - before.at[0] - before.count[0], gap.count[0]) for before, gap in pairwise(gaps)
             )

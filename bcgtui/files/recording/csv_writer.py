@@ -41,10 +41,11 @@ class CsvWriter(Writer):
         self.timeline.add_block(block)
 
     def write_gap(self, gap: Gap) -> None:
-        time_s = self.timeline.time_s()
+        time_s = self.timeline.time_s(min(gap.groups, default=0))
         self.timeline.add_gap(gap)
         fields = {"cause": gap.cause, "duration_s": gap.duration_s, "exact": notes.exact_digits([gap.exact])}
-        self._note(time_s, notes.note(notes.GAP, fields))
+        groups = {"groups": notes.join_numbers(gap.groups)} if gap.groups else {}
+        self._note(time_s, notes.note(notes.GAP, fields | groups))
 
     def write_remark(self, time_s: float, remark: notes.Remark) -> None:
         self._note(time_s, notes.remark_note(remark))

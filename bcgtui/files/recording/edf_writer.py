@@ -6,7 +6,8 @@ edfio cannot append, and EDFlib's files are not valid until they are closed.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +52,8 @@ class EdfWriter(Writer):
         self._room_bytes = math.ceil((len(opening) + _SPARE_BYTES) / 6) * 6
         self._free_bytes = 0
         self._record_count = 0
-        self._gap: Filler | None = None
+        self._gaps: dict[int | None, Filler] = {}
+        """Those that may still grow, by their group. None is for all."""
         self._missing: dict[int, Filler] = {}
         file.append(build_header(flavour, info, shifts, record_s, self._room_bytes // flavour.sample_bytes))
 
@@ -72,7 +74,7 @@ class EdfWriter(Writer):
         return len(fits) if fits.all() else int(fits.argmin())
 
     def write_block(self, block: Block) -> None:
-        self._gap = None
+        self._end_gaps({None, block.group})
         values = block.samples - self._shifts[block.group]
         if (absent := np.isnan(values)).any() or self._missing:
             self._annotate_missing(block.group, absent)
@@ -82,18 +84,25 @@ class EdfWriter(Writer):
         self._write_whole_records()
 
     def write_gap(self, gap: Gap) -> None:
-        self._missing = {}
+        """Write a gap of all groups, or of one."""
+        own = gap.groups[0] if gap.groups else None
+        groups = gap.groups or range(len(self._rows))
+        for group in groups:
+            for channel in self.timeline.groups[group]:
+                self._missing.pop(channel, None)
+        self._end_gaps({None} if gap.groups else set(groups))
         pieces = math.ceil(gap.duration_s / _MOST_FILLED_S)
         for _ in range(pieces):
             positions = self._positions()
-            counts = self.timeline.add_gap(Gap(gap.duration_s / pieces))
+            counts = self.timeline.add_gap(replace(gap, duration_s=gap.duration_s / pieces))
             if any(counts):
                 # A growing gap keeps one annotation, which is brought up to date before its filler is.
-                self._gap = self._gap or self._annotations.add_filler(
-                    Filler(self.timeline.rates_hz[0], positions, [0] * len(counts), gap.cause[:60])
-                )
-                self._gap.exact[0] &= gap.exact
-                self._annotations.grow(self._gap, counts)
+                if own not in self._gaps:
+                    rate_hz, at = self.timeline.rates_hz[groups[0]], [positions[each] for each in groups]
+                    filler = Filler(rate_hz, at, [0] * len(at), gap.cause[:60], group=own)
+                    self._gaps[own] = self._annotations.add_filler(filler)
+                self._gaps[own].exact[0] &= gap.exact
+                self._annotations.grow(self._gaps[own], [counts[each] for each in groups])
                 for group, count in enumerate(counts):
                     self._fill(group, count)
                 self._write_whole_records()
@@ -119,6 +128,9 @@ class EdfWriter(Writer):
             for group, rows in enumerate(self._rows):
                 self._fill(group, rows - len(self._held[group]))
             self._write_whole_records()
+
+    def _end_gaps(self, groups: Container[int | None]) -> None:
+        self._gaps = {group: filler for group, filler in self._gaps.items() if group not in groups}
 
     def _positions(self) -> list[int]:
         return [got + lost for got, lost in zip(self.timeline.received, self.timeline.lost, strict=True)]

@@ -13,9 +13,18 @@ from typing import Any, TypeAlias
 from urllib.parse import quote_plus, unquote_plus
 
 from bcgtui.version import __version__
-from bcgtui_sdk import Channel, ClockPair, FileError, Marker, ReferenceBeat, Setting, SourceInfo
+from bcgtui_sdk import (
+    Channel,
+    ClockPair,
+    FileError,
+    Marker,
+    ReferenceBeat,
+    Setting,
+    SourceInfo,
+    channel_groups,
+)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PREFIX = "bcgtui:"
 FORMAT = f"{PREFIX}format"
 END = f"{PREFIX}end"
@@ -113,8 +122,10 @@ def opening_notes(info: SourceInfo, shifts: Sequence[int] = (), continues: str =
         "simulated": "true" if info.simulated else "",
         "continues": continues,
     }
+    # With one group, nothing of version 2 can occur, and release 0.1 can still read the file.
+    version = FORMAT_VERSION if len(channel_groups(info.channels)) > 1 else 1
     notes = [
-        note(FORMAT, {"version": FORMAT_VERSION, "software": __version__}),
+        note(FORMAT, {"version": version, "software": __version__}),
         note(f"{PREFIX}run", {key: value for key, value in run.items() if value}),
         *_packed(f"{PREFIX}options", info.settings),
         *_in_pieces(_SUBJECT, info.subject),
@@ -218,6 +229,7 @@ def _channel_fields(channel: Channel, shift: int) -> Fields:
         "preferred": "true" if channel.preferred else "",
         "position": join_numbers(channel.position or ()),
         "shift": str(shift),
+        "device": channel.device,
     }
 
 
@@ -241,4 +253,5 @@ def _channel(fields: Fields) -> Channel:
         offset=float(fields["offset"]),
         preferred=bool(fields["preferred"]),
         position=pair("position", float),
+        device=fields["device"],
     )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
+from bcgtui.files.recording.target import ANY_SUFFIX
 from bcgtui_sdk import Item, SourceInfo
 
 FOLDER_SUFFIX = ".originals"
@@ -17,3 +19,11 @@ class Original:
     time_s: float
     """Where the device's first group stood before this item."""
     item: Item
+    suffix: str = ANY_SUFFIX
+    device: str = ""
+    """As `Channel.device`."""
+
+    @property
+    def file_name(self) -> str:
+        stem = f"with-{self.device}" if self.device else self.info.name
+        return re.sub(r"[^\w-]+", "_", stem) + self.suffix

@@ -19,7 +19,7 @@ from bcgtui.files.recording.notes import Remark
 from bcgtui.files.recording.originals import FOLDER_SUFFIX, Original
 from bcgtui.files.recording.target import ANY_SUFFIX, RECOVERED, START, expand, shifts_or_refuse, unused
 from bcgtui.files.recording.writer import Writer
-from bcgtui_sdk import BcgtuiError, Block, ClockPair, Gap, Item, SourceInfo
+from bcgtui_sdk import BcgtuiError, Block, ClockPair, Gap, Item, SourceInfo, channel_groups
 
 _SYNC_EVERY_S = 2.0
 
@@ -84,34 +84,36 @@ class Recorder:
             each.close()
 
     def _write(self, item: Item | Original) -> None:
+        if isinstance(item, Gap) and len({*item.groups}) == len(channel_groups(self._info.channels)) == 1:
+            item = replace(item, groups=())
         if isinstance(item, Original):
             self._write_original(item)
         elif not isinstance(item, Block | Gap):
             self._write_remark(item)
-        elif isinstance(item, Gap):
+        elif isinstance(item, Gap) and not (item.groups and self._aligner):
             self._write_together(self._aligner.flush() if self._aligner else [])
             assert self._writer is not None
             self._writer.write_gap(item)
             if self._aligner:
                 self._aligner.skip(item)
         elif self._aligner:
-            for blocks in self._aligner.add(item):
-                self._write_together(blocks)
+            for pieces in self._aligner.add(item):
+                self._write_together(pieces)
             if self._aligner.is_stuck:
                 if isinstance(self._writer, EdfWriter):
-                    self._widen(item, needs_text=True)
+                    self._widen(None, needs_text=True)
                 self._write_together(self._aligner.flush())
                 self._aligner = None
-        elif len(item.samples):
+        elif isinstance(item, Block) and len(item.samples):
             self._write_block(item)
 
     def _write_original(self, original: Original) -> None:
-        name = original.info.name
+        name = original.file_name
         if name not in self._originals:
             folder = self._first_path.with_name(self._first_path.name + FOLDER_SUFFIX)
             folder.mkdir(exist_ok=True)
             self._originals[name] = Recorder(
-                str(folder / (name + ANY_SUFFIX)),
+                str(folder / name),
                 original.info,
                 overwrite=True,
                 origin_s=original.time_s,
@@ -129,15 +131,19 @@ class Recorder:
             self._widen(Block(block.samples[count : count + 1], block.group), needs_text=not can_take)
             self._write_block(Block(block.samples[count:], block.group))
 
-    def _write_together(self, blocks: Sequence[Block]) -> None:
-        """Write blocks that start at one moment into one file."""
-        while blocks and (writer := self._writer):
+    def _write_together(self, pieces: Sequence[Block | Gap]) -> None:
+        """Write the pieces of all groups that start at one moment into one file."""
+        blocks = [each for each in pieces if isinstance(each, Block)]
+        while pieces and (writer := self._writer):
             misfit = next((each for each in blocks if writer.rows_that_fit(each) < len(each.samples)), None)
             if misfit is None and writer.can_take(blocks):
-                for block in blocks:
-                    writer.write_block(block)
+                for piece in pieces:
+                    if isinstance(piece, Block):
+                        writer.write_block(piece)
+                    else:
+                        writer.write_gap(piece)
                 return
-            self._widen(misfit or blocks[0], needs_text=misfit is None)
+            self._widen(misfit, needs_text=misfit is None)
 
     def _write_remark(self, remark: Remark) -> None:
         assert self._writer is not None
@@ -162,7 +168,7 @@ class Recorder:
         if isinstance(writer, EdfWriter) and len(writer.timeline.groups) > 1:
             self._aligner = Aligner(info.channels, writer.record_s)
 
-    def _widen(self, seen: Block, needs_text: bool) -> None:
+    def _widen(self, seen: Block | None, needs_text: bool) -> None:
         assert self._writer is not None
         wider_than = formats.SUFFIXES[-2] if needs_text else self.paths[-1].suffix.lower()
         suffix = formats.narrowest_suffix(self._info.channels, seen, wider_than)

@@ -155,7 +155,7 @@ def _read(reader: Reader, most: float = math.inf) -> _Content:
             checksums[item.group] = zlib.crc32(values.tobytes(), checksums[item.group])
             counts[own] += len(values)
             missing[own] += np.isnan(values).sum(0)
-        gap_s += item.duration_s if isinstance(item, Gap) else 0
+        gap_s += item.duration_s if isinstance(item, Gap) and item.covers(0) else 0
         if sum(counts) > most:
             raise Breach("It gave more samples than from the whole file.")
     content = _Content(tuple(counts.tolist()), tuple(missing.tolist()), tuple(checksums), round(gap_s, 6))

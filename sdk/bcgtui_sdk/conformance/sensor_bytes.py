@@ -91,7 +91,8 @@ def _check_loss_is_told(sensor: Sensor, data: bytes, whole: Floats) -> None:
     middle = len(data) // 2
     items = _items(sensor, [data[:middle] + data[middle + 1 :]])
     lost = len(whole) - sum(len(item.samples) for item in items if isinstance(item, Block))
-    if lost > 0 and not any(isinstance(item, Gap) for item in items):
+    # Stamped rows tell of a loss themselves.
+    if lost > 0 and not any(isinstance(item, Gap) or item.times_s is not None for item in items):
         raise Breach(
             f"A lost byte cost {lost} samples, and no Gap said so.",
             "Pass each packet through a wire.PacketCounter, or return a Gap for each one that is skipped.",

@@ -137,6 +137,8 @@ def check_shape(block: Block, channels: Sequence[Channel], what: str = "A block"
         raise Breach(f"{what} has rows of the lengths {lengths}. {wanted}") from None
     if shape[1:] != (len(own),) and not len(shape) == len(own) == 1:
         raise Breach(f"{what} has the shape {shape}. {wanted}", _ONE_RATE if len(groups) > 1 else "")
+    if block.times_s is not None and np.shape(block.times_s) != shape[:1]:
+        raise Breach(f"{what} has {shape[0]} rows, and times of the shape {np.shape(block.times_s)}.")
     return own
 
 
@@ -161,14 +163,19 @@ def _checked_seconds(block: Block, channels: Sequence[Channel]) -> float:
 def _pace(session: Session, speed: float, least_s: float, most_s: float) -> float:
     """The true rate over the declared one. It measures on for as long as that looks wrong."""
     points: list[tuple[float, float]] = []
-    covered_s, ratio = 0.0, math.nan
+    covered_s, stamps_s, ratio = 0.0, np.empty(0), math.nan
     for items in session.arrivals():
         now_s = time.monotonic()
         covered_s += sum(
-            item.duration_s if isinstance(item, Gap) else _checked_seconds(item, session.channels)
+            item.duration_s * item.covers(0)
+            if isinstance(item, Gap)
+            else _checked_seconds(item, session.channels)
             for item in items
         )
-        points.append((now_s, covered_s / speed))
+        # The core resamples stamped rows, so only their clock must keep time.
+        stamped = [each.times_s for each in items if isinstance(each, Block) and each.times_s is not None]
+        stamps_s = np.concatenate([stamps_s[-1:], *stamped]) if any(map(len, stamped)) else stamps_s
+        points.append((now_s, (float(stamps_s.max()) if len(stamps_s) else covered_s) / speed))
         if now_s - points[0][0] < least_s or len(points) < 4:
             continue
         # Delivery only ever makes samples late, so the earliest arrivals at each end tell the most.

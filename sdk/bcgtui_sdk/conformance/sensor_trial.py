@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from bcgtui_sdk.conformance.report import Breach, CannotCheck
-from bcgtui_sdk.data import Block, Channel, Gap
+from bcgtui_sdk.data import Block, Channel, Gap, Marker, ReferenceBeat
 from bcgtui_sdk.errors import UsageError
 from bcgtui_sdk.options import format_options, parse_options
 from bcgtui_sdk.sensor import Emulator, Link, Sensor
@@ -22,6 +22,7 @@ T = TypeVar("T")
 # These only tell a hang from a busy machine. A sound sensor never waits for them.
 HANG_S = 15.0
 SILENCE_S = 15.0
+_Remark = Marker | ReferenceBeat
 _WAKING = "Check the device and its options. One that waits to be asked needs the sensor's start_command."
 
 
@@ -62,11 +63,16 @@ class Session:
 
     def read(self) -> Sequence[Block | Gap]:
         items: object = within(HANG_S, "read()", self.link.read)
-        if not isinstance(items, Sequence) or not all(isinstance(item, Block | Gap) for item in items):
+        if not isinstance(items, Sequence) or not all(
+            isinstance(item, Block | Gap | _Remark) for item in items
+        ):
             raise Breach(f"read() returned {items!r:.60}, which is no list of Block and Gap.")
+        remarks: object = within(HANG_S, "take_remarks()", self.link.take_remarks)
+        if not isinstance(remarks, Sequence) or not all(isinstance(each, _Remark) for each in remarks):
+            raise Breach(f"take_remarks() gave {remarks!r:.60}, and no list of Marker and ReferenceBeat.")
         if not items:
             time.sleep(0.005)  # a link that never waits must not take a whole core
-        return items
+        return [item for item in items if isinstance(item, Block | Gap)]
 
     def arrivals(self) -> Iterator[Sequence[Block | Gap]]:
         """What each read brings, for as long as samples keep coming."""
