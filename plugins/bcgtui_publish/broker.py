@@ -2,43 +2,27 @@
 
 from __future__ import annotations
 
-import os
-import secrets
-import ssl
 import threading
-from pathlib import Path
 from typing import Any
 
-from bcgtui_publish.address import PASSWORD_VARIABLE, Address
-from bcgtui_sdk import BcgtuiError, UsageError, import_extra
+from bcgtui_sdk import BcgtuiError, DeviceError
+from bcgtui_sdk.transports.address import Address
+from bcgtui_sdk.transports.broker import Connector
 
-CA_VARIABLE = "BCGTUI_MQTT_CA"
 MOST_UNCONFIRMED = 100
 
 _ROOM_FOR_STATUS = 10
-_KEEP_ALIVE_S = 10
 _FIRST_TRY_S = 5.0
 _RETRY_S = (0.25, 0.5, 1.0, 2.0)
 _GOODBYE_S = 0.4
-# OpenSSL's codes for faults that only its strict check finds. Python turns that on from 3.13.
-_CA_LACKS_EXTENSION = (89, 92)
-_LACKS_KEY_IDENTIFIER = (85, 86)
-_SIGN_CA_AGAIN = (
-    "printf 'basicConstraints=critical,CA:TRUE\\nkeyUsage=critical,keyCertSign,cRLSign\\n' > ca.ext && "
-    "openssl x509 -in ca.crt -signkey ca.key -days 3650 -extfile ca.ext -out ca-new.crt"
-)
 
 
 class Broker:
     """Each connection has a client of its own. An old one would send its stale vitals as if they were new."""
 
     def __init__(self, address: Address, root: str) -> None:
-        self._paho = import_extra("paho.mqtt.client", "mqtt", "Publishing to MQTT")
+        self._connector = Connector(address, "Publishing to MQTT")
         self._address, self._root = address, root
-        self._password = os.environ.get(PASSWORD_VARIABLE) if address.user else None
-        self._tls = _tls_context(address.ca_file or os.environ.get(CA_VARIABLE)) if address.is_tls else None
-        # The same at each try, so that the broker drops a half-open connection before it takes the new one.
-        self._client_id = f"bcgtui{secrets.token_hex(8)}"
         # The state goes first, so that the last run's "ok" is never beside this run's "online".
         self._retained = {"state": "starting", "status": "online"}
         self._changed = threading.Condition()
@@ -105,13 +89,11 @@ class Broker:
         client.on_disconnect = lambda *_: ended.set()
         problem = "it closed the connection"
         try:
-            client.connect(self._address.host, self._address.port, _KEEP_ALIVE_S)
+            self._connector.connect(client)
             client.loop_start()
             ended.wait()
-        except ssl.SSLCertVerificationError as error:
-            problem = _explain_distrust(error)
-        except OSError as error:
-            problem = str(error.strerror or error)
+        except DeviceError as error:
+            problem = str(error)
         with self._changed:
             was_connected, self._client = self._client is not None, None
             self._problem = client.user_data_get() or problem
@@ -120,21 +102,16 @@ class Broker:
         return was_connected
 
     def _make_client(self) -> Any:
-        version = self._paho.CallbackAPIVersion.VERSION2
-        client = self._paho.Client(version, self._client_id, reconnect_on_failure=False)
+        client = self._connector.make_client()
         client.max_queued_messages_set(MOST_UNCONFIRMED + _ROOM_FOR_STATUS)
         client.max_inflight_messages_set(MOST_UNCONFIRMED + _ROOM_FOR_STATUS)
         client.will_set(f"{self._root}/status", "offline", qos=1, retain=True)
-        if self._address.user:
-            client.username_pw_set(self._address.user, self._password)
-        if self._tls:
-            client.tls_set_context(self._tls)
         client.on_connect, client.on_publish = self._on_connect, self._on_confirmed
         return client
 
     def _on_connect(self, client: Any, _: object, flags: object, reason: Any, properties: object) -> None:
         if reason.is_failure:
-            client.user_data_set(f"it refuses us ({reason}); check USER@ in the URL, and {PASSWORD_VARIABLE}")
+            client.user_data_set(self._connector.explain_refusal(reason))
             return
         with self._changed:
             if self._is_closed:
@@ -150,26 +127,3 @@ class Broker:
         with self._changed:
             self._waiting -= 1
             self._changed.notify_all()
-
-
-def _explain_distrust(error: ssl.SSLCertVerificationError) -> str:
-    problem = f"its certificate is not trusted ({error.verify_message})"
-    if error.verify_code in _CA_LACKS_EXTENSION:
-        return (
-            f"{problem}. Python 3.13 and later need more fields in the CA's certificate. To add them, run "
-            f"`{_SIGN_CA_AGAIN}`. Then start again with ?ca=ca-new.crt in the URL"
-        )
-    if error.verify_code in _LACKS_KEY_IDENTIFIER:
-        return (
-            f"{problem}. Python 3.13 and later need key identifiers in certificates. "
-            "Sign it again with OpenSSL 3, which adds them; see docs/publishing.md"
-        )
-    return f"{problem}; see {CA_VARIABLE}"
-
-
-def _tls_context(ca_file: str | None) -> ssl.SSLContext:
-    """Checks the certificate and the host's name, against the system's authorities or the one given."""
-    try:
-        return ssl.create_default_context(cafile=Path(ca_file).expanduser() if ca_file else None)
-    except (OSError, ValueError) as error:
-        raise UsageError(f"Cannot read the CA file {ca_file}: {error}. Name a PEM file.") from error

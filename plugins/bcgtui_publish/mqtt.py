@@ -6,9 +6,9 @@ import contextlib
 import json
 import re
 
-from bcgtui_publish.address import parse_address
 from bcgtui_sdk import BcgtuiError, Output
 from bcgtui_sdk.events import Event, Start, Vitals
+from bcgtui_sdk.transports.address import parse_broker_address
 
 
 class Mqtt(Output):
@@ -20,8 +20,8 @@ class Mqtt(Output):
         # Here, so that listing plugins does not wait for ssl.
         from bcgtui_publish.broker import Broker
 
-        address = parse_address(url)
-        self._broker = Broker(address, f"{address.prefix}/{re.sub(r'[/+#]', '_', run_name)}")
+        address = parse_broker_address(url)
+        self._broker = Broker(address, f"{address.topic}/{re.sub(r'[/+#]', '_', run_name)}")
 
     @property
     def dropped(self) -> int:  # type: ignore[override]

@@ -17,11 +17,11 @@ from pathlib import Path
 import pytest
 
 from bcgtui.engine.run.publishing import Publisher, close_all
-from bcgtui_publish.address import parse_address
 from bcgtui_publish.broker import MOST_UNCONFIRMED
 from bcgtui_publish.mqtt import Mqtt, MqttOverTls
 from bcgtui_sdk import BcgtuiError, UsageError, conformance
 from bcgtui_sdk.events import Beat, Start, Vitals
+from bcgtui_sdk.transports.address import parse_broker_address
 from support import BCGTUI, bcgtui, require, wait_until
 
 paho = pytest.importorskip("paho.mqtt.client")
@@ -231,7 +231,7 @@ def test_the_password_comes_from_the_environment_and_is_never_shown(broker, tmp_
 )
 def test_a_password_in_the_url_is_refused_without_being_repeated(url):
     with pytest.raises(UsageError, match="BCGTUI_MQTT_PASSWORD") as caught:
-        parse_address(url)
+        parse_broker_address(url)
     assert "s3cret" not in "".join(traceback.format_exception(caught.value))
 
 
@@ -240,7 +240,7 @@ def test_a_password_in_the_url_is_refused_without_being_repeated(url):
 )
 def test_a_bad_url_is_refused(url):
     with pytest.raises(UsageError):
-        parse_address(url)
+        parse_broker_address(url)
 
 
 @pytest.mark.parametrize(
@@ -317,4 +317,4 @@ def test_the_last_runs_state_is_replaced_before_the_next_is_online(broker):
 
 def test_a_password_after_an_escaped_colon_is_refused_too():
     with pytest.raises(UsageError, match="A password in the URL"):
-        parse_address("mqtt://ann%3Asecret@127.0.0.1")
+        parse_broker_address("mqtt://ann%3Asecret@127.0.0.1")
