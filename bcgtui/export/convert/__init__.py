@@ -1,0 +1,1 @@
+"""Cuts a recording, and saves it as EDF+, BDF+ or CSV."""

@@ -1,0 +1,67 @@
+"""Goes through a cut once, to learn all that a file must say before its first sample."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bcgtui.analysis.timeline import Timeline
+from bcgtui.files.recording.annotations import Filler
+from bcgtui.files.recording.notes import Remark
+from bcgtui_sdk import Block, Channel, ClockPair, Gap, Item
+
+
+class Survey:
+    """Each channel's range and length, the remarks, and where there are no values."""
+
+    def __init__(self, channels: Sequence[Channel], items: Iterable[Item]) -> None:
+        self.timeline = Timeline(channels)
+        self.lows, self.highs = np.full(len(channels), np.inf), np.full(len(channels), -np.inf)
+        self.firsts = np.full(len(channels), np.nan)
+        self.is_whole = np.ones(len(channels), bool)
+        self.has_infinite = False
+        self.remarks: list[tuple[float, Remark]] = []
+        self.fillers: list[Filler] = []
+        self._last_missing: dict[int, Filler] = {}
+        for item in items:
+            if isinstance(item, Block):
+                self._add_block(item)
+            elif isinstance(item, Gap):
+                self._add_gap(item)
+            else:
+                time_s = item.sample / channels[0].rate_hz if isinstance(item, ClockPair) else item.time_s
+                self.remarks.append((time_s, item))
+
+    @property
+    def lengths(self) -> list[int]:
+        """The samples of each group, lost ones included."""
+        return [got + lost for got, lost in zip(self.timeline.received, self.timeline.lost, strict=True)]
+
+    def _add_block(self, block: Block) -> None:
+        group, first = list(self.timeline.groups[block.group]), self.lengths[block.group]
+        absent = ~np.isfinite(block.samples)
+        self.has_infinite |= bool(np.isinf(block.samples).any())
+        self.lows[group] = np.minimum(self.lows[group], block.samples.min(0, where=~absent, initial=np.inf))
+        self.highs[group] = np.maximum(
+            self.highs[group], block.samples.max(0, where=~absent, initial=-np.inf)
+        )
+        self.is_whole[group] &= (absent | (block.samples == np.rint(block.samples))).all(axis=0)
+        earliest = block.samples[absent.argmin(axis=0), range(len(group))]
+        self.firsts[group] = np.where(np.isfinite(self.firsts[group]), self.firsts[group], earliest)
+        for column in np.flatnonzero(absent.any(axis=0)).tolist():
+            edges = first + np.flatnonzero(np.diff(absent[:, column], prepend=False, append=False))
+            for start, end in edges.reshape(-1, 2).tolist():
+                self._add_missing(group[column], self.timeline.rates_hz[block.group], start, end)
+        self.timeline.add_block(block)
+
+    def _add_missing(self, channel: int, rate_hz: float, start: int, end: int) -> None:
+        last = self._last_missing.get(channel)
+        if last is None or last.at[0] + last.count[0] != start:
+            last = self._last_missing[channel] = Filler(rate_hz, [start], [0], channel=channel)
+            self.fillers.append(last)
+        last.count[0] += end - start
+
+    def _add_gap(self, gap: Gap) -> None:
+        at, counts = self.lengths, self.timeline.add_gap(gap)
+        self.fillers.append(Filler(self.timeline.rates_hz[0], at, counts, gap.cause[:60], exact=[gap.exact]))
