@@ -49,7 +49,7 @@ _STDOUT = "-"
 @click.option("--exclude", metavar="FILE", help="As for `score`. It may hold {stem}.")
 @click.option("--edits", metavar="FILE", help="Apply these edits: action,time_s,end_s. It may hold {stem}.")
 @click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", help="A study: results and summary.csv go here."
+    "--out", type=click.Path(path_type=Path), metavar="DIR", help="A study: all its results go here."
 )
 @click.option("--jobs", type=click.IntRange(1, 256), metavar="N", help="How many local processes do a study.")
 @click.option("--scheduler", metavar="ADDRESS", help="Do a study on the Dask cluster at this address.")
@@ -68,6 +68,7 @@ def command(
     \b
     bcgtui analyze night.edf --report night.html --beats beats.csv
     bcgtui analyze nights/ --out results --jobs 4 --reference '{stem}.ecg.edf'
+    bcgtui analyze nights/ --out results --reference ecg --report study.html
     """
     exports = {kind: name for kind in _EXPORTS if (name := asked.pop(kind)) is not None}
     request = Request(**asked)

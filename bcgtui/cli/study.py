@@ -11,13 +11,14 @@ from bcgtui.analysis.result import SCHEMA
 from bcgtui.cli import streams
 from bcgtui.cli.unused_edits import tell_of_unused_edits
 from bcgtui.config.plan import make_plan
+from bcgtui.export.pooled import agreement_notes, agreement_rows
 from bcgtui.quantities import Mean
 from bcgtui.study.finding import find_recordings
 from bcgtui.study.job import Row
 from bcgtui.study.recording import Request
 from bcgtui.study.running import run_locally, run_on_cluster
 from bcgtui.study.study import Study
-from bcgtui.text import clock, printable
+from bcgtui.text import clock, printable, table
 from bcgtui_sdk import BcgtuiError, UsageError
 
 
@@ -66,6 +67,14 @@ def run_study(
     else:
         tally = ", ".join(f"{count:,} {what}" for what, count in counts.items())
         streams.write(printable(f"{summary_path}: {tally}"))
+        if study.pooled:
+            written = " and ".join(str(out / path.name) for path in study.pooled_paths)
+            edited = " It rests on edited results." * study.pooled["edited"]
+            lines = [
+                f"Agreement with the reference is in {written}.{edited}",
+                *table(agreement_rows(study.pooled)),
+            ]
+            streams.write("\n".join(map(printable, ["", *lines, *agreement_notes(study.pooled)])))
     if failed:
         raise BcgtuiError(
             f"{failed:,} of {len(rows):,} failed. The column 'error' of {summary_path} says why."

@@ -75,6 +75,10 @@ class Job:
             path.parent.mkdir(parents=True, exist_ok=True)
             write_text(path, outcome.export(kind))
         row = {"recording": self.name, "result": self._relative(self.outputs["json"]), **row_of(outcome)}
+        if outcome.comparison:
+            from bcgtui.study.pooling import digest_of
+
+            row["digest"] = digest_of(outcome, self.request)
         if not outcome.unscored:
             self._write_receipt({**claim, "key": key, "sizes": self._sizes(), "row": row})
         return row

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ from bcgtui_sdk.events import to_json
 
 if TYPE_CHECKING:
     from bcgtui.scoring import Comparison, Scores
+    from bcgtui.scoring.pairs import Pairs
 
 STEM = "{stem}"
 _JSON_ROWS = 1000
@@ -81,6 +83,8 @@ class Outcome:
     excluded: str = ""
     """The name of the file of spans that the scores leave out."""
     is_night: bool = False
+    pairs: Callable[[], dict[str, Pairs]] = dict
+    """Sets the result's values beside the reference's. Only a study needs that."""
 
     def to_json(self) -> dict[str, Any]:
         scores = self.scores()
@@ -192,6 +196,7 @@ def _analyze(
         return Outcome(source, analyses()[1])
 
     from bcgtui.scoring import Comparison, Scorer, compare, keep_out, read_spans
+    from bcgtui.scoring.pairs import paired
 
     info, plan = keep_out(request.reference, path, info, plan)
     try:
@@ -208,12 +213,14 @@ def _analyze(
         return Outcome(source, result, unscored=error)
     # The result keeps the times of the live run. Only the scores are made at the true rate.
     scorer, truth, spans = scorer.at_true_rate(truth, excluded)
-    if truth.true_rate_hz is None:
-        scores = compare(result, truth, spans)
-    else:
-        scored = scorer.edited(plan, alone)
-        scores = _on_seconds_of(result, compare(scored, truth, spans), scored.summary.duration_s)
-    return Outcome(source, result, Comparison(scores, truth), excluded=Path(request.exclude or "").name)
+    scored = result if truth.true_rate_hz is None else scorer.edited(plan, alone)
+    scores = compare(scored, truth, spans)
+    if scored is not result:
+        scores = _on_seconds_of(result, scores, scored.summary.duration_s)
+    pairs = partial(paired, scored, truth, spans, scores)
+    return Outcome(
+        source, result, Comparison(scores, truth), None, Path(request.exclude or "").name, pairs=pairs
+    )
 
 
 def _edited(result: Result, edits: Sequence[Edit], source: OpenFile | None) -> Result:

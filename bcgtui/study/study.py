@@ -8,11 +8,13 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 from bcgtui.registry import registry
 from bcgtui.saving import write_text
 from bcgtui.study.finding import RECEIPTS, Found, inputs_of
 from bcgtui.study.job import Job, Row, earlier_rows, forget
+from bcgtui.study.pooled_files import JSON_NAME, PAGE_NAME, PooledFiles
 from bcgtui.study.recording import STEM, Request, stem_of
 from bcgtui.study.software import Software
 from bcgtui.study.table import columns, summary_csv
@@ -44,15 +46,26 @@ class Study:
         """The rows of the study's other recordings, which this run leaves as they are."""
         self._kept_paths = [earlier[name][0] for name in self.kept]
         names = sorted([*recordings, *self.kept], key=Path)
-        software, outputs = Software.here(), _outputs(names, out, exports)
+        is_pooled = self._is_scored or any(row.get("digest") for row in self.kept.values())
+        self._pooled_files = PooledFiles(out, is_pooled, "report" in exports)
+        self.pooled_paths = self._pooled_files.paths
+        self.pooled: dict[str, Any] | None = None
+        """What `study.json` holds, once the study is finished."""
+        if exports.get("report") == PAGE_NAME:
+            if not is_pooled:
+                raise UsageError(f"{PAGE_NAME} compares the recordings with references. Add --reference REF.")
+            exports = {kind: name for kind, name in exports.items() if kind != "report"}
+        software, outputs = Software.here(), _outputs(names, out, exports, self.pooled_paths)
         self.jobs = [
             Job(name, path, request.paired_with(path), out, outputs[name], software)
             for name, path in recordings.items()
         ]
         self._targets = [self.summary_path, *(path for job in self.jobs for path in job.outputs.values())]
+        self._targets += self.pooled_paths
         self._check_targets(found.side_files, force)
         try:
             (out / RECEIPTS).mkdir(parents=True, exist_ok=True)
+            self._pooled_files.clear()
         except OSError as error:
             raise UsageError(f"Cannot write to {out}: {error.strerror}. Choose another --out.") from error
         self._rows = {job.name: row for job in self.jobs if not force and (row := job.finished_row())}
@@ -65,7 +78,7 @@ class Study:
         """Write the summary of the whole study, and return the rows of this run's recordings."""
         names = columns(self._is_scored, self._is_edited)
         rows = [{name: self._rows[job.name].get(name) for name in names} for job in self.jobs]
-        every = sorted([*rows, *self.kept.values()], key=lambda row: Path(row["recording"]))
+        every = sorted([*self._rows.values(), *self.kept.values()], key=lambda row: Path(row["recording"]))
         is_scored = self._is_scored or any(row.get("reference") for row in every)
         is_edited = self._is_edited or any(row.get("edited") for row in every)
         write_text(self.summary_path, summary_csv(every, columns(is_scored, is_edited)))
@@ -86,10 +99,12 @@ class Study:
                 if (match := _PARTIAL.fullmatch(path.name)) and folder / match[1] in targets:
                     with contextlib.suppress(OSError):
                         path.unlink()
+        self.pooled = self._pooled_files.write(every)
         return rows
 
     def _check_targets(self, side_files: Collection[Path], force: bool) -> None:
         foreign = [path for job in self.jobs for path in job.foreign_files()]
+        foreign += self._pooled_files.foreign_files()
         inputs = {_identity(path) for job in self.jobs for path in inputs_of(job.path, job.request)}
         inputs |= {_identity(path) for path in (*self._kept_paths, *registry().files)}
         # A side file, such as a reference that this run does not use, unless the study wrote it.
@@ -129,17 +144,25 @@ def _named_as_before(recordings: dict[str, Path], earlier: Mapping[str, tuple[Pa
     return recordings
 
 
-def _outputs(names: Collection[str], out: Path, exports: Mapping[str, str]) -> dict[str, dict[str, Path]]:
+def _outputs(
+    names: Collection[str], out: Path, exports: Mapping[str, str], pooled: Collection[Path]
+) -> dict[str, dict[str, Path]]:
     """Results mirror the recordings' folders, and keep their endings: a/night.edf gives a/night.edf.json."""
     for kind, pattern in exports.items():
         if STEM not in pattern or Path(pattern).name != pattern:
             raise UsageError(
                 f"In a study, --{kind} takes a file name with {STEM} in it, and no folder. "
                 "The files go beside the results."
+                + f" For only the pooled report, give --report {PAGE_NAME}."
+                * (kind == "report")
             )
     outputs, taken = {}, Counter[str]()
     # Without regard to case, as macOS and Windows see names.
     stems = Counter(str(Path(name).parent / stem_of(Path(name))).casefold() for name in names)
+    if pooled:
+        # A recording that is called "study" makes way for the study's own files.
+        taken[Path(JSON_NAME).stem] += 1
+        stems[Path(PAGE_NAME).stem] += out / PAGE_NAME in pooled
     for name in names:
         taken[name.casefold()] += 1
         own = out / (name if taken[name.casefold()] == 1 else f"{name}~{taken[name.casefold()]}")

@@ -26,7 +26,7 @@ from bcgtui_sdk import Item
 if TYPE_CHECKING:
     from bcgtui.scoring import Comparison
 
-_MOST_ROWS = 500
+MOST_ROWS = 500
 _NIGHT_FROM_S = 3 * 3600
 
 
@@ -58,7 +58,7 @@ def page(
         # matplotlib has escaped the text in these.
         plots = {name: Markup(style.as_svg(each)) for name, each in drawn.items()}
     start_time = result.source.start_time
-    return _template().render(
+    return template("page.html").render(
         result=result,
         source=result.source,
         summary=result.summary,
@@ -91,11 +91,12 @@ def page(
         scores=comparison and facts.score_rows(comparison, excluded),
         unscored=unscored,
         timed=lambda events: _timed(result, events),
-        most_rows=_MOST_ROWS,
+        most_rows=MOST_ROWS,
     )
 
 
-def _template() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
+    """Load one of the templates beside this file."""
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -106,7 +107,7 @@ def _template() -> jinja2.Template:
     environment.filters.update(clock=clock, figure=figure, count="{:,}".format, short="{:.7g}".format)
     own = files("bcgtui.export.report")
     return environment.from_string(
-        (own / "page.html").read_text("utf-8"), {"css": Markup((own / "page.css").read_text("utf-8"))}
+        (own / name).read_text("utf-8"), {"css": Markup((own / "page.css").read_text("utf-8"))}
     )
 
 
@@ -120,7 +121,7 @@ def _spread(result: Result, name: str) -> str:
 
 def _timed(result: Result, events: Sequence[Any]) -> list[tuple[str, str, Any]]:
     """Each event after its time from the start, and its time of day."""
-    events = events[:_MOST_ROWS]
+    events = events[:MOST_ROWS]
     walls = clock_times(result, [each.time_s for each in events])
     return [
         ("−" * (each.time_s < 0) + clock(abs(each.time_s)), f"{wall:%H:%M:%S}" if wall else "", each)

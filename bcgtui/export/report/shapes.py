@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bcgtui.analysis.result import Result
+from bcgtui.export.pooled import signed
 from bcgtui.export.report import style
 from bcgtui.export.report.average import AverageBeat
 from bcgtui.export.report.facts import LIMITS_OF_AGREEMENT_SD, trusted_runs
@@ -17,6 +18,7 @@ from bcgtui.scoring import Scores
 from bcgtui_sdk import Floats
 
 _HEIGHT_IN = 3.9
+_LABEL_SHARE = 0.11  # The height of a label, as a share of half the plot's.
 # As many as the other measures of variability need.
 _LEAST_PAIRS = 20
 
@@ -79,12 +81,23 @@ def bland_altman_figure(scores: Scores) -> Figure:
     figure, axes = _cloud(means_bpm, pairs.differences_bpm(), style.HEART)
     axes.set(xlabel="Mean of both rates, bpm", ylabel="Shown rate − reference, bpm")
     if scores.rate_bias_bpm is not None and scores.rate_sd_bpm is not None:
-        for side in (-1, 0, 1):
-            level_bpm = scores.rate_bias_bpm + side * LIMITS_OF_AGREEMENT_SD * scores.rate_sd_bpm
-            axes.axhline(level_bpm, color=style.INK, linewidth=0.8, linestyle="--" if side else "-")
-    reach_bpm = max(2.0, *map(abs, axes.get_ylim()))
-    axes.set_ylim(-reach_bpm, reach_bpm)
+        bias_bpm, reach_bpm = scores.rate_bias_bpm, LIMITS_OF_AGREEMENT_SD * scores.rate_sd_bpm
+        draw_limits(axes, bias_bpm, bias_bpm - reach_bpm, bias_bpm + reach_bpm, 2)
     return figure
+
+
+def draw_limits(axes: Axes, bias: float, lower: float | None, upper: float | None, digits: int) -> None:
+    """Draw the lines of a Bland-Altman plot with their names and values, and put 0 in the middle."""
+    lines = (("Lower limit", lower, -1), ("Bias", bias, 0), ("Upper limit", upper, 1))
+    reach = max(2.0, *map(abs, axes.get_ylim()), *(1.15 * abs(level or 0) for _, level, _ in lines))
+    axes.set_ylim(-reach, reach)
+    for name, level, side in lines:
+        if level is not None:
+            axes.axhline(level, color=style.INK, linewidth=0.8, linestyle="--" if side else "-")
+            # The labels of lines that lie close together move apart.
+            at = bias + side * max(abs(level - bias), _LABEL_SHARE * reach)
+            text = f"{name} {signed(level, digits)}".replace("-", "−")
+            axes.text(1.01, at, text, va="center", transform=axes.get_yaxis_transform())
 
 
 def _cloud(x: Floats, y: Floats, colour: str) -> tuple[Figure, Axes]:
