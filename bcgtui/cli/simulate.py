@@ -27,7 +27,15 @@ _ECG_RANGE = (-32768, 32767)
 @click.argument("sensor_name", metavar="SENSOR")
 @click.option("-o", "--out", "name", required=True, metavar="FILE", help="An .edf, .bdf or .csv file.")
 @shared.body_options
-@click.option("--duration", "duration_s", type=shared.POSITIVE, default=120.0, metavar="S", show_default=True)
+@click.option(
+    "--duration",
+    "duration_s",
+    type=shared.POSITIVE,
+    default=120.0,
+    metavar="S",
+    show_default=True,
+    help="How many seconds to simulate.",
+)
 @click.option("--ecg", is_flag=True, help="Add the matching ECG as a channel.")
 @shared.set_option
 @shared.rate_option

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from bcgtui.analysis.pace import recorded_pace
@@ -22,8 +23,8 @@ _HEAD_BYTES = 65_536
 class OpenFile:
     """A recording in one file or several, whose failures all come out as clear errors."""
 
-    def __init__(self, paths: Sequence[Path], rate_hz: float | None) -> None:
-        self._parts = [_open_part(each, rate_hz) for each in paths]
+    def __init__(self, opened: Sequence[tuple[Path, Reader]]) -> None:
+        self._parts = opened
         self.paths = [path for path, _ in self._parts]
         self.path = self.paths[0]
         self.info = self._parts[0][1].info
@@ -42,16 +43,20 @@ def open_file(path: Path, rate_hz: float | None = None) -> OpenFile:
     """Open a recording with all its parts. `rate_hz` overrides its own rate, and that of its clock pairs."""
     if rate_hz is not None and not 0 < rate_hz < math.inf:
         raise UsageError(f"A rate of {rate_hz:g} Hz makes no sense. Give --rate above 0.")
-    source = OpenFile([path], rate_hz)
+    # Opening a file may mean reading all of it, so each is opened once for a rate.
+    open_part = cache(_open_part)
+    source = OpenFile([open_part(path, rate_hz)])
     if source.info.part_before or source.info.part_after:
-        source = OpenFile(parts.find_parts(path, lambda each: _open_part(each, None)[1].info), rate_hz)
+        paths = parts.find_parts(path, lambda each: open_part(each, None)[1].info)
+        source = OpenFile([open_part(each, rate_hz) for each in paths])
     info = source.info
     if rate_hz or not info.clock:
         return source
     if (pace := recorded_pace(info.clock, info.channels[0].rate_hz, info.simulated)) == 1:
         return source
     declared_hz = max(channel.rate_hz for channel in info.channels)
-    source = OpenFile(source.paths, true_hz := float(f"{declared_hz * pace:.5g}"))
+    true_hz = float(f"{declared_hz * pace:.5g}")
+    source = OpenFile([open_part(each, true_hz) for each in source.paths])
     note = (
         f"Rate {true_hz:g} Hz, by the clock of the recording computer. The file says {declared_hz:g} Hz. "
         "So times differ from those of the live run. --rate chooses another rate."

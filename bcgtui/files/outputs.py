@@ -22,13 +22,18 @@ def check_ending(kind: str, name: str) -> None:
         raise UsageError(f"--{kind} cannot write the format {ending}. End the name '{name}' in {right}.")
 
 
+def check_place(path: Path, may_replace: bool = True) -> None:
+    """Refuse a path where no file can go, or whose file another run is writing."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise UsageError(f"Cannot write {path}: its folder is missing, or it is one. Check the path.")
+    if may_replace and is_being_recorded(path):
+        raise UsageError(f"Another run is recording to {path}. Choose another name, or see: bcgtui runs")
+
+
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse before the work is done, not after."""
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
         raise UsageError(f"{path} is an input, and is never overwritten. Choose another name.")
-    if path.is_dir() or not path.parent.is_dir():
-        raise UsageError(f"Cannot write {path}: its folder is missing, or it is one. Check the path.")
-    if is_being_recorded(path):
-        raise UsageError(f"Another run is recording to {path}. Choose another name, or see: bcgtui runs")
+    check_place(path)
     if path.exists() and not overwrite:
         raise UsageError(f"{path} exists. Choose another name, or add --force.")

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
+from bcgtui.files.outputs import check_place
 from bcgtui.files.recording import formats
-from bcgtui.files.recording.disk import is_being_recorded
 from bcgtui_sdk import Block, Channel, UsageError
 
 ANY_SUFFIX = ".*"
@@ -29,10 +29,7 @@ def check_target(name: str, channels: Sequence[Channel], overwrite: bool, durati
     suffix = path.suffix.lower()
     if suffix not in (*formats.SUFFIXES, ANY_SUFFIX):
         raise UsageError(f"Cannot tell which format to write to {path}. End its name in .edf, .bdf or .csv.")
-    if path.is_dir() or not path.parent.is_dir():
-        raise UsageError(f"Cannot write {path}: its folder is missing, or it is one. Check the path.")
-    if (overwrite or START not in name) and is_being_recorded(path):
-        raise UsageError(f"Another run is recording to {path}. Choose another name, or see: bcgtui runs")
+    check_place(path, may_replace=overwrite or START not in name)
     if path.exists() and not overwrite and START not in name:
         raise UsageError(f"{path} exists. Put {START} in the name, choose another, or add --force.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
