@@ -7,13 +7,15 @@ from pathlib import Path
 
 import click
 
+from bcgtui.analysis.edits import EDITS_ENDING
 from bcgtui.analysis.result import Result
 from bcgtui.analysis.selection import select_channels
 from bcgtui.cli import shared, streams
 from bcgtui.cli.summary import progress_bar
+from bcgtui.cli.unused_edits import tell_of_unused_edits
 from bcgtui.config.plan import make_plan
 from bcgtui.export.convert.cut import Cut
-from bcgtui.export.convert.findings import BEAT, labels_of
+from bcgtui.export.convert.findings import labels_of, note_on
 from bcgtui.export.convert.writing import write_cut
 from bcgtui.export.moments import describe_span
 from bcgtui.files.opening import open_file
@@ -33,6 +35,7 @@ from bcgtui_sdk import SourceInfo, UsageError
 @click.option("--end", metavar="T", help="Leave out all from this time on.")
 @click.option("--channels", metavar="A,B", default="", help="Keep only these, by name or by number from 1.")
 @click.option("--annotate", is_flag=True, help="Add the beats and episodes that hindsight finds.")
+@click.option("--edits", metavar="FILE", help="Apply these edits, as from `review`, to the annotations.")
 @shared.detector_option
 @shared.rate_option
 @shared.force_option
@@ -43,6 +46,7 @@ def command(
     end: str | None,
     channels: str,
     annotate: bool,
+    edits: str | None,
     detector: str | None,
     rate_hz: float | None,
     force: bool,
@@ -58,28 +62,29 @@ def command(
     """
     if out.suffix.lower() not in SUFFIXES:
         raise UsageError(f"Cannot tell which format to write to {out}. End its name in .edf, .bdf or .csv.")
-    if detector and not annotate:
-        raise UsageError("--detector is for the beats of --annotate. Add --annotate.")
-    request = Request(detector=detector, rate_hz=rate_hz, hindsight=True).paired_with(path)
+    if out.name.lower().endswith(EDITS_ENDING):
+        raise UsageError(f"A name that ends in {EDITS_ENDING} is for edits. Choose another.")
+    if not annotate and (detector or edits is not None):
+        raise UsageError("--detector and --edits are for the beats of --annotate. Add --annotate.")
+    request = Request(detector=detector, rate_hz=rate_hz, edits=edits, hindsight=True)
+    paired = request.paired_with(path)
     source = open_file(path, rate_hz)
-    check_output(out, force, [*source.paths, *inputs_of(path, request), *registry().files])
+    check_output(out, force, [*source.paths, *inputs_of(path, paired), *registry().files])
     names = tuple(name.strip() for name in channels.split(",") if name.strip())
     cut = Cut(source, start, end, names)
-    labels, added = [], []
     if annotate:
-        result = _analyze(path, source.info, request, names)
+        tell_of_unused_edits([path], request)
+        result = _analyze(path, source.info, paired, names)
         labels = list(labels_of(result, cut))
-        beats = sum(each.text == BEAT for each in labels)
-        added.append(
-            f"Annotated with {counted(beats, 'beat')} and {counted(len(labels) - beats, 'episode')}, "
-            f"found by {result.detector} with hindsight in the whole of {source.info.name}."
-        )
-    said = write_cut(cut, out, labels, added)
+        note = note_on(labels, result)
+        said = [note, *result.edit_notes, *write_cut(cut, out, labels, [note])]
+    else:
+        said = write_cut(cut, out)
     if cut.asked_start_s - cut.start_s > 1 / max(each.rate_hz for each in cut.info.channels):
         said.append("The cut starts earlier than asked, at a moment when every channel has a sample.")
     span = describe_span(source.info, cut.start_s, cut.end_s)
     wrote = f"Wrote {out}: {counted(len(cut.info.channels), 'channel')}, {span}."
-    streams.say("\n".join([wrote, *added, *said, *source.info.notes]))
+    streams.say("\n".join([wrote, *said, *source.info.notes]))
 
 
 def _analyze(path: Path, info: SourceInfo, request: Request, names: tuple[str, ...]) -> Result:

@@ -12,6 +12,7 @@ import numpy as np
 from bcgtui.analysis.pace import recorded_pace
 from bcgtui.analysis.selection import find_channel
 from bcgtui.analysis.timeline import Timeline
+from bcgtui.export.convert.gaps import gaps_taking
 from bcgtui.export.moments import by_clock_s, parse_moment
 from bcgtui.files.opening import OpenFile
 from bcgtui_sdk import Block, ClockPair, FileError, Gap, Item, UsageError, channel_groups
@@ -50,6 +51,7 @@ class Cut:
     def read(self, only_samples: bool = False) -> Iterator[Item]:
         """Yield the items. With `only_samples` it stops at the end of the cut, and late markers are lost."""
         passed, kept = Timeline(self._source.info.channels), self._kept_groups()
+        given = Timeline(self.info.channels)
         if not only_samples:
             yield from self.info.clock
         for item in self._source.read():
@@ -64,16 +66,12 @@ class Cut:
                     if rows:
                         yield Block(item.samples[rows.start : rows.stop, columns], number)
             elif isinstance(item, Gap):
-                counts = passed.add_gap(item)
-                if groups := [group for group in kept if item.covers(group)]:
-                    finest = max(groups, key=passed.rates_hz.__getitem__)
-                    rate_hz = passed.rates_hz[finest]
-                    if count := len(self._inside(rate_hz, before[finest], counts[finest])):
-                        yield replace(
-                            item,
-                            duration_s=item.duration_s if count == counts[finest] else count / rate_hz,
-                            groups=tuple(kept[group][0] for group in groups if len(groups) < len(kept)),
-                        )
+                lost, rates_hz = passed.add_gap(item), passed.rates_hz
+                counts = [len(self._inside(rates_hz[each], before[each], lost[each])) for each in kept]
+                lengths_s = (count / rates_hz[each] for count, each in zip(counts, kept, strict=True))
+                gap = replace(item, groups=() if all(map(item.covers, kept)) else item.groups)
+                is_inside = counts == [lost[each] for each in kept]
+                yield from gaps_taking(counts, gap, given, [*[item.duration_s] * is_inside, *lengths_s])
             elif not (only_samples or isinstance(item, ClockPair)) and self.holds(item.time_s):
                 yield replace(item, time_s=self.moved(item.time_s))
 
@@ -103,14 +101,12 @@ class Cut:
         }
 
     def _settings(self) -> dict[str, str]:
-        """A recording remembers which channels were analysed. They may now be gone, or have new numbers."""
+        """Renumber the channels that a recording remembers as analysed, and forget those that are gone."""
         whole = self._source.info
         settings = dict(whole.settings)
-        analysed = [
-            find_channel(whole.channels, name) for name in settings.get(_ANALYSED, "").split(",") if name
-        ]
         if self._chosen != list(range(len(whole.channels))):
-            settings.pop(_ANALYSED, None)
+            names = filter(None, settings.pop(_ANALYSED, "").split(","))
+            analysed = [find_channel(whole.channels, name) for name in names]
             if left := [str(self._chosen.index(index) + 1) for index in analysed if index in self._chosen]:
                 settings[_ANALYSED] = ",".join(left)
         return settings

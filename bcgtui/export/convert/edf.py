@@ -22,7 +22,7 @@ from bcgtui.files.recording import notes
 from bcgtui.files.recording.annotations import tal
 from bcgtui.files.recording.disk import SafeFile
 from bcgtui.files.recording.edf_header import RECORD_COUNT_AT, Flavour, build_header, header_field
-from bcgtui_sdk import Block, Floats, Gap, Item, Marker, SourceInfo
+from bcgtui_sdk import Block, FileError, Floats, Gap, Item, Marker, SourceInfo
 from bcgtui_sdk.dsp import hold_last
 from bcgtui_sdk.wire import pack_samples
 
@@ -95,6 +95,19 @@ class EdfFile:
 
         firsts = np.where(np.isfinite(self._survey.firsts), self._survey.firsts, 0)
         lasts = [store(group, firsts[group]) for group in groups]
+        lengths, filled = self._survey.lengths, [0] * len(groups)
+
+        def fill_up_to(records: int) -> Iterator[tuple[int, Floats]]:
+            """Fill the groups that have ended, or the others would wait for them in memory."""
+            counts = [
+                max(0, records * rows - length - more) * (got + lost == length)
+                for rows, length, more, got, lost in zip(
+                    self._rows, lengths, filled, passed.received, passed.lost, strict=True
+                )
+            ]
+            filled[:] = map(sum, zip(filled, counts, strict=True))
+            return self._filling(lasts, counts)
+
         for item in items:
             if isinstance(item, Block):
                 passed.add_block(item)
@@ -105,8 +118,12 @@ class EdfFile:
                 yield item.group, values
             elif isinstance(item, Gap):
                 yield from self._filling(lasts, passed.add_gap(item))
-        ends = zip(self._rows, self._survey.lengths, strict=True)
-        yield from self._filling(lasts, [self._count * rows - length for rows, length in ends])
+            yield from fill_up_to(
+                min(self._count, int(max(map(passed.time_s, range(len(groups)))) / self._record_s))
+            )
+        if list(map(sum, zip(passed.received, passed.lost, strict=True))) != lengths:
+            raise FileError(f"{self._info.name} changed while it was read. If it still grows, give an --end.")
+        yield from fill_up_to(self._count)
 
     def _filling(self, lasts: Sequence[Floats], counts: Sequence[int]) -> Iterator[tuple[int, Floats]]:
         """Repeat each group's last row, in pieces, since a gap may last for hours."""

@@ -23,7 +23,7 @@ class Survey:
         self.has_infinite = False
         self.remarks: list[tuple[float, Remark]] = []
         self.fillers: list[Filler] = []
-        self._last_missing: dict[int, Filler] = {}
+        self._lasts: dict[tuple[int | None, int | None], Filler] = {}
         for item in items:
             if isinstance(item, Block):
                 self._add_block(item)
@@ -40,7 +40,7 @@ class Survey:
 
     def _add_block(self, block: Block) -> None:
         group, first = list(self.timeline.groups[block.group]), self.lengths[block.group]
-        absent = ~np.isfinite(block.samples)
+        rate_hz, absent = self.timeline.rates_hz[block.group], ~np.isfinite(block.samples)
         self.has_infinite |= bool(np.isinf(block.samples).any())
         self.lows[group] = np.minimum(self.lows[group], block.samples.min(0, where=~absent, initial=np.inf))
         self.highs[group] = np.maximum(
@@ -52,16 +52,27 @@ class Survey:
         for column in np.flatnonzero(absent.any(axis=0)).tolist():
             edges = first + np.flatnonzero(np.diff(absent[:, column], prepend=False, append=False))
             for start, end in edges.reshape(-1, 2).tolist():
-                self._add_missing(group[column], self.timeline.rates_hz[block.group], start, end)
+                self._add_filler(Filler(rate_hz, [start], [end - start], channel=group[column]))
         self.timeline.add_block(block)
-
-    def _add_missing(self, channel: int, rate_hz: float, start: int, end: int) -> None:
-        last = self._last_missing.get(channel)
-        if last is None or last.at[0] + last.count[0] != start:
-            last = self._last_missing[channel] = Filler(rate_hz, [start], [0], channel=channel)
-            self.fillers.append(last)
-        last.count[0] += end - start
 
     def _add_gap(self, gap: Gap) -> None:
         at, counts = self.lengths, self.timeline.add_gap(gap)
-        self.fillers.append(Filler(self.timeline.rates_hz[0], at, counts, gap.cause[:60], exact=[gap.exact]))
+        own = gap.groups[0] if gap.groups else None
+        if own is not None:
+            at, counts = [at[own]], [counts[own]]
+        self._add_filler(
+            Filler(self.timeline.rates_hz[own or 0], at, counts, gap.cause[:60], group=own, exact=[gap.exact])
+        )
+
+    def _add_filler(self, new: Filler) -> None:
+        """Join it to the one before if they touch and are alike."""
+        last = self._lasts.get((new.channel, new.group))
+        if last and (last.cause, last.exact, np.add(last.at, last.count).tolist()) == (
+            new.cause,
+            new.exact,
+            new.at,
+        ):
+            last.count = np.add(last.count, new.count).tolist()
+        else:
+            self._lasts[new.channel, new.group] = new
+            self.fillers.append(new)

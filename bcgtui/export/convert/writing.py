@@ -12,7 +12,8 @@ from pathlib import Path
 from bcgtui.analysis.selection import list_names
 from bcgtui.export.convert.cut import Cut
 from bcgtui.export.convert.edf import EdfFile
-from bcgtui.export.convert.findings import Label
+from bcgtui.export.convert.findings import NOTE_START, Label
+from bcgtui.export.convert.gaps import with_edf_gaps
 from bcgtui.export.convert.scaling import choose_scaling
 from bcgtui.export.convert.survey import Survey
 from bcgtui.files.recording import notes
@@ -31,11 +32,14 @@ def write_cut(
     cut: Cut, path: Path, labels: Sequence[Label] = (), kept_notes: Sequence[str] = ()
 ) -> list[str]:
     """Write in the format of the name's ending. Return what the user should know."""
-    info = _with_notes(cut.info, kept_notes)
-    survey = Survey(info.channels, cut.read())
+    # Labels are not read, so a note on those of an earlier conversion would be untrue.
+    still_true = tuple(each for each in cut.info.user_notes if not each.startswith(NOTE_START))
+    info = _with_notes(replace(cut.info, user_notes=still_true), kept_notes)
+    flavour = FLAVOURS.get(path.suffix.lower())
+    survey = Survey(info.channels, with_edf_gaps(info.channels, cut.read()) if flavour else cut.read())
     if not any(survey.timeline.received):
         raise UsageError("There are no samples in that span. Choose another --start or --end.")
-    if flavour := FLAVOURS.get(path.suffix.lower()):
+    if flavour:
         return _write_edf(cut, path, flavour, info, survey, labels)
     with _replacing(path) as file:
         _write_csv(cut, CsvWriter(file, info, ""), survey, labels)
@@ -68,7 +72,7 @@ def _write_edf(
         said.append(f"Infinite values are saved as missing, since {flavour.name}+ cannot hold them.")
     planned = EdfFile(flavour, _with_notes(info, said), survey, scalings, labels)
     with _replacing(path) as file:
-        planned.write(file, cut.read(only_samples=True))
+        planned.write(file, with_edf_gaps(info.channels, cut.read(only_samples=True)))
     return said
 
 
