@@ -27,8 +27,6 @@ from bcgtui_sdk.transports.stream import StreamLink, Transport
 
 _PIECES_A_SECOND = 25
 _TRIED_S = 10
-# Longer than a USB adapter holds back the rest of a line.
-_QUIET_S = 0.02
 _ASK_EVERY_S = 1.0
 _TELLING_BYTES = 64
 _EMULATED_COUNTER = "n"
@@ -40,18 +38,18 @@ class WireLink(StreamLink):
 
     def __init__(self, transport: Transport, decoder: wire.Decoder, start_command: bytes = b"") -> None:
         super().__init__(transport, decoder)
-        # A radio takes no command, and cuts its stream anywhere.
-        self._port = transport if isinstance(transport, SerialTransport) else None
         if not isinstance(start_command, bytes):
             raise TypeError(f"start_command must be bytes, not {start_command!r}")
-        if start_command and self._port is None:
-            raise UsageError("This sensor's start command can be sent on a serial port only. Give 'port'.")
+        if start_command and type(transport).write is Transport.write:
+            raise UsageError("This sensor's start command can be sent on a serial port or Bluetooth only.")
         self._start_command = start_command
-        self._opened_at_s: float | None = None
         self._ask_at_s: float | None = None
         self._earlier_problem = ""
+        # All that changes the samples comes through `self.transport`, so that a capture holds it.
+        self._has_baud = isinstance(transport, SerialTransport)
         self._network = transport if isinstance(transport, NetworkTransport) else None
         self._was_broken = self._has_given = False
+        self._dropped_messages = 0
         self.waits_for_device = bool(self._network and self._network.waits_for_device)
 
     def open(self) -> None:
@@ -59,11 +57,9 @@ class WireLink(StreamLink):
         self._earlier_problem = self._explain_this_opening() if self._unread_bytes >= _TELLING_BYTES else ""
         super().open()
         self._was_broken = False
-        self._opened_at_s = time.monotonic() if self._port else None
-        self._ask_at_s = self._opened_at_s if self._start_command else None
+        self._ask_at_s = time.monotonic() if self._start_command else None
 
     def read(self) -> Sequence[Block | Gap]:
-        read_at_s = time.monotonic()
         try:
             items = super().read()
         except EndOfInput:
@@ -72,17 +68,13 @@ class WireLink(StreamLink):
             self.corrupt_frames = self.decoder.corrupt_frames
             if not items:
                 raise
-        if self._network:
-            items = self._follow_network(self._network, items)
-        if items or self._unread_bytes:
-            self._opened_at_s = None
-        elif self._opened_at_s is not None and read_at_s - self._opened_at_s >= _QUIET_S:
-            self.decoder.heard_silence()
-            self._opened_at_s = None
+        items = self._follow_events(items)
+        if self._network and any(isinstance(item, Block) for item in items):
+            self._network.keep_sender()
         if items:
             self._ask_at_s, self._earlier_problem = None, ""
-        elif self._port and self._ask_at_s is not None and time.monotonic() >= self._ask_at_s:
-            self._port.write(self._start_command)
+        elif self._ask_at_s is not None and time.monotonic() >= self._ask_at_s:
+            self.transport.write(self._start_command)
             self._ask_at_s = time.monotonic() + _ASK_EVERY_S
         return items
 
@@ -93,25 +85,26 @@ class WireLink(StreamLink):
         return self._earlier_problem or self._explain_this_opening()
 
     def _explain_this_opening(self) -> str:
-        if self._port or self.decoder.problem or self._unread_bytes < _TELLING_BYTES:
+        if self._has_baud or self.decoder.problem or self._unread_bytes < _TELLING_BYTES:
             return super().explain_silence()
         return f"{self._unread_bytes} bytes came, but no samples. Check the option 'format'."
 
-    def _follow_network(
-        self, network: NetworkTransport, items: Sequence[Block | Gap]
-    ) -> Sequence[Block | Gap]:
-        self.corrupt_frames += network.dropped_messages
-        if any(isinstance(item, Block) for item in items):
-            network.keep_sender()
+    def _follow_events(self, items: Sequence[Block | Gap]) -> Sequence[Block | Gap]:
         if items and self._was_broken:
             # However short the break, no interval may span it. The core asks the clock for the rest.
             if isinstance(items[0], Block) and self.found_channels:
                 items = [Gap(1 / self.found_channels[0].rate_hz, "the link was lost", exact=False), *items]
             self._was_broken = False
-        if network.take_break():
-            self.decoder.resync()
-            self._was_broken = self._has_given
         self._has_given |= bool(items)
+        for event in self.transport.take_events():
+            if event == "quiet":
+                self.decoder.heard_silence()
+            elif event == "break":
+                self.decoder.resync()
+                self._was_broken = self._has_given
+            else:
+                self._dropped_messages += 1
+        self.corrupt_frames += self._dropped_messages
         return items
 
 
@@ -120,7 +113,7 @@ class StreamSensor(Sensor):
     """A device that sends a byte stream. For a format of its own, override `decoder` and `encoder`."""
 
     start_command: ClassVar[bytes] = b""
-    """Written to a serial port after opening, and again each second until samples come."""
+    """Written after opening, and again each second until samples come. It needs a port or Bluetooth."""
 
     format: Literal["auto", "text", "json", "teleplot", "serialplot", "frames"] = option(
         "auto", "Wire format; auto tells text, json, teleplot and frames apart"

@@ -6,7 +6,9 @@
         mat = bluez.add("Mat")
         mat.play(sensor.wire_bytes(body))
 
-Faults: `switch_off`, `switch_on` (also under another name or address), `silent`, `aborts`, and `BlueZ.kill`.
+A profile is a service, the characteristic that notifies, and perhaps one that takes writes.
+Faults: `switch_off`, `switch_on` (also under another name or address), `silent`, `aborts`, `refuses_writes`,
+and `BlueZ.kill`.
 """
 
 import asyncio
@@ -24,8 +26,9 @@ import pytest
 
 from support import require
 
-NORDIC_UART = ("6e400001-b5a3-f393-e0a9-e50e24dcca9e", "6e400003-b5a3-f393-e0a9-e50e24dcca9e")
-HM_10 = ("0000ffe0-0000-1000-8000-00805f9b34fb", "0000ffe1-0000-1000-8000-00805f9b34fb")
+NORDIC_UART = tuple(f"6e40000{number}-b5a3-f393-e0a9-e50e24dcca9e" for number in (1, 3, 2))
+HM_10 = tuple(f"0000ffe{number}-0000-1000-8000-00805f9b34fb" for number in (0, 1, 1))
+POLAR_PMD = tuple(f"fb005c8{number}-02e7-f387-1cad-8acd2d8df0c8" for number in (0, 2, 1))
 HEART_RATE = ("0000180d-0000-1000-8000-00805f9b34fb", "00002a37-0000-1000-8000-00805f9b34fb")
 
 _ADAPTER_PATH = "/org/bluez/hci0"
@@ -34,6 +37,7 @@ _SERVICE, _CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteris
 _OBJECTS, _PROPERTIES = "org.freedesktop.DBus.ObjectManager", "org.freedesktop.DBus.Properties"
 _SIGNATURES = {str: "s", bool: "b", int: "n", bytes: "ay", list: "as"}
 _NOTIFICATION_BYTES = 20
+_DATA, _CONTROL = "service000c/char000d", "service000c/char0010"
 _CONFIGURATION = """<busconfig>
   <listen>{address}</listen>
   <auth>EXTERNAL</auth>
@@ -81,13 +85,30 @@ class Peripheral:
         """The methods that it never answers, such as Connect or Disconnect."""
         self.aborts = 0
         """How many calls of Connect will fail just after connecting, as radio noise makes them."""
+        self.whole_frames = False
+        """Each piece is one notification, however long."""
+        self.written = []
+        self.refuses_writes = False
+        self.indicating = False
+        self.on_write = lambda data: ()
+        """Returns what the characteristic then indicates."""
+        self.on_disconnect = lambda: None
+
+    @property
+    def characteristics(self):
+        """The UUID and the flags of each, by the end of its path."""
+        _, notifying, *writable = self.profile
+        if writable == [notifying]:
+            return {_DATA: (notifying, ["notify", "write-without-response"])}
+        flags = ["write", "indicate"] if self.profile == POLAR_PMD else ["write", "write-without-response"]
+        return {_DATA: (notifying, ["notify"])} | ({_CONTROL: (writable[0], flags)} if writable else {})
 
     @property
     def path(self):
         return f"{_ADAPTER_PATH}/dev_{self.address.replace(':', '_')}"
 
     def send(self, data):
-        """Notify in pieces of 20 bytes, with no regard for lines or frames."""
+        """Notify in pieces of 20 bytes, with no regard for lines or frames, unless `whole_frames` is set."""
         self._bluez.wait(self._bluez.notify(self, data))
 
     def play(self, pieces):
@@ -171,31 +192,30 @@ class BlueZ:
         return self.wait(run())
 
     async def notify(self, peripheral, data):
-        for at in range(0, len(data), _NOTIFICATION_BYTES):
+        size = max(1, len(data)) if peripheral.whole_frames else _NOTIFICATION_BYTES
+        for at in range(0, len(data), size):
             if peripheral.subscribed and not peripheral.silent:
-                self._change(
-                    f"{peripheral.path}/service000c/char000d", Value=data[at : at + _NOTIFICATION_BYTES]
-                )
-                if at % (16 * _NOTIFICATION_BYTES) == 0:
+                self._change(f"{peripheral.path}/{_DATA}", Value=data[at : at + size])
+                if at % (16 * size) == 0:
                     await self._let_the_daemon_catch_up()
 
     def connect(self, peripheral):
         self._announce(peripheral)
         peripheral.connected = True
-        service_uuid, uuid = peripheral.profile
         service = f"{peripheral.path}/service000c"
         self._change(peripheral.path, Connected=True)
-        self._add(service, _SERVICE, UUID=service_uuid, Device=peripheral.path, Primary=True)
-        self._add(
-            f"{service}/char000d", _CHARACTERISTIC, UUID=uuid, Service=service, Flags=["notify"], Value=b""
-        )
+        self._add(service, _SERVICE, UUID=peripheral.profile[0], Device=peripheral.path, Primary=True)
+        for end, (uuid, flags) in peripheral.characteristics.items():
+            path = f"{peripheral.path}/{end}"
+            self._add(path, _CHARACTERISTIC, UUID=uuid, Service=service, Flags=flags, Value=b"")
         self._change(peripheral.path, ServicesResolved=True)
 
     def disconnect(self, peripheral):
         if peripheral.connected:
-            peripheral.connected = peripheral.subscribed = False
+            peripheral.connected = peripheral.subscribed = peripheral.indicating = False
+            peripheral.on_disconnect()
             self._change(peripheral.path, ServicesResolved=False, Connected=False)
-            for path in (f"{peripheral.path}/service000c/char000d", f"{peripheral.path}/service000c"):
+            for path in [f"{peripheral.path}/{end}" for end in (*peripheral.characteristics, "service000c")]:
                 self._signal("/", _OBJECTS, "InterfacesRemoved", "oas", [path, [self._objects.pop(path)[0]]])
 
     def wait(self, coroutine):
@@ -270,11 +290,31 @@ class BlueZ:
             self.connect(device)
         elif call.member == "Disconnect" and device is not None:
             self.disconnect(device)
+        elif call.member == "WriteValue" and device is not None and device.connected:
+            return self._write(device, call)
+        elif call.member == "StartNotify" and device is not None and call.path.endswith(_CONTROL):
+            device.indicating = True
         elif call.member == "StartNotify" and device is not None and device.connected:
             device.subscribed = True
             device.subscriptions += 1
         elif call.member != "SetDiscoveryFilter":
             return Message.new_error(call, "org.bluez.Error.Failed", f"{call.member} failed")
+        return Message.new_method_return(call)
+
+    def _write(self, device, call):
+        from dbus_fast import Message
+
+        data, flags = bytes(call.body[0]), self._objects[call.path][1]["Flags"]
+        kind = "write" if call.body[1]["type"].value == "request" else "write-without-response"
+        if device.refuses_writes or kind not in flags:
+            return Message.new_error(call, "org.bluez.Error.NotPermitted", "Write not permitted")
+        if "indicate" in flags and not device.indicating:
+            return Message.new_error(call, "org.bluez.Error.Failed", "Operation failed with ATT error: 0xfd")
+        if len(data) > _NOTIFICATION_BYTES and not device.whole_frames:
+            return Message.new_error(call, "org.bluez.Error.InvalidValueLength", "Invalid Length")
+        device.written.append(data)
+        for answer in device.on_write(data):
+            self._loop.call_soon(lambda answer=answer: self._change(call.path, Value=answer))
         return Message.new_method_return(call)
 
     def _add(self, path, interface, **values):

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bcgtui_sdk import Block, Body, Channel, Gap, SerialSensor, UsageError
+from bcgtui_sdk.network_sensor import NetworkSensor
 from bcgtui_sdk.packets import PacketSensor
-from bcgtui_sdk.serial_sensor import BleSensor
 from bcgtui_sdk.wire import FrameEncoder
 from support import wait_until
 
@@ -136,5 +136,5 @@ def test_an_authors_slips_are_named():
 def test_a_start_command_that_cannot_be_sent_is_refused():
     with pytest.raises(TypeError, match="must be bytes"):
         type("Worded", (Framed,), {"start_command": "go"})().link()
-    with pytest.raises(UsageError, match="serial port only"):
-        type("Radio", (BleSensor, Framed), {})(device="Pillow").link()
+    with pytest.raises(UsageError, match="serial port or Bluetooth only"):
+        type("Remote", (NetworkSensor, Framed), {})(url="udp://127.0.0.1:9").link()

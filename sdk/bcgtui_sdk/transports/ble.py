@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import queue
 import threading
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 from bcgtui_sdk.errors import DeviceError, UsageError
@@ -20,17 +22,31 @@ _READ_S = 0.1
 _CLOSE_S = 0.8
 
 
+@dataclass(frozen=True)
+class BleWrite:
+    """Bytes that are written to a characteristic after each connection, once all is subscribed."""
+
+    characteristic: str
+    data: bytes
+    is_answer: Callable[[bytes], bool] | None = None
+    """If given, it gets each indication of the characteristic until it returns True, and only then does
+    opening go on. It raises `DeviceError` where the device refuses."""
+
+
 class BleNotifications:
     """The notifications of one device, each kept whole. It follows the rules of `Link`.
 
     `device` is a name or an address. `characteristics` are tried in order, each a UUID with that of its
-    service, or with "" for any service. `wanted` names them in errors.
+    service, or with "" for any service. `wanted` names them in errors. `writes` are sent in order.
     """
 
-    def __init__(self, device: str, characteristics: Mapping[str, str], wanted: str) -> None:
+    def __init__(
+        self, device: str, characteristics: Mapping[str, str], wanted: str, writes: Sequence[BleWrite] = ()
+    ) -> None:
         self.device = device
         self._characteristics = characteristics
         self._wanted = wanted
+        self._writes = writes
         self._identity: Identity | None = None
         self._connection: Connection | None = None
         self._thread: threading.Thread | None = None
@@ -41,7 +57,9 @@ class BleNotifications:
         self.close()
         self._identity = self._identity or Identity(self.device)
         # A client that is used again can deliver each notification twice, so nothing is kept.
-        self._connection = connection = Connection(self._identity, self._characteristics, self._wanted)
+        self._connection = connection = Connection(
+            self._identity, self._characteristics, self._wanted, self._writes
+        )
         self._thread = threading.Thread(target=connection.run, name="bluetooth", daemon=True)
         self._thread.start()
         # In short waits, since Windows cannot interrupt a long one.
@@ -64,6 +82,15 @@ class BleNotifications:
             return []
         return values + [connection.values.get() for _ in range(connection.values.qsize())]
 
+    def write(self, data: bytes) -> None:
+        """Send bytes to the characteristic that notifies, or else to the one in its service that takes them.
+
+        It does not wait. If they are refused, `read` raises that.
+        """
+        if self._connection is None:
+            raise DeviceError(f"{self.device} is not connected.")
+        self._connection.send(data)
+
     def close(self) -> None:
         connection, thread, self._connection = self._connection, self._thread, None
         if connection is not None and thread is not None:
@@ -73,14 +100,27 @@ class BleNotifications:
 
 
 class BleTransport(Transport):
-    """The byte stream of a Nordic UART or HM-10 device, or of any `characteristic` that notifies."""
+    """The bytes of a Nordic UART or HM-10 device, or of any `characteristic` that notifies.
 
-    def __init__(self, device: str, characteristic: str = "") -> None:
+    With `whole_frames`, each `read` gives exactly one notification, or nothing.
+    """
+
+    def __init__(
+        self,
+        device: str,
+        characteristic: str = "",
+        *,
+        writes: Sequence[BleWrite] = (),
+        whole_frames: bool = False,
+    ) -> None:
+        wanted = f"characteristic {characteristic} that notifies"
         self._notifications = (
-            BleNotifications(device, {characteristic: ""}, f"characteristic {characteristic} that notifies")
+            BleNotifications(device, {characteristic: ""}, wanted, writes)
             if characteristic
-            else BleNotifications(device, NORDIC_UART | HM_10, "Nordic UART or HM-10 service")
+            else BleNotifications(device, NORDIC_UART | HM_10, "Nordic UART or HM-10 service", writes)
         )
+        self._whole_frames = whole_frames
+        self._frames: deque[bytes] = deque()
 
     def open(self) -> None:
         if not self._notifications.device:
@@ -88,10 +128,18 @@ class BleTransport(Transport):
                 "Say which device to open: --set device=NAME_OR_ADDRESS, or --set port=PORT for a "
                 "Bluetooth serial port. With no device, add --emulate."
             )
+        self._frames.clear()
         self._notifications.open()
 
     def read(self) -> bytes:
-        return b"".join(self._notifications.read())
+        if not self._whole_frames:
+            return b"".join(self._notifications.read())
+        if not self._frames:
+            self._frames.extend(self._notifications.read())
+        return self._frames.popleft() if self._frames else b""
+
+    def write(self, data: bytes) -> None:
+        self._notifications.write(data)
 
     def close(self) -> None:
         self._notifications.close()

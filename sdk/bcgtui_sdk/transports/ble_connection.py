@@ -7,22 +7,27 @@ import contextlib
 import logging
 import queue
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from bleak import BleakAdapter, BleakClient, BleakScanner
 from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.backends.device import BLEDevice
-from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError
+from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError, BleakGATTProtocolError
 from bleak.uuids import normalize_uuid_str
 
 from bcgtui_sdk.errors import DeviceError
+from bcgtui_sdk.transports.ble import BleWrite
 
 SCAN_S = 5.0
 # A name proves less than an address, so the scan goes on this long in case a second device has it.
 _NAMESAKE_S = 1.0
 _CONNECT_S = 20.0
+ANSWER_S = 8.0
 _DISCONNECT_S = 3.0
 _POLL_S = 0.05
+_MOST_ANSWERS = 64
+_WRITABLE = {"write", "write-without-response"}
 
 _log = logging.getLogger(__name__)
 # With no handler, a library's warnings would go to the terminal and spoil the screen.
@@ -53,13 +58,22 @@ class Identity:
 class Connection:
     """`run` is the thread's body. The other thread watches `settled`, `failure` and `values`."""
 
-    def __init__(self, identity: Identity, characteristics: Mapping[str, str], wanted: str) -> None:
+    def __init__(
+        self,
+        identity: Identity,
+        characteristics: Mapping[str, str],
+        wanted: str,
+        writes: Sequence[BleWrite] = (),
+    ) -> None:
         self._identity = identity
         self._characteristics = {
             normalize_uuid_str(uuid): service and normalize_uuid_str(service)
             for uuid, service in characteristics.items()
         }
         self._wanted = wanted
+        self._writes = writes
+        self._commands: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._wake: Callable[[], object] = lambda: None
         self._stopping = threading.Event()
         self.settled = threading.Event()
         self.subscribed = False
@@ -71,6 +85,11 @@ class Connection:
             asyncio.run(self._supervise())
         except Exception as error:  # each platform's Bluetooth stack has errors of its own
             self._fail(self._explain(error))
+
+    def send(self, data: bytes) -> None:
+        self._commands.put(data)
+        with contextlib.suppress(RuntimeError):  # the loop has ended, and `failure` says why
+            self._wake()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -90,24 +109,94 @@ class Connection:
             await asyncio.wait_for(task, _DISCONNECT_S)
 
     async def _listen(self) -> None:
-        lost = asyncio.Event()
+        lost, woken, loop = asyncio.Event(), asyncio.Event(), asyncio.get_running_loop()
+        self._wake = lambda: loop.call_soon_threadsafe(woken.set)
+
+        def on_disconnect(_: BleakClient) -> None:
+            lost.set()
+            woken.set()
+
         async with asyncio.timeout(SCAN_S + _CONNECT_S):
             device, name = await self._find()
-        client = BleakClient(device, lambda _: lost.set(), timeout=_CONNECT_S)
+        client = BleakClient(device, on_disconnect, timeout=_CONNECT_S)
         try:
             async with asyncio.timeout(_CONNECT_S):
                 await client.connect()
                 # bleak tries again inside connect(), and reports each failed try as a disconnect.
                 lost.clear()
-                await client.start_notify(self._choose(client), lambda _, data: self.values.put(bytes(data)))
+                source = self._choose(client)
+                answers = await self._subscribe_to_answers(client)
+                await client.start_notify(source, lambda _, data: self.values.put(bytes(data)))
+            for write in self._writes:
+                await self._ask(client, write, answers)
             self._identity.remember(device.address, name)
             self.subscribed = True
             self.settled.set()
-            await lost.wait()
+            while not lost.is_set():
+                await woken.wait()
+                woken.clear()
+                while not (lost.is_set() or self._commands.empty()):
+                    await self._send(client, source, self._commands.get())
             self._fail(f"Lost {self._identity.given}. Check that it is switched on and in range.")
         finally:
             with contextlib.suppress(Exception):  # a device that is gone cannot confirm
                 await asyncio.wait_for(client.disconnect(), _DISCONNECT_S)
+
+    async def _subscribe_to_answers(self, client: BleakClient) -> dict[str, asyncio.Queue[bytes]]:
+        """Subscribe before any write, since a control point refuses a client that cannot hear it."""
+        answers: dict[str, asyncio.Queue[bytes]] = {}
+        for write in self._writes:
+            target = self._writable(client, write.characteristic)
+            if write.is_answer and target.uuid not in answers:
+                answers[target.uuid] = asyncio.Queue(_MOST_ANSWERS)
+                await client.start_notify(target, partial(_keep_answer, answers[target.uuid]))
+        return answers
+
+    async def _ask(
+        self, client: BleakClient, write: BleWrite, answers: Mapping[str, asyncio.Queue[bytes]]
+    ) -> None:
+        target = self._writable(client, write.characteristic)
+        async with asyncio.timeout(ANSWER_S):
+            await self._write(client, target, write.data)
+            while write.is_answer and not write.is_answer(await answers[target.uuid].get()):
+                pass
+
+    async def _send(self, client: BleakClient, source: BleakGATTCharacteristic, data: bytes) -> None:
+        beside = [
+            each
+            for each in client.services.characteristics.values()
+            if each.service_uuid == source.service_uuid
+        ]
+        target = next((each for each in [source, *beside] if _WRITABLE & set(each.properties)), None)
+        if target is None:
+            raise DeviceError(
+                f"{self._identity.given} has no characteristic beside {source.uuid} that takes a command. "
+                "Check that it is the right device."
+            )
+        # A byte stream may be cut anywhere, and many modules take no more at once.
+        size = target.max_write_without_response_size
+        async with asyncio.timeout(ANSWER_S):
+            for at in range(0, len(data), size):
+                await self._write(client, target, data[at : at + size])
+
+    async def _write(self, client: BleakClient, target: BleakGATTCharacteristic, data: bytes) -> None:
+        try:
+            await client.write_gatt_char(target, data, response="write" in target.properties)
+        except (BleakGATTProtocolError, BleakDBusError) as error:
+            cause = error.args[-1] if isinstance(error, BleakGATTProtocolError) else error
+            raise DeviceError(
+                f"{self._identity.given} did not take the command {data.hex(' ')} ({cause}). "
+                "Disconnect it from other apps. Some devices must be paired first."
+            ) from error
+
+    def _writable(self, client: BleakClient, uuid: str) -> BleakGATTCharacteristic:
+        for each in client.services.characteristics.values():
+            if each.uuid == normalize_uuid_str(uuid) and _WRITABLE & set(each.properties):
+                return each
+        raise DeviceError(
+            f"{self._identity.given} has no characteristic {uuid} that takes a command. "
+            "Check that it is the right device."
+        )
 
     async def _find(self) -> tuple[BLEDevice, str]:
         loop = asyncio.get_running_loop()
@@ -179,3 +268,8 @@ class Connection:
             return f"{self._identity.given} does not answer. Bring it closer, or switch it off and on."
         cause = str(error).rstrip(".") or type(error).__name__
         return f"Cannot connect to {self._identity.given}: {cause}. See: bcgtui doctor"
+
+
+def _keep_answer(answers: asyncio.Queue[bytes], _: BleakGATTCharacteristic, data: bytearray) -> None:
+    with contextlib.suppress(asyncio.QueueFull):  # nobody listens once the writes are done
+        answers.put_nowait(bytes(data))

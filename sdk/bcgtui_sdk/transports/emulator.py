@@ -8,7 +8,7 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Protocol
 
 from bcgtui_sdk.sensor import Emulator
@@ -84,11 +84,16 @@ class SerialEmulator(Emulator):
         speed: float = 1.0,
         settings: Mapping[str, str] | None = None,
     ) -> None:
+        self._start(wire, speed, device_end)
+        self.settings = {**(settings or {}), "port": self._end.port}
+
+    def _start(
+        self, wire: Iterable[tuple[float, bytes]], speed: float, make_end: Callable[[], DeviceEnd]
+    ) -> None:
         # On the emulator's thread, a fault in the simulation would only look like a lost link.
         wire = iter(wire)
         wire = itertools.chain(list(itertools.islice(wire, 1)), wire)
-        self._end = device_end()
-        self.settings = {**(settings or {}), "port": self._end.port}
+        self._end = make_end()
         self._booted = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, args=(wire, speed), name="emulator", daemon=True)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 from bcgtui_sdk.transports.address import Address
-from bcgtui_sdk.transports.stream import Transport
+from bcgtui_sdk.transports.stream import Transport, TransportEvent
 from bcgtui_sdk.wire.decoder import LONGEST_MESSAGE_BYTES
 from bcgtui_sdk.wire.frames import SYNC
 from bcgtui_sdk.wire.ordering import MessageOrder
@@ -51,19 +51,13 @@ class NetworkTransport(Transport):
         self._warnings: list[str] = []
         self._warned: set[str] = set()
 
-    @property
-    def dropped_messages(self) -> int:
-        """How many damaged messages never reached the decoder."""
-        return 0
-
     def keep_sender(self) -> None:
         """Note that the present sender gives samples, and so is the device."""
         self._is_kept = True
 
-    def take_break(self) -> bool:
-        """Tell, once, that a connection ended after the bytes read so far, while the link stays open."""
+    def take_events(self) -> Sequence[TransportEvent]:
         is_broken, self._is_broken = self._is_broken, False
-        return is_broken
+        return ["break"] if is_broken else []
 
     def take_warnings(self) -> Sequence[str]:
         warnings, self._warnings = self._warnings, []
@@ -122,15 +116,15 @@ class MessageTransport(NetworkTransport):
         self._may_be_text = format not in ("frames", "serialplot") and not is_own_format
         self._stamps = StampFinder("" if is_own_format else format, column)
         self._order = MessageOrder()
-        self._oversized = self._unstamped = 0
+        self._oversized = self._told_dropped = self._unstamped = 0
 
     @abstractmethod
     def _receive(self) -> Iterable[tuple[Sender, bytes]]:
         """Wait up to `READ_S`, and give about `READ_BYTES` at most."""
 
-    @property
-    def dropped_messages(self) -> int:
-        return self._oversized + self._order.strays
+    def take_events(self) -> Sequence[TransportEvent]:
+        told, self._told_dropped = self._told_dropped, self._oversized + self._order.strays
+        return ["dropped" for _ in range(told, self._told_dropped)]
 
     def open(self) -> None:
         self._forget_stranger()

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import select
 import socket
-import threading
 from collections.abc import Iterable, Mapping
 
-from bcgtui_sdk.transports.emulator import DeviceEnd, SerialEmulator, SocketEnd
+from bcgtui_sdk.transports.emulator import SerialEmulator, SocketEnd
 
 _LOOPBACK = "127.0.0.1"
 _REFUSAL_S = 0.02
@@ -52,12 +50,5 @@ class NetworkEmulator(SerialEmulator):
     def __init__(
         self, wire: Iterable[tuple[float, bytes]], speed: float, settings: Mapping[str, str], by_udp: bool
     ) -> None:
-        # On the emulator's thread, a fault in the simulation would only look like a lost link.
-        wire = iter(wire)
-        wire = itertools.chain(list(itertools.islice(wire, 1)), wire)
-        self._end: DeviceEnd = _UdpEnd() if by_udp else SocketEnd()
+        self._start(wire, speed, _UdpEnd if by_udp else SocketEnd)
         self.settings = {**settings, "url": self._end.port.replace("socket://", "tcp://")}
-        self._booted = False
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._serve, args=(wire, speed), name="emulator", daemon=True)
-        self._thread.start()

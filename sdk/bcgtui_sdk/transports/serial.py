@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import errno
 import time
+from collections.abc import Sequence
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Self
 
 from bcgtui_sdk.errors import DeviceError, UsageError
 from bcgtui_sdk.transports.line_load import LineLoad
 from bcgtui_sdk.transports.ports import Port, find_port, list_ports, other_readers
-from bcgtui_sdk.transports.stream import Transport
+from bcgtui_sdk.transports.stream import Transport, TransportEvent
 from bcgtui_sdk.transports.usb_adapter import UsbAdapter, twins_of, unplugged
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ _FEW_BYTES = 1024
 # Rates are measured from the first seconds, which so need finer times.
 _MEASURING_S = 10.0
 _MOST_BYTES = 65_536
+# Longer than a USB adapter holds back the rest of a line.
+_QUIET_S = 0.02
 # On Windows pyserial asks for 4 kB, which the fastest device fills in 37 ms. The larger size holds 9 s.
 # A driver may refuse a size without a word, so the smaller one is asked for first.
 _BUFFER_BYTES = (65_536, 1_048_576)
@@ -53,6 +56,7 @@ class SerialTransport(Transport):
         self._load = LineLoad(baud)
         self._pause_s = 0.0
         self._opened_at_s: float | None = None
+        self._may_be_quiet = self._was_quiet = False
 
     def open(self) -> None:
         import serial
@@ -76,6 +80,7 @@ class SerialTransport(Transport):
         except Exception as error:  # termios.error is no OSError
             raise DeviceError(self._explain(error)) from error
         self._serial, self._opened_at_s = device, time.monotonic()
+        self._may_be_quiet, self._was_quiet = True, False
         self._adapter = adapter
         self._load.restart()
         if resize := getattr(device, "set_buffer_size", None):
@@ -85,6 +90,7 @@ class SerialTransport(Transport):
     def read(self) -> bytes:
         if self._serial is None:
             raise DeviceError(f"{self.port} is not open.")
+        open_for_s = time.monotonic() - (self._opened_at_s or 0)
         # pyserial throws away what a waiting read has gathered when the port fails during it.
         # So reads never wait, and the pause between them is ours.
         if self._pause_s:
@@ -96,9 +102,11 @@ class SerialTransport(Transport):
         except Exception as error:  # an unplug is a SerialException, an OSError or a termios.error
             if not data:
                 raise self._failure(self._serial, error) from error
+        if self._may_be_quiet and (data or open_for_s >= _QUIET_S):
+            self._may_be_quiet, self._was_quiet = False, not data
         self._load.add(len(data), time.monotonic())
         is_slow = len(data) < _FEW_BYTES and self._baud <= _SLOW_BAUD
-        is_slow &= time.monotonic() - (self._opened_at_s or 0) > _MEASURING_S
+        is_slow &= open_for_s > _MEASURING_S
         self._pause_s = _LONG_PAUSE_S if is_slow else _PAUSE_S if len(data) < _BUSY_BYTES else 0.0
         return data
 
@@ -110,6 +118,10 @@ class SerialTransport(Transport):
             self._serial.write(data)
         except Exception as error:
             raise self._failure(self._serial, error) from error
+
+    def take_events(self) -> Sequence[TransportEvent]:
+        was_quiet, self._was_quiet = self._was_quiet, False
+        return ["quiet"] if was_quiet else []
 
     def close(self) -> None:
         device, self._serial = self._serial, None

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Self
+from typing import Literal, Self, TypeAlias
 
 from bcgtui_sdk.data import Block, Gap
+from bcgtui_sdk.errors import UsageError
 from bcgtui_sdk.sensor import Link
 from bcgtui_sdk.wire import Decoder
+
+TransportEvent: TypeAlias = Literal["quiet", "break", "dropped"]
+"""`quiet`: a port was silent after opening. `break`: the sender hung up. `dropped`: a message was damaged."""
 
 
 class Transport(ABC):
@@ -23,6 +27,14 @@ class Transport(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def write(self, data: bytes) -> None:
+        """Send a command to the device. Define it where the link can."""
+        raise UsageError("This link cannot send a command. Use a serial port or Bluetooth.")
+
+    def take_events(self) -> Sequence[TransportEvent]:
+        """Return, once, what happened after the bytes that were read so far."""
+        return ()
+
     def take_over(self, hung: Self) -> None:  # noqa: B027
         """Copy what tells the device from others, as `Link.take_over` does."""
 
@@ -36,7 +48,7 @@ class Transport(ABC):
 
 
 class StreamLink(Link):
-    """Reads a transport through a decoder."""
+    """Reads a transport through a decoder. For `--capture` and `--replay`, the core replaces `transport`."""
 
     def __init__(self, transport: Transport, decoder: Decoder) -> None:
         self.transport = transport

@@ -1,0 +1,1 @@
+from devices.bluez import bluez, opened  # noqa: F401
