@@ -251,8 +251,6 @@ def test_a_device_that_never_opens_leaves_no_file(tmp_path, path):
         ({"source": "old.csv"}, "monitor microbend --replay old.csv"),
         ({"source": "old.csv", "capture": "new.jsonl"}, "is a file"),
         ({"source": "old.csv", "replay": "old.csv"}, "is a file"),
-        ({"source": "lsl", "capture": "new.jsonl"}, "'lsl' does not"),
-        ({"source": "lsl", "replay": "old.csv"}, "'lsl' does not"),
     ],
 )
 def test_what_cannot_work_is_refused_and_no_file_is_touched(tmp_path, monkeypatch, asked, cause):
@@ -261,6 +259,14 @@ def test_what_cannot_work_is_refused_and_no_file_is_touched(tmp_path, monkeypatc
     with pytest.raises(UsageError, match=cause):
         Run(RunSpec(**{"source": "microbend", **asked}), "test")
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize("flag", ["capture", "replay"])
+def test_a_sensor_with_no_byte_stream_is_refused(path, flag):
+    feed = Watched("emfi", force=True, **{flag: text_capture(path)}).feed
+    with pytest.raises(UsageError, match=f"--{flag} needs .* 'emfi' does not"):
+        feed.open()
+    assert feed.close() == []
 
 
 @pytest.mark.parametrize(

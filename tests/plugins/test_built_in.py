@@ -11,6 +11,7 @@ import pytest
 
 from bcgtui.registry import OWN_PACKAGE, registry
 from bcgtui_sdk.conformance import check
+from bcgtui_sdk.notifications import NotificationSensor
 from devices.netns import run_isolated
 from support import ROOT, require
 
@@ -32,9 +33,10 @@ def test_every_sensor_with_an_emulator_passes_every_rule():
     assert len(sensors) >= 7
     # Side by side, since they mostly wait.
     with ThreadPoolExecutor(len(sensors)) as pool:
-        for report in pool.map(check, sensors):
+        for sensor, report in zip(sensors, pool.map(check, sensors), strict=True):
             report.assert_passed()
-            assert unchecked(report) == [], str(report)
+            # Notifications are never cut, so the rule on cutting bytes does not apply to them.
+            assert unchecked(report) == ["decoding"] * issubclass(sensor, NotificationSensor), str(report)
 
 
 @pytest.mark.parametrize("format", ["text", "json", "teleplot", "serialplot"])

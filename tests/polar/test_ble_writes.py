@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from bcgtui_headrest import Headrest
-from bcgtui_sdk import DeviceError
+from bcgtui_sdk import Block, DeviceError
 from bcgtui_sdk.transports.ble import BleTransport, BleWrite
 from bcgtui_sdk.wire import FrameEncoder
 from devices.bluez import HEART_RATE, HM_10, NORDIC_UART
-from support import wait_until
+from support import only, wait_until
 
 
 class Asked(Headrest):
@@ -19,11 +19,12 @@ class Asked(Headrest):
 def test_the_start_command_goes_over_bluetooth_and_again_after_a_reconnect(bluez, opened, profile):
     mat = bluez.add("Mat", profile)
     link = opened(Asked(device=mat.address).link())
+    encode = FrameEncoder(samples_per_frame=2)
     for _ in range(2):
         mat.written.clear()
         wait_until(lambda: link.read() or b"".join(mat.written).startswith(Asked.start_command))
-        mat.send(FrameEncoder(samples_per_frame=2)(np.arange(20.0)[:, None]))
-        assert wait_until(link.read)[0].samples[0] == 0
+        mat.send(encode(np.arange(20.0)[:, None]))
+        wait_until(lambda: only(Block, link.read()))
         link.close()
         link.open()
 

@@ -141,5 +141,7 @@ def test_the_recording_scores_against_its_own_ecg(strap, tmp_path):
         wait_until(lambda: len(strap.started) == 2)
         strap.send(sent)
         assert monitor.finish() == 0
-    print(score := bcgtui_json("score", path))
-    assert score["sensitivity"] > 0.95
+    (score,) = bcgtui_json("score", path)["detectors"]
+    assert min(score["sensitivity_percent"], score["predictivity_percent"]) > 95
+    # An ECG that was taken to run at 130 Hz would drift by 185 ms.
+    assert score["delay_sd_ms"] < 10

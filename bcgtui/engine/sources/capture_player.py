@@ -10,8 +10,9 @@ from pathlib import Path
 
 from bcgtui.engine.sources.acquisition import Acquisition, Arrival, LinkFault, Opened, Warned, now_s
 from bcgtui.engine.sources.capture_file import Entry, read_entries
+from bcgtui.engine.sources.link_items import LinkItem
 from bcgtui.registry import blaming
-from bcgtui_sdk import BcgtuiError, Block, DeviceError, EndOfInput, FileError, Gap, Link
+from bcgtui_sdk import BcgtuiError, Block, DeviceError, EndOfInput, FileError, Link
 from bcgtui_sdk.transports.stream import StreamLink, Transport, TransportEvent
 
 _MOST_WAITING = 256
@@ -72,7 +73,7 @@ class SavedBytes(Transport):
         return self._next
 
 
-class CapturePlayer(Acquisition[Link, Block | Gap]):
+class CapturePlayer(Acquisition[Link, LinkItem]):
     """Opens, reads and closes a link when the capture says so, and never by a watchdog."""
 
     def __init__(
@@ -91,7 +92,7 @@ class CapturePlayer(Acquisition[Link, Block | Gap]):
         self._speed = speed
         self._held_until_s = held_until_s
         self._is_measuring = measures_rate
-        self._held: list[Block | Gap] = []
+        self._held: list[LinkItem] = []
         self._start_s = now_s() - from_s
         self.played_s = self._start_s + from_s
         """How far it has got, by the clock of its arrivals."""
@@ -116,7 +117,7 @@ class CapturePlayer(Acquisition[Link, Block | Gap]):
                     device.open()
                     self._report(device, Opened())
                     while not stopping.is_set():
-                        self._held += device.read()
+                        self._held += [*device.read(), *device.take_remarks()]
                         if saved.time_s >= self._held_until_s:
                             self._release(device, saved.time_s)
                         self._pass_warnings(device)
@@ -153,5 +154,5 @@ class CapturePlayer(Acquisition[Link, Block | Gap]):
     def _release(self, link: Link, time_s: float) -> None:
         items, self._held = self._held, []
         if items:
-            self._is_measuring = False
+            self._is_measuring &= not any(isinstance(item, Block) for item in items)
             self._report(link, Arrival(items, self._start_s + time_s))

@@ -17,14 +17,14 @@ from bcgtui.engine.sources.acquisition import now_s
 from bcgtui.engine.sources.capture_file import Entry, Header, Kind, entry_line, header_line, without_passwords
 from bcgtui.engine.sources.capture_writer import CaptureWriter
 from bcgtui.engine.sources.feed import FeedItem
+from bcgtui.engine.sources.link_items import LinkItem
 from bcgtui.engine.sources.sensor_feed import SensorFeed
 from bcgtui.files.opening import other_parts
 from bcgtui.files.outputs import check_output
 from bcgtui.files.recording.target import START, expand, unused
-from bcgtui.registry import blaming
 from bcgtui.scoring.references.loading import split_reference
 from bcgtui.version import __version__
-from bcgtui_sdk import Block, DeviceError, EndOfInput, Gap, Link, Sensor, UsageError
+from bcgtui_sdk import DeviceError, EndOfInput, Link, Sensor, UsageError
 from bcgtui_sdk.options import format_options
 from bcgtui_sdk.transports.stream import StreamLink, Transport, TransportEvent
 
@@ -45,8 +45,6 @@ def stream_link(link: Link, sensor: Sensor, flag: str) -> StreamLink:
 class CapturingFeed(SensorFeed):
     def __init__(self, spec: RunSpec, name: str) -> None:
         super().__init__(spec)
-        with blaming("sensor", self._sensor.name):
-            stream_link(self._sensor.link(), self._sensor, "--capture")
         self._path = _checked_path(name, spec)
         self._capture: _Capture | None = None
         self._told = ""
@@ -67,8 +65,8 @@ class CapturingFeed(SensorFeed):
         link.transport = self._capture.tap = _Tap(link.transport, self._capture)
         return link
 
-    def poll(self) -> list[FeedItem]:
-        return super().poll() + self._news()
+    def poll(self, wait: bool = True) -> list[FeedItem]:
+        return super().poll(wait) + self._news()
 
     def close(self) -> list[FeedItem]:
         try:
@@ -80,7 +78,7 @@ class CapturingFeed(SensorFeed):
                 self._capture.close()
         return reports + self._news()
 
-    def _arrive(self, items: Sequence[Block | Gap], at_s: float) -> list[FeedItem]:
+    def _arrive(self, items: Sequence[LinkItem], at_s: float) -> list[FeedItem]:
         assert self._capture is not None
         return super()._arrive(items, self._capture.arrive(at_s, self._link))
 

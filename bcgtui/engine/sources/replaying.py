@@ -18,7 +18,7 @@ from bcgtui.engine.sources.capture_player import CapturePlayer, SavedBytes
 from bcgtui.engine.sources.capturing import stream_link
 from bcgtui.engine.sources.feed import FeedItem
 from bcgtui.engine.sources.sensor_feed import SensorFeed, make_sensor
-from bcgtui.registry import blaming, registry
+from bcgtui.registry import registry
 from bcgtui_sdk import Block, ClockPair, DeviceError, FileError, Gap, Link, Sensor, SourceInfo
 from bcgtui_sdk.options import describe_options, format_options
 
@@ -43,8 +43,6 @@ class ReplayFeed(SensorFeed):
         )
         self._limit_s = header.duration_s if is_as_live else None
         self._timeline = Timeline(())
-        with blaming("sensor", self._sensor.name):
-            stream_link(self._sensor.link(), self._sensor, "--replay")
 
     @property
     def _follows_clock(self) -> bool:
@@ -69,10 +67,10 @@ class ReplayFeed(SensorFeed):
         link.transport = SavedBytes()
         return link
 
-    def poll(self) -> list[FeedItem]:
+    def poll(self, wait: bool = True) -> list[FeedItem]:
         # The capture says when the link was lost. A pause in playing it is no loss.
         self._silent_s = 0.0
-        reports = list(self._as_live(super().poll()))
+        reports = list(self._as_live(super().poll(wait)))
         if self._player.damage and self.has_ended:
             if not reports:
                 raise self._player.damage
