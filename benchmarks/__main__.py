@@ -1,6 +1,6 @@
 """Prints the table of `docs/performance.md`, and exits with 1 if a target is missed.
 
-python -m benchmarks [offline] [live]
+python -m benchmarks [offline] [live] [review]
 """
 
 import os
@@ -8,9 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import live, offline
+from benchmarks import live, offline, review
 
-PARTS = {"offline": offline.rows, "live": live.rows}
+PARTS = {"offline": offline.rows, "live": live.rows, "review": review.rows}
 
 holds = True
 print("| Work | Measured | Figure | Target | |\n|---|---|---|---|---|")

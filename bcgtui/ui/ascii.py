@@ -12,7 +12,7 @@ from textual.filter import LineFilter
 
 from bcgtui.text import ASCII_BARS, BARS
 
-_SIGNS = dict(zip("╭╮╯╰─│▾▿◆░×·●▸…↕■" + BARS, "++++-|v?!/x.*>~^#" + ASCII_BARS, strict=True))
+_SIGNS = dict(zip("╭╮╯╰─│▾▿▴◆░×·●▸…↕■" + BARS, "++++-|v?^!/x.*>~^#" + ASCII_BARS, strict=True))
 # The index has one bit for each row of a braille cell that has a dot. Bit 0 is the top row.
 _BRAILLE_SIGNS = " '-'-:-|_:::.:||"
 _BRAILLE_ROWS = (0x09, 0x12, 0x24, 0xC0)

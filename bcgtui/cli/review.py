@@ -1,0 +1,106 @@
+"""`bcgtui review`"""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from pathlib import Path
+
+import click
+
+from bcgtui.cli import shared, streams, watching
+from bcgtui.registry import registry
+from bcgtui.review.editing import EditsFile
+from bcgtui.review.messages import Request
+from bcgtui.review.review import Review
+from bcgtui.scoring.edits import edits_path
+from bcgtui.text import counted, printable
+from bcgtui_sdk import FileError, UsageError
+
+
+@click.command("review", cls=shared.Command)
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--reference",
+    "ref",
+    metavar="REF",
+    help="A channel, a file, FILE:CHANNEL, or 'recorded'. Without it: the recording's own beats or ECG.",
+)
+@click.option(
+    "--edits",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Keep the edits in this file. Without it: NAME.edits.csv beside the recording.",
+)
+@click.option(
+    "--offset",
+    "offset_s",
+    type=shared.Number(),
+    metavar="S",
+    help="Add this to the reference's times, and estimate nothing. 0 for one clock.",
+)
+@shared.detector_option
+@shared.source_options
+@click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII alone.")
+def command(
+    file: Path,
+    ref: str | None,
+    edits: Path | None,
+    offset_s: float | None,
+    detector: str | None,
+    settings: dict[str, str],
+    rate_hz: float | None,
+    channels: tuple[str, ...],
+    ascii_only: bool,
+) -> None:
+    """Look through a recording, see where it disagrees with a reference, and correct its beats.
+
+    Each edit is saved at once in a small table. The recording is never changed. Press ? for the keys.
+    """
+    if not streams.can_show_screen():
+        raise UsageError(
+            "review needs a terminal. Over SSH, use ssh -t. With none, use: bcgtui score FILE --hindsight"
+        )
+    if not file.name:
+        raise FileError(f"{file} is a folder, not a recording. Name a file.")
+    request = Request(file, ref, detector, settings, rate_hz, channels, offset_s, tuple(registry().files))
+    try:
+        edits_file = EditsFile(edits or edits_path(file))
+    except FileError as error:
+        raise FileError(f"{error}\nIt was not changed. Correct it, or name another with --edits.") from error
+    with contextlib.closing(Review(request, edits_file)) as review:
+        _show(review, ascii_only or not streams.shows_unicode())
+    if failure := review.failure:
+        if streams.debugging():
+            streams.say(failure.traceback)
+        streams.say(f"Error: {failure.text}")
+        sys.exit(failure.exit_code)
+    with contextlib.suppress(OSError):
+        streams.write("\n".join(map(printable, _farewell(review))))
+
+
+def _show(review: Review, ascii_only: bool) -> None:
+    # Textual loads while the other process opens the recording.
+    from bcgtui.ui.review.app import ReviewApp
+
+    app = ReviewApp(review, ascii_only)
+
+    def interrupt() -> None:
+        app.interrupt()
+        watching.leave_soon(0)
+
+    watching._leave_on_hang_up()
+    watching.on_signals(interrupt, "SIGTERM", "SIGINT", "SIGHUP")
+    with streams.on_terminal():
+        app.show()
+    if app.return_code:
+        watching.leave(1)
+
+
+def _farewell(review: Review) -> list[str]:
+    file = review.file
+    lines = [f"{counted(len(file.edits), 'edit')} in {file.path}." if file.edits else "No edits."]
+    lines += [review.findings.problem] * bool(review.findings.problem)
+    return lines + [
+        text for purpose, command in review.commands() for text in (f"{purpose}:", f"  {command}")
+    ]

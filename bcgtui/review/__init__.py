@@ -1,0 +1,1 @@
+"""Hold what `bcgtui review` shows: traces, beats, scores and edits. Nothing here draws."""
