@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 
-from bcgtui.engine.messages import InternalEvent
+from bcgtui.engine.messages import InternalEvent, alert_text, link_name
 from bcgtui.quantities import Mean, Moment, episode_text, hrv_left_out, measure_rows, plotted, value_of
 from bcgtui.text import clock, dead_channels, figure, printable, spike_counts, table
 from bcgtui_sdk.events import (
+    Alert,
     EpisodeEvent,
     Event,
     GapEvent,
@@ -47,7 +48,9 @@ def plain_line(event: Event, start: Start | None = None) -> str | None:
         case MarkerEvent():
             text = f"marker {event.text}"
         case LinkEvent():
-            text = f"link {event.state}  {event.message}"
+            text = f"{link_name(event)} {event.state}  {event.message}"
+        case Alert():
+            text = alert_text(event)
         case Summary():
             return "\n".join(summary_lines(event, start))
         case _:

@@ -13,6 +13,8 @@ from bcgtui.config.about import check_about
 from bcgtui.config.plan import make_plan
 from bcgtui.config.profiles import load_profiles, profiles_path, save_profile, with_profile
 from bcgtui.config.spec import RunSpec
+from bcgtui.engine.run.alerts.command import check_command
+from bcgtui.engine.run.alerts.rules import parse_rules
 from bcgtui.engine.run.publishing import make_output
 from bcgtui.engine.service import directory
 from bcgtui.engine.sources.choice import make_feed
@@ -53,6 +55,8 @@ def save(name: str, force: bool, **asked: Any) -> None:
         spec = replace(spec, source=str(Path(spec.source).absolute()))
     check_about(spec.subject, spec.user_notes)
     make_plan(spec.detector, spec.settings)
+    parse_rules(spec.alerts, registry().measures)
+    check_command(spec.on_alert)
     if any(":" in url.partition("://")[2].rpartition("@")[0] for url in spec.publish):
         raise UsageError(
             "A profile never holds a password. Put it in the environment; see docs/publishing.md."

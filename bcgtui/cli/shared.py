@@ -152,7 +152,20 @@ def run_options(function: F) -> F:
         metavar="PROFILE",
         help="Record this device too. Its ECG is the reference. Repeat it for more.",
     )
-    function = others(about_options(function))
+    alert = click.option(
+        "--alert",
+        "alerts",
+        multiple=True,
+        metavar="RULE",
+        help="Raise an alert, as with 'heart_rate_bpm>120 for 20s', no-rate or out-of-bed. Repeat it for "
+        "more. Alerts are for a research recording. They are not medical alarms.",
+    )
+    on_alert = click.option(
+        "--on-alert",
+        metavar="COMMAND",
+        help="Run this when an alert is raised or cleared. It gets the event as JSON on its standard input.",
+    )
+    function = others(alert(on_alert(about_options(function))))
     return source_options(detector_option(emulate_option(body_options(record(reference(publish(function)))))))
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from bcgtui.cli import lines, streams
-from bcgtui.engine.messages import Command, Failure, Notice, Status
+from bcgtui.engine.messages import LAST_CALLS_S, Command, Failure, Notice, Status
 from bcgtui.engine.service.client import Client
 from bcgtui.text import rate_correction
 from bcgtui_sdk.events import Event, LinkEvent, Start, Summary
@@ -45,10 +45,12 @@ class Ending:
             elif isinstance(event, Start):
                 self.start = event
 
-    def wait_for(self, client: Client, wait_s: float) -> None:
-        """Listen until the run's process lets go."""
+    def wait_for(self, client: Client, wait_s: float, after_summary_s: float = 0.0) -> None:
+        """Listen until the run's process lets go. After its summary it may still call `--on-alert`."""
         deadline_s = time.monotonic() + wait_s
-        while time.monotonic() < deadline_s and (events := client.poll(0.05)) is not None:
+        while time.monotonic() < deadline_s + after_summary_s * bool(self.summary):
+            if (events := client.poll(0.05)) is None:
+                return
             self.note(events)
 
     def report(self) -> int:
@@ -125,7 +127,7 @@ def say_aside(event: Event, started: bool) -> None:
             streams.say(event.traceback)
         streams.say(event.text if event.level == "info" else f"Warning: {event.text}")
     elif isinstance(event, LinkEvent) and not started:
-        streams.say(event.message)
+        streams.say(f"{event.device}: {event.message or event.state}" if event.device else event.message)
 
 
 def show_screen(
@@ -164,7 +166,8 @@ def show_screen(
         streams.say(f"'{ending.name}' goes on. Return to it with: bcgtui attach {ending.name}")
         leave(0)
     client.send(Command("stop"))
-    ending.wait_for(client, _QUIT_S * 3)
+    # A run in this process ends with it, so its last calls of --on-alert need their time.
+    ending.wait_for(client, _QUIT_S * 3, LAST_CALLS_S * (owns_run and not can_detach))
     leave(ending.print_summary())
 
 

@@ -31,6 +31,8 @@ _KEYS: dict[str, tuple[str, type | tuple[type, ...]]] = {
     "record": ("record", str),
     "reference": ("reference", str),
     "publish": ("publish", list),
+    "alert": ("alerts", list),
+    "on_alert": ("on_alert", str),
     "subject": ("subject", str),
     "notes": ("user_notes", list),
 }
@@ -68,6 +70,7 @@ def with_profile(spec: RunSpec, typed: Container[str] = ()) -> RunSpec:
     added = {
         "settings": {**saved.settings, **spec.settings},
         "user_notes": saved.user_notes + spec.user_notes,
+        "alerts": tuple(dict.fromkeys(saved.alerts + spec.alerts)),
     }
     return replace(saved, **{**given, **added})
 
@@ -111,7 +114,7 @@ def _spec_of(name: str, table: Any) -> RunSpec:
                 f"{where} has an unknown key '{key}'. {suggest(key, _KEYS)} Options go under [{name}.set]."
             )
         field, kind = _KEYS[key]
-        if key == "notes" and isinstance(value, str):
+        if key in ("notes", "alert") and isinstance(value, str):
             value = [value]
         elif kind is list and isinstance(value, str):
             value = [each.strip() for each in value.split(",") if each.strip()]

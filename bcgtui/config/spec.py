@@ -30,6 +30,9 @@ class RunSpec:
     speed: float = 1.0
     name: str | None = None
     publish: tuple[str, ...] = ()
+    alerts: tuple[str, ...] = ()
+    """The user's rules."""
+    on_alert: str | None = None
     subject: str | None = None
     user_notes: tuple[str, ...] = ()
     plugin_files: tuple[str, ...] = ()

@@ -12,7 +12,16 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 from bcgtui.text import clock, figure, table
 from bcgtui_sdk import BcgtuiError
-from bcgtui_sdk.events import Alert, EpisodeEvent, Event, LinkState, RateSource, ReferenceTally, State
+from bcgtui_sdk.events import (
+    Alert,
+    EpisodeEvent,
+    Event,
+    LinkEvent,
+    LinkState,
+    RateSource,
+    ReferenceTally,
+    State,
+)
 
 if TYPE_CHECKING:
     from cattrs import Converter
@@ -38,6 +47,8 @@ Action: TypeAlias = Literal[
 ]
 
 LONGEST_MARKER = 100
+LAST_CALLS_S = 15.0
+"""How long a run that has ended may still wait for its `--on-alert` command."""
 
 
 @dataclass(frozen=True)
@@ -178,8 +189,18 @@ NO_VITALS = {"state": "no-signal", "heart_rate_bpm": None, "in_bed": None, "hear
 """What a status says when the last vitals no longer hold."""
 
 
+def alert_text(alert: Alert) -> str:
+    """Write a change as one line, for a log or a recording."""
+    return f"Alert {'raised' if alert.active else 'cleared'} ({alert.rule}): {alert.message}"
+
+
+def link_name(event: LinkEvent) -> str:
+    """Name a link, so that a further device's is not taken for the first one's."""
+    return f"link to {event.device}" if event.device else "link"
+
+
 def status_table(statuses: Sequence[Status]) -> list[str]:
-    """A line of headings, and one for each run."""
+    """Give a line of headings, and one for each run. The column of alerts is there only if there are any."""
     rows = [
         (
             each.name,
@@ -189,12 +210,15 @@ def status_table(statuses: Sequence[Status]) -> list[str]:
             figure(each.heart_rate_bpm, 0, "bpm"),
             "FAILED" if each.recording_problem else each.recording or "-",
             f"{each.source} (simulated)" if each.simulated else each.source,
+            ", ".join(alert.rule for alert in each.alerts) or "-",
         )
         if each.pid
-        else (each.name, "-", "NO ANSWER", "-", "-", "-", "-")
+        else (each.name, "-", "NO ANSWER", "-", "-", "-", "-", "-")
         for each in statuses
     ]
-    return table([("NAME", "TIME", "LINK", "STATE", "HEART", "RECORDING", "SOURCE"), *rows])
+    headings = "NAME", "TIME", "LINK", "STATE", "HEART", "RECORDING", "SOURCE", "ALERTS"
+    has_alerts = any(each.alerts for each in statuses)
+    return table([row if has_alerts else row[:-1] for row in (headings, *rows)])
 
 
 def encode(message: Event) -> bytes:

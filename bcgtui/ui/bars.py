@@ -1,4 +1,4 @@
-"""Draw the single lines around the views: the title, the views' names and the status."""
+"""Draw the single lines around the views: the title, the views' names, the alerts and the status."""
 
 from __future__ import annotations
 
@@ -6,11 +6,14 @@ from pathlib import PurePath
 
 from textual.strip import Strip
 
+from bcgtui.engine.messages import alert_text
 from bcgtui.text import clock
 from bcgtui.ui.colours import ALARM, BADGE, BOLD, FAINT, GREEN, OF_LEVEL, PLAIN, RED, WARNING
 from bcgtui.ui.lines import Part, first_that_fits, line, spread
 from bcgtui.ui.views import available
 from bcgtui.ui.widget import LineWidget
+
+_MOST_ALERT_ROWS = 3
 
 
 class Bar(LineWidget):
@@ -65,6 +68,29 @@ class ViewBar(Bar):
         return [spread(first_that_fits(width - max(5, right.cell_length), *choices), right, width)]
 
 
+class AlertBar(Bar):
+    """List the active alerts, with the newest one that is not acknowledged first. With none, it is hidden."""
+
+    DEFAULT_CSS = "AlertBar { display: none; }"
+
+    def redraw(self) -> None:
+        rows = min(len(self.model.status.alerts), _MOST_ALERT_ROWS if self.app.size.height >= 24 else 1)
+        if rows != (self.size.height if self.display else 0):
+            self.display, self.styles.height = bool(rows), max(1, rows)
+        super().redraw()
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        new = self.model.new_alerts
+        alerts = sorted(self.model.status.alerts, key=lambda each: each in new)[::-1]
+        lines = []
+        for row, alert in enumerate(alerts[:height], 1):
+            badge = (" ALERT ", ALARM) if alert in new else (" seen  ", WARNING + BADGE)
+            text = f" {clock(alert.time_s)} {alert.message}", RED if alert in new else WARNING
+            more = f" +{len(alerts) - height} more" if row == height < len(alerts) else ""
+            lines.append(spread(line(badge, text), line((more, BOLD)), width))
+        return lines
+
+
 class StatusBar(Bar):
     """Show the link, the lost samples and the newest entry of the log, or else what is wrong."""
 
@@ -90,6 +116,8 @@ class StatusBar(Bar):
             ]
         else:
             facts += [(f"link {status.link}", GREEN if status.link == "ok" else WARNING)]
+            for device, state in status.other_links.items():
+                facts += [(f"{device} {state}", GREEN if state == "ok" else WARNING)]
             if status.speed != 1:
                 facts += [(f"{status.speed:g}x real time" if status.speed else "full speed", BOLD)]
         if (rate_hz := status.measured_rate_hz) and status.rate_error:
@@ -100,6 +128,8 @@ class StatusBar(Bar):
         facts += [(f"{status.lost_samples:,} lost", WARNING if status.lost_samples else PLAIN)]
         if status.corrupt_frames:
             facts += [(f"{status.corrupt_frames:,} corrupt", WARNING)]
-        if news := next((each for each in reversed(self.model.log) if each.text != "link ok"), None):
+        # What stands on the screen already is no news.
+        shown = {"link ok", *map(alert_text, status.alerts)}
+        if news := next((each for each in reversed(self.model.log) if each.text not in shown), None):
             facts += [(f"{clock(news.time_s)} {news.text}", OF_LEVEL[news.level])]
         return facts

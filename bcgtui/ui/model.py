@@ -9,12 +9,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from bcgtui.engine.messages import Line, Notice, StageTrace, Status, Trace, Trend
+from bcgtui.engine.messages import Line, Notice, StageTrace, Status, Trace, Trend, alert_text, link_name
 from bcgtui.engine.run.history import RECENT_S
 from bcgtui.quantities import episode_text
 from bcgtui.ui.quantities import quantities_of
 from bcgtui_sdk import Channel, Floats
 from bcgtui_sdk.events import (
+    Alert,
     Beat,
     ChannelVitals,
     EpisodeEvent,
@@ -139,6 +140,11 @@ class Model:
             datetime.fromisoformat(start_time) + timedelta(seconds=self.status.time_s) if start_time else None
         )
 
+    @property
+    def new_alerts(self) -> list[Alert]:
+        """Return the active alerts that nobody has acknowledged."""
+        return [each for each in self.status.alerts if each.rule not in self.status.acknowledged]
+
     def channel_vitals(self, index: int) -> ChannelVitals | None:
         """Return the present figures of one channel."""
         vitals = self.current
@@ -199,7 +205,9 @@ class Model:
                 self._was_interrupted = True
                 self.log.append(Notice(time_s, f"gap of {duration_s:g} s: {cause}", "warning"))
             case LinkEvent(time_s, "lost", message):
-                self.lost_at_s = time_s
-                self.log.append(Notice(time_s, f"link lost: {message}", "warning"))
+                self.lost_at_s = self.lost_at_s if event.device else time_s
+                self.log.append(Notice(time_s, f"{link_name(event)} lost: {message}", "warning"))
             case LinkEvent(time_s, "ok", ""):
-                self.log.append(Notice(time_s, "link ok"))
+                self.log.append(Notice(time_s, f"{link_name(event)} ok"))
+            case Alert():
+                self.log.append(Notice(event.time_s, alert_text(event), "error" if event.active else "info"))

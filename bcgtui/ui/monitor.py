@@ -16,7 +16,7 @@ from textual.widgets import Footer, Label
 
 from bcgtui.engine.messages import LONGEST_MARKER, Action, Command
 from bcgtui.text import clock
-from bcgtui.ui.bars import StatusBar, TitleBar, ViewBar
+from bcgtui.ui.bars import AlertBar, StatusBar, TitleBar, ViewBar
 from bcgtui.ui.base import KeyScreen
 from bcgtui.ui.dialogs import Confirm, TextPrompt
 from bcgtui.ui.model import Model
@@ -24,11 +24,12 @@ from bcgtui.ui.settings import ZOOMS_S, ViewSettings
 from bcgtui.ui.tiles import Tiles
 from bcgtui.ui.views import ViewArea, available
 from bcgtui.ui.widget import RunWidget
-from bcgtui_sdk.events import Event
+from bcgtui_sdk.events import Alert, Event
 
 _SPEEDS = (0.25, 0.5, 1, 2, 5, 10, 30, 100)
 # A status names a new recording only after its first samples are written.
 _RECORDING_STARTS_S = 2.0
+_RING_EVERY_S = 30.0
 _NoFooter = partial(Binding, show=False)
 
 
@@ -45,7 +46,8 @@ class MonitorScreen(KeyScreen):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q", "stop", "quit", tooltip="stop the run and quit"),
         Binding("q", "leave", "leave", tooltip="leave; the run goes on"),
-        _NoFooter("Q", "stop_now", tooltip="stop the run and quit, with no question"),
+        _NoFooter("Q", "stop_any", tooltip="stop the run and quit, also after attach"),
+        Binding("a", "acknowledge", "alert seen", tooltip="acknowledge alerts (not medical alarms)"),
         Binding("p", "play('pause')", "pause", tooltip="pause, or go on"),
         Binding("left", "play('seek', -10)", "seek", key_display="< >", tooltip="go 10 s back or forward"),
         _NoFooter("less_than_sign", "play('seek', -10)"),
@@ -113,13 +115,20 @@ class MonitorScreen(KeyScreen):
         self._view_area = ViewArea(model, settings)
         self._start = model.start
         self._record_key_at_s = -math.inf
+        self._rung: list[Alert] = []
+        self._rung_at_s = -math.inf
 
     def compose(self) -> ComposeResult:
         yield Label("Enlarge to 60x20", id="enlarge")
         # Textual renders all the widgets of a container that has changed, so the still parts have their own.
         yield VerticalGroup(*(kind(self.model, self.settings) for kind in (TitleBar, Tiles, ViewBar)))
         yield self._view_area
-        yield VerticalGroup(StatusBar(self.model, self.settings), Footer(compact=True))
+        bars = (kind(self.model, self.settings) for kind in (AlertBar, StatusBar))
+        yield VerticalGroup(*bars, Footer(compact=True))
+
+    def on_mount(self) -> None:
+        # Under a dialog nothing is drawn while the vitals stand still, as they do when the link is lost.
+        self.set_interval(1, self._ring)
 
     def on_resize(self) -> None:
         self.refresh_bindings()
@@ -133,9 +142,21 @@ class MonitorScreen(KeyScreen):
         if self.model.start is not self._start:
             self._start = self.model.start
             self.refresh_bindings()
+        self._ring()
         for widget in self.walk_children(RunWidget):
             if events is None or any(map(widget.is_changed_by, events)):
                 widget.redraw()
+
+    def _ring(self) -> None:
+        """Ring the bell for a new alert, and again from time to time until it is acknowledged."""
+        new, rung, self._rung = self.model.new_alerts, self._rung, self.model.new_alerts
+        if bool(new) != bool(rung):
+            self.refresh_bindings()
+        # A run that does not answer could not take the acknowledgement.
+        is_due = time.monotonic() - self._rung_at_s >= _RING_EVERY_S and not self.model.is_silent
+        if any(is_due or each not in rung for each in new):
+            self._rung_at_s = time.monotonic()
+            self.app.bell()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         is_file = self.model.start is not None and not self.model.start.live
@@ -143,6 +164,7 @@ class MonitorScreen(KeyScreen):
             "stop": self.owns_run,
             "leave": not self.owns_run,
             "background": self._can_detach or not self.owns_run,
+            "acknowledge": bool(self.model.new_alerts),
             "play": is_file,
             "speed": is_file,
             "leave_out": len(self.model.channels) > 1,
@@ -160,6 +182,8 @@ class MonitorScreen(KeyScreen):
         else:
             self.action_stop_now()
 
+    action_stop_any = action_stop
+
     def action_stop_now(self) -> None:
         self.app.exit(True)
 
@@ -167,6 +191,11 @@ class MonitorScreen(KeyScreen):
         self.app.exit(False)
 
     action_background = action_leave
+
+    def action_acknowledge(self) -> None:
+        # By name, so that one that the screen has not shown yet stays new.
+        for alert in self.model.new_alerts:
+            self._send(Command("acknowledge", alert.rule))
 
     def action_record(self) -> None:
         if self.model.status.recording:

@@ -123,6 +123,8 @@ def test_a_monitor_that_records_outlives_a_hang_up_and_attach_brings_it_back(tmp
             with Terminal("attach") as again:
                 again.wait_for("REC", "link ok")
                 again.type("Q")
+                again.wait_for("End the recording and quit?")
+                again.type("y")
                 assert again.finish() == 0
             wait_until(lambda: terminal.process.poll() is not None)
     values = time_line(path)[:, 0]

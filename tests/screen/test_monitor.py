@@ -12,6 +12,7 @@ from rich.cells import cell_len
 from textual.geometry import Region
 
 import bcgtui.ui
+from bcgtui.cli.lines import plain_line
 from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Command, Notice, StageTrace, Status, Trace, decode, encode, status_table
 from bcgtui.engine.run.run import Run
@@ -25,10 +26,12 @@ from bcgtui.ui.views import VIEWS, available
 from bcgtui.ui.views.lanes import Lane, scale_of
 from bcgtui.ui.views.traces import Sweep
 from bcgtui_sdk.events import (
+    Alert,
     Beat,
     Episode,
     EpisodeEvent,
     GapEvent,
+    LinkEvent,
     MarkerEvent,
     Quantity,
     Start,
@@ -303,7 +306,8 @@ def test_the_footer_cuts_no_key_in_two(events):
 
 
 @pytest.mark.parametrize(
-    ("key", "commands", "result"), [("r", 1, None), ("d", 1, None), ("q", 0, True), ("ctrl+q", 0, True)]
+    ("key", "commands", "result"),
+    [("r", 1, None), ("d", 1, None), ("q", 0, True), ("Q", 0, True), ("ctrl+q", 0, True)],
 )
 def test_no_single_key_ends_a_recording_or_switches_the_detector(events, key, commands, result):
     recording = [*events, last(Status, events, recording="night.edf")]
@@ -484,3 +488,38 @@ def test_quantities_that_do_not_fit_are_counted_and_the_trend_scrolls_to_them(ei
     tiles, first, scrolled = frames(eight_more, "7", "down " * 12, size=(60, 20))
     assert tiles.has("2 more: see trend")
     assert [each.has(r"[b]7\x1b, ms") for each in (first, scrolled)] == [False, True]
+
+
+def test_an_alert_shows_in_words_and_colour_and_rings_until_it_is_acknowledged(events, monkeypatch):
+    rings = []
+    monkeypatch.setattr(MonitorApp, "bell", lambda _: rings.append(1))
+    old, new = Alert(5, "no-rate", True, "No rate."), Alert(9, "x>1", True, "[b]Too\x1b high.")
+    quiet = last(Status, events, alerts=(old,), acknowledged=(old.rule,))
+    loud = replace(quiet, alerts=(old, new))
+    counts = []
+
+    def count(app):
+        counts.append(len(rings))
+
+    def wait(app):
+        app.monitor._rung_at_s -= 60
+
+    steps = count, [new, loud], [], count, wait, [], count, "a", [replace(quiet, alerts=())], "a", count
+    shown = frames([*events, quiet], *steps)
+    assert counts == [0, 1, 2, 2]
+    assert [line.split() for line in shown[3].lines[-4:-2]] == [
+        ["ALERT", "00:00:09", "[b]Too\\x1b", "high."],
+        ["seen", "00:00:05", "No", "rate."],
+    ]
+    assert any(each.style.color.name == "red" for each in shown[3].strips[-4] if "ALERT" in each.text)
+    assert [shown[at].has("a alert seen") for at in (1, 4, -1)] == [False, True, False]
+    assert shown[-1].sent == [Command("acknowledge", "x>1")]
+    assert not shown[-1].has("No rate.")
+
+
+def test_the_link_of_a_further_device_is_not_taken_for_the_first_ones(events):
+    lost = LinkEvent(30, "lost", "Unplugged.", device="ecg")
+    shown = frame([*events, lost, last(Status, events, other_links={"ecg": "lost"})], size=(120, 24))
+    assert shown.has("link ok · ecg lost", "link to ecg lost")
+    assert model_of([*events, lost]).lost_at_s == 0
+    assert plain_line(lost) == "00:00:30  link to ecg lost  Unplugged."

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from queue import SimpleQueue
 from typing import Any, TypeAlias
@@ -22,6 +24,10 @@ from bcgtui.scoring.references.loading import ecg_detector_name
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, Stage
 from bcgtui_sdk.events import Beat, Event, Summary, Vitals
 from bcgtui_sdk.presence.warm_up import warm_up
+
+_HUNG_S = 20.0
+# After an install, the first seconds also compile the trackers. On a small computer that takes minutes.
+_HUNG_WHILE_COLD_S = 600.0
 
 
 @dataclass(frozen=True)
@@ -61,9 +67,24 @@ class Analysis:
         self._kept_beats = 0
         self._is_broken = self._is_abandoned = False
         self._sending = threading.Lock()
+        self._due_at_s = math.inf
 
-    def start(self, publishers: Sequence[Publisher]) -> None:
-        self._publishers = publishers
+    @property
+    def is_hung(self) -> bool:
+        """Say whether the task in hand has taken too long. Any thread may ask."""
+        return time.monotonic() > self._due_at_s
+
+    @property
+    def stall(self) -> str:
+        """Say why it gives no vitals or no beats, if it is at fault. Any thread may ask."""
+        if self._is_broken or self.is_hung:
+            return "The analysis has stopped."
+        is_set_aside = isinstance(self._guard, Watchdog) and self._guard.is_hung("detector", self._detector)
+        return f"The detector '{self._detector}' does not answer." * is_set_aside
+
+    def start(self, publishers: Sequence[Publisher], judge: Callable[[Sequence[Event]], None]) -> None:
+        """Start the thread. `judge` gets all events, after they were sent."""
+        self._publishers, self._judge = publishers, judge
         # From this thread, so that it is ahead of all that the run sends past the queue.
         self._do(self.start_event)
         self.thread = threading.Thread(target=self._run, name="analyse", daemon=True)
@@ -81,15 +102,20 @@ class Analysis:
 
     def _run(self) -> None:
         is_cold = self._live
-        while (task := self.tasks.get()) is not None and not self._is_abandoned:
-            self._do(task)
+        while not self._is_abandoned:
+            task = self.tasks.get()
+            self._due_at_s = time.monotonic() + (_HUNG_WHILE_COLD_S if is_cold else _HUNG_S)
+            if not self._is_abandoned:
+                self._do(task)
+            if task is None:
+                break
             if is_cold and self.pipeline.time_s >= 1:
                 # After an install this compiles for some seconds, while there is no rate to show anyway.
                 is_cold = False
                 with contextlib.suppress(Exception):  # the pipeline will meet the same fault, and report it
                     warm_up()
-        if not self._is_abandoned:
-            self._do(None)
+            self._due_at_s = math.inf
+        self._due_at_s = math.inf
         if isinstance(self._guard, Watchdog):
             self._guard.close()
 
@@ -110,6 +136,7 @@ class Analysis:
                 for publisher in self._publishers:
                     for message in (task, *public) if isinstance(task, Block | Gap) else public:
                         publisher.offer(message)
+                self._judge(public)
 
     def _analyse(self, task: Item | Plan | LeaveOut | None) -> list[Event]:
         if isinstance(task, Plan):

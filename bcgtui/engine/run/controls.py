@@ -59,6 +59,8 @@ class Controls:
             case "seek" if isinstance(feed, FileFeed):
                 if command.number < 0 and (run.recording.is_on or run.spec.publish):
                     raise UsageError("Cannot go back while recording or publishing.")
+                if command.number < 0 and run.spec.on_alert:
+                    raise UsageError("Cannot go back with --on-alert, which would be called again.")
                 feed.seek(command.number)
 
     def _switch_detector(self, name: str, analysis: Analysis) -> None:

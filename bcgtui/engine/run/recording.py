@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import re
+import shutil
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from queue import SimpleQueue
@@ -14,6 +18,7 @@ from bcgtui.engine.run.awake import keep_awake
 from bcgtui.engine.sources.feed import Feed
 from bcgtui.files.opening import other_parts
 from bcgtui.files.outputs import check_output
+from bcgtui.files.recording.formats import bytes_a_second
 from bcgtui.files.recording.originals import Original
 from bcgtui.files.recording.recorder import Recorder, RecordingFailed
 from bcgtui.files.recording.target import ANY_SUFFIX, check_target
@@ -23,6 +28,7 @@ from bcgtui_sdk import BcgtuiError, Block, Item, SourceInfo, UsageError
 _SLOW_ITEMS = 150  # About 15 s of a live run.
 _MOST_WAITING_BYTES = 1 << 29
 _ITEM_BYTES = 300
+_ROOM_EVERY_S = 2.0
 
 
 def check_recording(spec: RunSpec, feed: Feed) -> str:
@@ -53,8 +59,11 @@ class Recording:
         self._is_over = threading.Event()
         self._is_over.set()
         self._put_bytes = self._written_bytes = 0
-        self._is_slow = False
+        self.is_slow = False
         self.problem = ""
+        self.free_bytes: int | None = None
+        """On the recording's disk. The writing thread asks for it, since a disk may not answer."""
+        self.bytes_a_second = 0.0
 
     @property
     def is_on(self) -> bool:
@@ -86,7 +95,7 @@ class Recording:
             )
         )
         self._items, self._is_over, self.problem = SimpleQueue(), threading.Event(), ""
-        self._put_bytes = self._written_bytes
+        self._put_bytes, self.free_bytes, self._channels = self._written_bytes, None, info.channels
 
     def toggle(self, info: SourceInfo, time_s: float) -> None:
         """End the recording, or start one with a name of our own in the narrowest format that fits."""
@@ -112,9 +121,9 @@ class Recording:
             return
         self._put_bytes += _size_bytes(item)
         self._items.put(item)
-        self._is_slow &= self.backlog > 1
-        if self._is_live and self.backlog > _SLOW_ITEMS and not self._is_slow:
-            self._is_slow = True
+        self.is_slow &= self.backlog > 1
+        if self._is_live and self.backlog > _SLOW_ITEMS and not self.is_slow:
+            self.is_slow = True
             self._notify("The disk is slow. Samples wait in memory, and none is lost so far.", "warning")
         if self._put_bytes - self._written_bytes > _MOST_WAITING_BYTES:
             self._end()
@@ -146,17 +155,26 @@ class Recording:
     def _run(
         self, recorder: Recorder, items: SimpleQueue[Item | Original | None], is_over: threading.Event
     ) -> None:
+        asked_at_s = -math.inf
         try:
             while (item := items.get()) is not None:
                 recorder.write(item)
                 self._written_bytes += _size_bytes(item)
                 recorder.sync_if_due()
+                if time.monotonic() - asked_at_s >= _ROOM_EVERY_S:
+                    asked_at_s = time.monotonic()
+                    self._measure_room(recorder.paths[-1])
             recorder.close()
         except Exception as error:
             is_over.set()
             fault = RecordingFailed(f"Recording stopped: {error!r}. Add --debug, and report it.")
             fault.__cause__ = error
             self._give_up(error if isinstance(error, RecordingFailed) else fault)
+
+    def _measure_room(self, path: Path) -> None:
+        self.bytes_a_second = bytes_a_second(path.suffix.lower(), self._channels)
+        with contextlib.suppress(OSError):
+            self.free_bytes = shutil.disk_usage(path.parent).free
 
     def _end(self) -> None:
         self._items.put(None)

@@ -18,6 +18,8 @@ from bcgtui.config.about import check_about, with_about
 from bcgtui.config.plan import make_plan
 from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import NO_VITALS, Command, Failure, Level, Notice, Status
+from bcgtui.engine.run.alerts.dispatch import Alerts
+from bcgtui.engine.run.alerts.health import Health
 from bcgtui.engine.run.analysis import Analysis, LeaveOut
 from bcgtui.engine.run.controls import Controls
 from bcgtui.engine.run.hub import Hub
@@ -29,11 +31,10 @@ from bcgtui.engine.sources.references import choose_reference
 from bcgtui.files.recording.originals import Original
 from bcgtui.registry import registry
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, UsageError
-from bcgtui_sdk.events import Event, LinkEvent, RecordingEvent, Summary, Vitals
+from bcgtui_sdk.events import Alert, Event, LinkEvent, RecordingEvent, Summary, Vitals
 
 _STATUS_EVERY_S = 0.5
 _QUIT_WAIT_S = 0.6
-_HUNG_S = 20.0
 _STALE_S = 5.0
 _PUBLISH_WAIT_S = 0.5
 # How far a source that can wait, such as a file, may get ahead of the analysis and of the printing.
@@ -42,6 +43,7 @@ _MOST_TASKS = 200
 _MOST_UNPRINTED = 500
 # About ten minutes of a live run. Past it the analysis skips ahead, and memory stays flat.
 _MOST_BEHIND = 6000
+_STALLED_BEHIND = _MOST_BEHIND // 2
 _SKIPPED = "the analysis fell behind; the recording is whole"
 
 
@@ -55,6 +57,7 @@ class Run:
         self.failure: Failure | None = None
         self.was_stopped = False
         self.spec = spec
+        self._alerts = Alerts(spec, name, self._send_alert, lambda text: self._notify_now(text, "warning"))
         self.feed = feed = make_all_feeds(spec)
         self._name = name
         plan = make_plan(spec.detector, spec.settings, spec.channels, feed.expected.settings).for_file()
@@ -76,6 +79,7 @@ class Run:
         self._status_at_s = 0.0
         self._skipped_from_s: list[float] = []
         self._told_stale_s = 0
+        self._link_messages: dict[str, str] = {}
         self._told_recording: tuple[str | None, str] = None, ""
         self._thread = threading.Thread(target=self._run, name="run", daemon=True)
 
@@ -95,10 +99,15 @@ class Run:
         self._thread.start()
 
     def send(self, command: Command) -> None:
-        """Queue a command. This is safe from any thread, and from a signal handler."""
+        """Queue a command. This is safe from any thread, and for `stop` also from a signal handler."""
         self.was_stopped |= command.action == "stop"
+        if command.action == "acknowledge":
+            # Not queued: a link that never gave a sample has an alert too.
+            for rule in self._alerts.acknowledge(command.text):
+                self._notify_now(f"Alert acknowledged ({rule})")
+            self._status_at_s = 0.0
         # Before the first sample, no screen can tell that `r` would end a recording, and so none asks.
-        if not (command.action == "record" and self._analysis is None and self.spec.record):
+        elif not (command.action == "record" and self._analysis is None and self.spec.record):
             self._commands.put(command)
 
     def wait(self, wait_s: float | None = None) -> bool:
@@ -148,6 +157,7 @@ class Run:
             self.error, self.failure = error, Failure.of(error)
         try:
             self._finish()
+            self._alerts.close()
         finally:
             self.hub.close()
 
@@ -161,6 +171,7 @@ class Run:
             self._analysis.pipeline.pace = self._reference.pace = self.feed.pace
         self._tell_of_recording()
         if time.monotonic() - self._status_at_s >= _STATUS_EVERY_S:
+            self._judge_health()
             self._publish_status()
 
     def _samples_left(self, group: int) -> float:
@@ -190,6 +201,7 @@ class Run:
             elif isinstance(report, Event):
                 self._tell(report)
                 if isinstance(report, LinkEvent):
+                    self._link_messages[report.device] = report.message
                     self._status_at_s = 0.0
             elif isinstance(report, Original):
                 self.recording.write(report)
@@ -210,7 +222,7 @@ class Run:
         before, analysis = self._analysis, self._new_analysis(info)
         if before:
             before.abandon()
-        analysis.start(self._publishers)
+        analysis.start(self._publishers, self._alerts.judge_events)
         self._analysis, self._timeline, self._skipped_from_s = analysis, Timeline(info.channels), []
         self._reference.open()
         if self._controls.left_out:
@@ -223,8 +235,15 @@ class Run:
                 self.notify(self._space_warning, "warning")
 
     def _finish(self) -> None:
-        self._tell_of_recording()
-        self.recording.stop()
+        try:
+            self._judge_health()
+            # The last alerts belong in the recording. But whoever asks to stop may not wait for long.
+            if self._analysis and self.recording.is_on and not self.was_stopped:
+                self._wait_for(self._analysis)
+            self._record_alerts()
+            self._tell_of_recording()
+        finally:
+            self.recording.stop()
         self._tell_of_recording()
         self._reference.close()
         if self._analysis is None and self.failure is None and self.feed.expected.channels:
@@ -232,29 +251,33 @@ class Run:
                 self._new_analysis(self.feed.expected),
                 Timeline(self.feed.expected.channels),
             )
-            self._analysis.start(self._publishers)
+            self._analysis.start(self._publishers, self._alerts.judge_events)
         if self._analysis:
             self._end(self._analysis)
-        # Ahead of the status, which `--detach` would take for a run that has started well.
-        self.hub.publish([self.failure] if self.failure else [])
+        if self.failure:
+            self._alerts.tell_of_failure(self.failure.text, self.time_s)
+            # Ahead of the status, which `--detach` would take for a run that has started well.
+            self.hub.publish([self.failure])
         self._publish_status()
         if self._analysis or not self.failure:
             self.hub.publish([self._summary()])
 
     def _end(self, analysis: Analysis) -> None:
-        """Let a file be analysed to its end. Nobody waits who asks to stop, or for a live run that hangs."""
-        analysis.tasks.put(None)
-        backlog, changed_at_s = -1, 0.0
-        analysis.thread.join(_QUIT_WAIT_S)
-        while analysis.thread.is_alive():
-            if backlog != analysis.tasks.qsize():
-                backlog, changed_at_s = analysis.tasks.qsize(), time.monotonic()
-            if self.was_stopped or (self.feed.live and time.monotonic() - changed_at_s > _HUNG_S):
-                analysis.abandon()
+        if not self._wait_for(analysis):
+            analysis.abandon()
+            if self.feed.live:
                 text = "The analysis did not finish, so the summary's vitals cover only part of the run."
-                self.hub.publish([Notice(self.time_s, text, "warning")] * self.feed.live)
-                return
+                self._notify_now(text, "warning")
+
+    def _wait_for(self, analysis: Analysis) -> bool:
+        """Say whether the analysis finishes. Nobody waits who asks to stop, or for a live run that hangs."""
+        analysis.tasks.put(None)
+        while True:
             analysis.thread.join(_QUIT_WAIT_S)
+            if not analysis.thread.is_alive():
+                return True
+            if self.was_stopped or (self.feed.live and analysis.is_hung):
+                return False
 
     def _summary(self) -> Summary:
         status: dict[str, Any] = self.feed.status()
@@ -302,8 +325,44 @@ class Run:
             recording=self.recording.path,
             recording_problem=self.recording.problem,
             **known,
+            **self._alerts.status(),
         )
         self.hub.publish([status])
+
+    def _judge_health(self) -> None:
+        known: dict[str, Any] = self.feed.status()
+        states = {"": known["link"], **known.get("other_links", {})} if self.feed.live else {}
+        health = Health(
+            links={name: (state, self._link_messages.get(name, "")) for name, state in states.items()},
+            is_recording=self.recording.path is not None,
+            recording_problem=self.recording.problem,
+            free_bytes=self.recording.free_bytes,
+            bytes_a_second=self.recording.bytes_a_second,
+            is_disk_slow=self.recording.is_slow,
+            stall=self._stall(),
+        )
+        self._alerts.judge_health(health, self.time_s)
+        self._record_alerts()
+
+    def _stall(self) -> str:
+        if self._analysis is None or not self.feed.live:
+            return ""
+        is_behind = self._is_real_time and self._analysis.tasks.qsize() > _STALLED_BEHIND
+        return self._analysis.stall or "The analysis is minutes behind the signal." * is_behind
+
+    def _record_alerts(self) -> None:
+        """Annotate the recording, from the thread that feeds it. Early alerts wait for it to start."""
+        for marker in self._alerts.take_markers() if self._analysis else ():
+            self.recording.write(marker)
+
+    def _send_alert(self, alert: Alert) -> None:
+        self.hub.publish([alert])
+        self._offer(alert)
+        self._status_at_s = 0.0
+
+    def _notify_now(self, text: str, level: Level = "info") -> None:
+        """Send a notice past the queue of the analysis, which may be stalled."""
+        self.hub.publish([Notice(self.time_s, text, level)])
 
     def _tell_of_recording(self) -> None:
         """Tell the outputs of a change. Screens have the status, and scripts the summary."""

@@ -42,6 +42,10 @@ class Watchdog(Guard):
             f"The {kind} '{name}' gave no answer for {HUNG_S} s. The run goes on without it. Tell its author."
         )
 
+    def is_hung(self, kind: str, name: str) -> bool:
+        """Say whether a plugin is set aside now. Any thread may ask."""
+        return (kind, name) in self._hung
+
     def has_returned(self, kind: str, name: str) -> bool:
         """Say, once, whether a plugin that hung has answered after all."""
         future = self._hung.get((kind, name))

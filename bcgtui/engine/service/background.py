@@ -13,11 +13,11 @@ import sys
 from pathlib import Path
 
 from bcgtui.config.spec import RunSpec
-from bcgtui.engine.messages import Command, Failure, Notice, encode, from_json
+from bcgtui.engine.messages import Command, Failure, Notice, alert_text, encode, from_json, link_name
 from bcgtui.engine.service import directory
 from bcgtui.engine.service.client import LocalClient, SocketClient
 from bcgtui.text import printable
-from bcgtui_sdk.events import Event, GapEvent, LinkEvent, to_json
+from bcgtui_sdk.events import Alert, Event, GapEvent, LinkEvent, to_json
 
 _LOGGED_GAP_S = 1.0  # A bad cable makes thousands of shorter ones.
 
@@ -97,7 +97,9 @@ def _log(event: Event) -> None:
         text = f"{printable(event.text)}\n{event.traceback}".rstrip()
         logger.log(logging.WARNING if is_warning else logging.ERROR, text)
     elif isinstance(event, LinkEvent) and event.state == "lost":
-        logger.warning("The link was lost. %s", printable(event.message))
+        logger.warning("The %s was lost. %s", printable(link_name(event)), printable(event.message))
+    elif isinstance(event, Alert):
+        logger.warning("%s", printable(alert_text(event)))
     elif isinstance(event, GapEvent) and event.duration_s >= _LOGGED_GAP_S:
         logger.warning("A gap of %g s has ended: %s", event.duration_s, printable(event.cause))
 

@@ -90,7 +90,12 @@ def statuses() -> list[Status]:
     found = []
     for name in directory.running():
         with contextlib.suppress(UsageError), contextlib.closing(connect(name)) as client:
-            client.send(Command("status"))
-            answers = [each for each in client.poll(2.0) or () if isinstance(each, Status) and each.name]
-            found.append(replace(answers[0], name=name) if answers else Status(name=name))
+            status = ask_status(client)
+            found.append(replace(status, name=name) if status and status.name else Status(name=name))
     return found
+
+
+def ask_status(client: Client) -> Status | None:
+    """Ask a run how it stands. An answer also shows that it got the commands before."""
+    client.send(Command("status"))
+    return next((each for each in client.poll(2.0) or () if isinstance(each, Status)), None)
