@@ -212,3 +212,12 @@ def test_a_bad_rule_is_refused_before_anything_is_saved_or_started(start):
     assert "heart_rate_bpm" in bcgtui(*start.split(), "--alert", "pulse>1", expect=2).stderr
     assert not profiles_path().exists()
     wait_until(lambda: not directory.running())
+
+
+def test_a_marker_from_a_screen_that_lags_is_kept_in_a_recording_that_just_began():
+    with Watched(emulate=True, speed=10) as bed:
+        wait_until(lambda: bed.run.time_s > 1)
+        bed.run.send(Command("record"))
+        bed.run.send(Command("mark", "late", 0.5))
+        path = wait_until(lambda: bed.run.hub.status.recording)
+    assert [each.text for each in markers(path)] == ["late"]

@@ -43,7 +43,9 @@ class Controls:
             case "mark":
                 # The moment of the key, not that at which the typing ended.
                 time_s = command.number if 0 < command.number < run.time_s else run.time_s
-                run.take(Marker(round(time_s, 4), command.text[:LONGEST_MARKER]))
+                # A screen that lags may name a time before the recording, which would leave the marker out.
+                first_s = run.recording.origin_s if run.recording.is_on else 0.0
+                run.take(Marker(max(round(time_s, 4), first_s), command.text[:LONGEST_MARKER]))
                 if not run.recording.is_on:
                     run.notify("This marker is not saved, because nothing is being recorded.", "warning")
             case "record":

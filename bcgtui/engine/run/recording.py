@@ -64,6 +64,8 @@ class Recording:
         self.free_bytes: int | None = None
         """On the recording's disk. The writing thread asks for it, since a disk may not answer."""
         self.bytes_a_second = 0.0
+        self.origin_s = 0.0
+        """The run's time at which the newest recording began."""
 
     @property
     def is_on(self) -> bool:
@@ -96,6 +98,7 @@ class Recording:
         )
         self._items, self._is_over, self.problem = SimpleQueue(), threading.Event(), ""
         self._put_bytes, self.free_bytes, self._channels = self._written_bytes, None, info.channels
+        self.origin_s = origin_s
 
     def toggle(self, info: SourceInfo, time_s: float) -> None:
         """End the recording, or start one with a name of our own in the narrowest format that fits."""
