@@ -18,7 +18,7 @@ LEAST_CONFIDENCE = 0.5
 # A missed beat doubles an interval and a false one splits it. A steady heart strays far less.
 _RHYTHM_TOLERANCE = 0.25
 _LEAST_INTERVALS = 3
-_LEAST_TRUSTED_S = 4.5
+LEAST_TRUSTED_S = 4.5
 _MOST_DOUBT = 0.03  # The standard error of a rate, as a share.
 _SWING_INTERVALS = 40  # How many say how much the rate swings.
 _FEW_MISSING = 0.3  # As a share of the window. So few cannot move the mean far.
@@ -69,7 +69,7 @@ class Heart:
         if not self._recent or now_s - self._recent[-1].time_s > latency_s + LONGEST_INTERVAL_S + 1:
             return None
         intervals_s = [beat.interval_s for beat in self._recent if beat.interval_s]
-        if len(intervals_s) < _LEAST_INTERVALS or sum(intervals_s) < _LEAST_TRUSTED_S:
+        if len(intervals_s) < _LEAST_INTERVALS or sum(intervals_s) < LEAST_TRUSTED_S:
             return None
         used_s = intervals_s[-(last_intervals or 0) :]
         return Rate(

@@ -75,8 +75,10 @@ def _lines(path: Path) -> dict[int, str]:
         text = "".join(Text(path).pieces())
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from error
-    numbered = enumerate(text.replace("\xa0", " ").split("\n"), 1)
-    return {at: line for at, line in numbered if line.strip(_DELIMITERS + '"') and not cells.is_comment(line)}
+    numbered = enumerate(text.split("\n"), 1)
+    return {
+        at: line for at, line in numbered if line.strip(_DELIMITERS + '"\xa0') and not cells.is_comment(line)
+    }
 
 
 def _heading(path: Path, lines: dict[int, str]) -> tuple[int, str, Sequence[str]]:

@@ -115,21 +115,22 @@ def test_mending_a_missed_a_false_and_a_misplaced_beat_gives_the_true_intervals(
 
 def test_added_beats_give_a_rate_where_there_was_none_but_no_interval_across_a_gap(tmp_path):
     true_s = wavy(200).round(4)
-    found = listed(tmp_path, np.delete(true_s, range(100, 104)))
+    found = listed(tmp_path, np.delete(true_s, range(100, 106)))
     found = replace(
         found,
         vitals=tuple(
             replace(each, state="noisy", heart_rate_bpm=None, heart_rate_from=None) for each in found.vitals
         ),
     )
-    edits = [Edit("add", each) for each in true_s[100:104]]
+    edits = [Edit("add", each) for each in true_s[100:106]]
     shown = {
         each.time_s: each.heart_rate_bpm
         for each in apply_edits(found, edits, ()).vitals
         if each.heart_rate_bpm
     }
-    assert true_s[100] < min(shown) < max(shown) < true_s[104] + 12
+    assert true_s[100] < min(shown) < max(shown) < true_s[106] + 8
     assert list(shown.values()) == pytest.approx([60 / 0.9] * len(shown), abs=1)
+    assert apply_edits(found, edits[:1], ()).summary.heart_rate_bpm is None, "one beat is no evidence"
     lossy = replace(found, gaps=(GapEvent(true_s[101] + 0.2, 0.3, "lost"),))
     assert [bool(each.interval_s) for each in edit_beats(lossy, edits).beats[101:104]] == [True, False, True]
 

@@ -32,6 +32,7 @@ def test_edits_lie_beside_the_recording(name):
             'Bed 3\n\nwhy,end_s,time_s,action\n"é, 2",120.5,100,exclude\n,,5.123,add\n,,"1,234.25",delete',
             "cp1252",
         ),
+        ("action;time_s;end_s\nexclude;100;120,5\nadd;5,123\ndelete;1\xa0234,25\n", "utf-8"),
         ("# mine\nexclude,100,120.5\nadd,5.123\ndelete,1234.25\n", "utf-8"),
     ],
 )

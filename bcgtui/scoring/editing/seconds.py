@@ -120,7 +120,11 @@ class _HeartRate:
         since_s = self._heart.latest_s - heart.RATE_WINDOW_S
         self._renewed = [beat for beat in self._renewed if beat.time_s > since_s]
         intervals_s = [beat.interval_s or 0 for beat in self._renewed]
-        return bool(intervals_s) and abs(rate_bpm * fmean(intervals_s) / 60 - 1) <= _CONFIRMED
+        # One or two intervals could agree with a wrong rate by chance. They must be enough for a rate alone.
+        return (
+            sum(intervals_s) >= heart.LEAST_TRUSTED_S
+            and abs(rate_bpm * fmean(intervals_s) / 60 - 1) <= _CONFIRMED
+        )
 
 
 class _BreathingRate:
