@@ -32,8 +32,8 @@ _CLOCKS = {
 }
 _METHOD = (
     "Heart rate (over 10 s) and RMSSD (over 60 s) were compared at each second, allowing for a lag of up to "
-    "3 s that was fitted to each recording. Intervals were compared beat by beat. The sensor's values use "
-    "only the intervals that the software trusted. The reference's use all of its intervals under 2 s, also "
+    "3 s that was fitted to each recording. Intervals were compared beat by beat. From the sensor, only "
+    "values that the software trusted were used. From the reference, all intervals under 2 s were used, also "
     "those of early beats. Differences are sensor minus reference. The bias is their mean, and the mean "
     "error is the mean of their absolute values. Coverage is the share of the reference's values for which "
     "the sensor gave one. The 95% limits of agreement follow Bland and Altman's method for repeated "
@@ -58,7 +58,7 @@ def methods(table: Sequence[Mapping[str, Any]], settings: Sequence[Mapping[str, 
     counts = {
         "No subject was stated for {}; each counts as one person.": sum(not row["subject"] for row in scored),
         "The sample rate of {} was corrected by the reference.": sum(e["rate_corrected"] for e in settings),
-        "Listed spans were left out of the comparison in {}.": sum(e["has_exclusions"] for e in settings),
+        "A list of spans to leave out was used for {}.": sum(e["has_exclusions"] for e in settings),
         "Beats or spans were edited in {} before the comparison.": sum(row["edited"] for row in scored),
         "The data of {} were simulated.": sum(row["simulated"] for row in scored),
         "We left out {} that could not be compared.": len(table) - len(scored),

@@ -91,9 +91,13 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
         **{column: summary[field].get(key) for column, (field, key) in _measure_columns().items()},
         "subject": source.subject or None,
         "user_notes": " | ".join(source.user_notes) or None,
-        "edited": int(bool(outcome.result.edits)),
-        "edits_excluded_s": excluded_s(outcome.result.edits, summary["duration_s"]),
     }
+
+
+def edit_cells(outcome: Outcome) -> dict[str, Any]:
+    """Give the cells that the summary shows only if the study uses edits."""
+    edits, duration_s = outcome.result.edits, outcome.result.summary.duration_s
+    return dict(zip(_OF_EDITS, (int(bool(edits)), excluded_s(edits, duration_s)), strict=True))
 
 
 def summary_csv(rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Iterator[str]:

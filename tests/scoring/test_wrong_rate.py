@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from bcgtui import Edit
 from bcgtui.scoring import Scorer, compare
 from bcgtui.study.recording import Request, examine
 from bcgtui_microbend import Microbend
@@ -55,6 +56,14 @@ def test_analyze_keeps_its_own_times_and_scores_at_the_true_rate(files):
     assert outcome.scores()["true_rate_hz"] == pytest.approx(50, abs=0.01)
     assert outcome.scores()["false_beats"] == 0
     assert max(outcome.comparison.scores.pairs.times_s) <= len(outcome.result.vitals)
+
+
+def test_edits_stay_on_their_samples_at_the_true_rate(files):
+    scorer = Scorer(*files, 49, hindsight=True, edits=[Edit("exclude", 50, 100)])
+    scorer, truth, _ = scorer.at_true_rate(scorer.reference(), [])
+    result = scorer.edited(scorer.plan(None))
+    assert (result.edits[0].time_s, result.edits[0].end_s) == pytest.approx((49, 98), abs=0.03)
+    assert compare(result, truth).false_beats == 0
 
 
 @needs_shared
