@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import Literal, TypeAlias
 
@@ -46,6 +46,19 @@ class ChannelVerdict:
     quality: float | None
     kurtosis: float | None
     spikes: int = 0
+    rank: int | None = None
+    """From 1, the best. None while no channel has a heartbeat to compare by."""
+
+
+def ranked(verdicts: Sequence[ChannelVerdict]) -> list[ChannelVerdict]:
+    """Give each channel its rank, and keep their order."""
+    if not any(each.verdict == "good" for each in verdicts):
+        return list(verdicts)
+    keys = [
+        (each.verdict != "good", each.verdict in HARDWARE_FAULTS, -(each.quality or 0), at)
+        for at, each in enumerate(verdicts)
+    ]
+    return [replace(each, rank=sorted(keys).index(key) + 1) for each, key in zip(verdicts, keys, strict=True)]
 
 
 class FieldCheck:
@@ -74,6 +87,16 @@ class FieldCheck:
     def heart_rate_bpm(self) -> float | None:
         rates = [each.heart_rate_bpm for each in self._vitals if each.heart_rate_bpm]
         return round(median(rates), 1) if len(rates) >= 3 else None
+
+    @property
+    def is_nobody_there(self) -> bool:
+        """Whether the last seconds show no body. Dead channels show nothing at all."""
+        recent = list(self._vitals)[-_LEAST_HEARD_S:]
+        is_alive = any(
+            each.reason not in ("flat", "missing") for vitals in recent for each in vitals.channels
+        )
+        absent = sum(each.in_bed is False or each.state == "empty" for each in recent)
+        return is_alive and absent > _LEAST_HEARD_S / 2 and self.heart_rate_bpm is None
 
     def is_sure(self) -> bool:
         """More listening would change nothing: a steady heartbeat, a dead device, or nobody there."""

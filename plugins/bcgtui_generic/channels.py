@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 from bcgtui_sdk import Channel, Sensor, UsageError, option
+from bcgtui_sdk.roles import HEART_RATE, is_reading_name, role_by_name
 
 _MOST_CHANNELS = 256
 _ECG_NAME = re.compile("e[ck]g", re.IGNORECASE)
+NUMBERED = re.compile("ch[0-9]+")
+"""The names of channels that have no label."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class DescribedByOptions(Sensor):
     )
     ecg: tuple[str, ...] = option((), "Channels that hold an ECG, by name or by number from 1")
     unit: str = option("", "Unit of the values")
+    slow: tuple[str, ...] = option((), "Columns of readings such as a temperature, by name or number from 1")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -31,7 +35,7 @@ class DescribedByOptions(Sensor):
         if len(set(self.channels)) < len(self.channels):
             raise UsageError("Option 'channels' has a name twice. Give each channel its own.")
         if self.given_names():
-            self._ecg_indices(self.given_names())
+            self._indices("ecg", self.ecg, self.given_names())
 
     def given_names(self) -> tuple[str, ...]:
         is_count = len(self.channels) == 1 and re.fullmatch(r"[-+]?[0-9]{1,9}", self.channels[0])
@@ -42,48 +46,76 @@ class DescribedByOptions(Sensor):
 
     def describe(self) -> list[Channel]:
         count = self.channel_count()
-        return self.make_channels(self.rate_hz, [""] * count) if self.rate_hz and count else []
+        # Only the device's lines can tell which column a slow one is, and how many digits it has.
+        return (
+            self.make_channels(self.rate_hz, [""] * count) if self.rate_hz and count and not self.slow else []
+        )
 
     def digital_range(self) -> tuple[int, int] | None:
         return None
 
     def make_channels(
-        self, rate_hz: float, labels: Sequence[str], units: Sequence[str] = ()
+        self,
+        rate_hz: float,
+        labels: Sequence[str],
+        units: Sequence[str] = (),
+        slow_places: Collection[int] | None = None,
     ) -> list[Channel]:
-        """The channels of a device that has told its `labels`, each empty where it has none."""
-        names = self.given_names() or _unique_names(labels)
-        ecg = self._ecg_indices(names)
-        inferred = set() if ecg else {index for index, name in enumerate(names) if _ECG_NAME.search(name)}
-        return [
-            Channel(
-                name,
-                rate_hz,
-                unit=self.unit or (units[index] if units else ""),
-                role="ecg" if index in ecg | inferred else "vibration",
-                digital_range=self.digital_range(),
-                note="its name" if index in inferred else "",
+        """Make the channels of a device that has told its `labels`, each empty where it has none.
+
+        A decoder that has read the option `slow` itself gives the `slow_places` that it found.
+        """
+        given = self.given_names()
+        names = [*given, *_unique_names(labels)[len(given) :]]
+        if slow_places is None:
+            slow = self._indices("slow", self.slow, names)
+        else:
+            named = [each for each in self.slow if each in given or NUMBERED.fullmatch(each)]
+            slow = {*slow_places, *self._indices("slow", named, names)}
+        ecg = self._indices("ecg", self.ecg, names)
+        if both := ecg & slow:
+            raise UsageError(
+                f"The channel '{names[min(both)]}' is in 'ecg' and in 'slow'. Take it out of one."
             )
-            for index, name in enumerate(names)
-        ]
+        readings, channels = reading_names(names), []
+        for index, name in enumerate(names):
+            unit = units[index] if units else ""
+            if index in slow or (name in readings and index not in ecg):
+                reason = role_by_name(name)[1] if name in readings else "a slow reading"
+                unit = unit or ("bpm" if reason == HEART_RATE else "")
+                channel = Channel(name, rate_hz, unit=unit, role="other", note=reason)
+            elif not ecg and _ECG_NAME.search(name):
+                channel = Channel(name, rate_hz, unit=self.unit or unit, role="ecg", note="its name")
+            else:
+                channel = Channel(
+                    name, rate_hz, unit=self.unit or unit, role="ecg" if index in ecg else "vibration"
+                )
+            channels.append(replace(channel, digital_range=self.digital_range()))
+        return channels
 
     def column_order(self, labels: Sequence[str]) -> list[int] | slice:
         """Names that are the device's own labels go with those labels, in whatever order they come."""
         names = self.given_names()
-        return (
-            [labels.index(name) for name in names]
-            if names and sorted(names) == sorted(labels)
-            else slice(None)
-        )
+        if names and sorted(names) == sorted(labels[: len(names)]):
+            return [*map(labels.index, names), *range(len(names), len(labels))]
+        return slice(None)
 
-    def _ecg_indices(self, names: Sequence[str]) -> set[int]:
+    def _indices(self, key: str, chosen: Sequence[str], names: Sequence[str]) -> set[int]:
         known = {str(index + 1): index for index in range(len(names))}
         known |= {name: index for index, name in enumerate(names)}
-        for given in self.ecg:
+        for given in chosen:
             if given not in known:
                 raise UsageError(
-                    f"Option 'ecg' cannot be {given!r}. Give a number from 1, or one of: {', '.join(names)}."
+                    f"Option '{key}' cannot be {given!r}. "
+                    f"Give a number from 1, or one of: {', '.join(names)}."
                 )
-        return {known[given] for given in self.ecg}
+        return {known[given] for given in chosen}
+
+
+def reading_names(names: Sequence[str]) -> list[str]:
+    """Give the names that are those of slow readings. If all are, they mislead: some column is the signal."""
+    readings = [name for name in names if is_reading_name(name)]
+    return readings if len(readings) < len(names) else []
 
 
 def _unique_names(labels: Sequence[str]) -> list[str]:

@@ -1,21 +1,28 @@
-"""A decoder for a device whose rate is not known yet."""
+"""A decoder for a device whose rate, or whose slow readings, are not known yet."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from bcgtui_generic.rate import STILL_MEASURING, Stopwatch, rate_of, rounded
 from bcgtui_sdk import Block, Gap
 from bcgtui_sdk.wire import Decoder
+from bcgtui_sdk.wire.columns import ColumnDecoder
 
 # Only the lengths of gaps depend on it, and those of the first pass are not used.
 _FIRST_GUESS_HZ = 1000.0
 _LONGEST_GAP_S = 1.0
+_READING_DUE_S = 2.5
 _MOST_OPENINGS = 16
 _MOST_IDLE_PIECES = 2048
 _MOST_IDLE_BYTES = 1 << 20
+
+
+class MakeDecoder(Protocol):
+    def __call__(self, rate_hz: float, /, *, readings: Sequence[str] = ()) -> Decoder: ...
 
 
 @dataclass
@@ -26,17 +33,26 @@ class _Opening:
     last_sample_s: float = 0.0
 
 
-class MeasuringDecoder(Decoder):
-    """Holds the bytes back while it times them, and then decodes them all at the rate that it found."""
+class MeasuringDecoder(ColumnDecoder):
+    """Holds the bytes back while it times them, and then decodes them all at the rate that it found.
 
-    def __init__(self, make: Callable[[float], Decoder], clock: Callable[[], float] = time.monotonic) -> None:
+    Readings that came meanwhile become channels too. With `given_hz` it waits only for the first samples,
+    and briefly for the first value of each reading, which shows how many digits that has.
+    """
+
+    def __init__(
+        self, make: MakeDecoder, clock: Callable[[], float] = time.monotonic, given_hz: float | None = None
+    ) -> None:
+        super().__init__(given_hz or _FIRST_GUESS_HZ, is_clock=False)
         self._make = make
         self._clock = clock
-        self._decoder = make(_FIRST_GUESS_HZ)
+        self._given_hz = given_hz
+        self._decoder = make(given_hz or _FIRST_GUESS_HZ)
         self._stopwatch = Stopwatch()
         self._openings: list[_Opening] = []
         self.rate_hz: float | None = None
         self.note = ""
+        self._row_count = 0
         self.resync()
 
     def resync(self) -> None:
@@ -54,20 +70,39 @@ class MeasuringDecoder(Decoder):
     def feed(self, data: bytes) -> Sequence[Block | Gap]:
         items = self._decoder.feed(data)
         if self.rate_hz is None:
+            self._row_count += sum(len(item.samples) for item in items if isinstance(item, Block))
             self._hold(data, any(isinstance(item, Block) for item in items))
+            self._take_over()
             items = self.finish(link_lost=False)
+        self._take_over()
+        return items
+
+    def end_input(self) -> Sequence[Block | Gap]:
+        items = self.finish(link_lost=True)
+        items += self._decoder.end_input() if self.rate_hz or self._given_hz else ()
+        self.rate_hz = self.rate_hz or self._given_hz
         self._take_over()
         return items
 
     def finish(self, link_lost: bool) -> list[Block | Gap]:
         """All that was held back, if it is now enough to go by."""
-        if self.rate_hz is not None or not self._stopwatch.is_done(self._clock(), link_lost):
+        if self.rate_hz is not None:
             return []
-        # Lost samples must be counted too, and a millis() column shows them only at about the right rate.
-        self.rate_hz = rounded(self._measure(self._measure(None)))
-        self.note = self._stopwatch.note(self.rate_hz)
+        if self._given_hz:
+            waited_s = max(self._row_count / self._given_hz, self._stopwatch.span_s)
+            is_due = link_lost or waited_s >= _READING_DUE_S or self._stopwatch.is_done(self._clock())
+            if not self._row_count or (self.columns.awaits_a_reading and not is_due):
+                return []
+            self.rate_hz = self._given_hz
+        elif self._stopwatch.is_done(self._clock(), link_lost):
+            # Lost samples must be counted too, and a millis() column shows them only at about the right rate.
+            self.rate_hz = rounded(self._measure(self._measure(None)))
+            self.note = self._stopwatch.note(self.rate_hz)
+        else:
+            return []
         items: list[Block | Gap] = []
-        self._decoder = self._make(self.rate_hz)
+        readings = self.columns.unread_readings()
+        self._decoder = self._make(self.rate_hz, readings=readings) if readings else self._make(self.rate_hz)
         for before, opening in zip([None, *self._openings], self._openings, strict=False):
             decoded = [item for _, items in _replay(opening, self._decoder) for item in items]
             if before is not None and opening.first_sample_s is not None:
@@ -81,7 +116,9 @@ class MeasuringDecoder(Decoder):
 
     def _take_over(self) -> None:
         self.corrupt_frames, self.labels = self._decoder.corrupt_frames, self._decoder.labels
-        is_measuring = self.rate_hz is None and self._stopwatch.arrivals_s
+        if isinstance(self._decoder, ColumnDecoder):
+            self.columns = self._decoder.columns
+        is_measuring = not (self.rate_hz or self._given_hz) and self._stopwatch.arrivals_s
         self.problem = self._decoder.problem or (STILL_MEASURING if is_measuring else "")
 
     def _hold(self, data: bytes, gave_samples: bool) -> None:

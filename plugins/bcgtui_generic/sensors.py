@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
-from bcgtui_generic.channels import DescribedByOptions
+import numpy as np
+
+from bcgtui_generic.channels import NUMBERED, DescribedByOptions, reading_names
 from bcgtui_generic.measuring import MeasuringDecoder
+from bcgtui_generic.readings import to_raw, with_scale
 from bcgtui_sdk import (
     Block,
     Body,
+    Channel,
     DeviceError,
     Emulator,
     Floats,
@@ -20,12 +23,15 @@ from bcgtui_sdk import (
     SerialSensor,
     StreamSensor,
     UsageError,
+    option,
     wire,
 )
 from bcgtui_sdk.network_sensor import NetworkSensor
 from bcgtui_sdk.serial_sensor import BleSensor, WireLink
 from bcgtui_sdk.transports.stdin import StdinTransport
 from bcgtui_sdk.transports.stream import Transport
+from bcgtui_sdk.wire.columns import ColumnChoice, ColumnDecoder
+from bcgtui_sdk.wire.counter import TimeUnit
 
 _EMULATED_RATE_HZ = 100.0
 
@@ -34,6 +40,20 @@ _EMULATED_RATE_HZ = 100.0
 class AnyStream(DescribedByOptions, StreamSensor):
     """A byte stream whose channels and rate the options give, or else the device itself."""
 
+    ignore: tuple[str, ...] = option((), "Columns to leave out, by label or by number from 1")
+    time_unit: TimeUnit = option("ms", "Unit of the column 'millis': us for micros()")
+    own_times: bool = option(False, "Take 'millis' or Teleplot's time as each sample's own time")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.ignore and self.format in ("frames", "serialplot"):
+            raise UsageError("Option 'ignore' is for text and JSON. For binary frames, use --set slow=N.")
+        if self.own_times and self.counter:
+            raise UsageError("Option 'own_times' needs times. Give 'millis' in place of 'counter'.")
+
+    def describe(self) -> list[Channel]:
+        return [with_scale(channel) for channel in super().describe()]
+
     def digital_range(self) -> tuple[int, int] | None:
         return self.wire_range()
 
@@ -41,8 +61,21 @@ class AnyStream(DescribedByOptions, StreamSensor):
         return _FindingLink(self)
 
     def decoder(self) -> wire.Decoder:
-        make = partial(self.wire_decoder, self.channel_count(), keys=self.given_names())
-        return make(self.rate_hz) if self.rate_hz else MeasuringDecoder(make)
+        if self.rate_hz and self.describe():
+            return self._decoder_at(self.rate_hz)
+        return MeasuringDecoder(self._decoder_at, given_hz=self.rate_hz)
+
+    def _decoder_at(self, rate_hz: float, /, *, readings: Sequence[str] = ()) -> wire.Decoder:
+        names = self.given_names()
+        decoder = self.wire_decoder(self.channel_count(), rate_hz, names)
+        # A user who lists the channels gets no others.
+        by_name = reading_names(names) if self.channels else readings
+        slow = dict.fromkeys(each for each in (*self.slow, *by_name) if not NUMBERED.fullmatch(each))
+        if isinstance(decoder, ColumnDecoder):
+            decoder.choose(
+                ColumnChoice(names, tuple(slow), self.ignore, True, self.time_unit, self.own_times)
+            )
+        return decoder
 
     def simulate(self, body: Body) -> Iterator[Floats]:
         device = self._emulated()
@@ -55,12 +88,16 @@ class AnyStream(DescribedByOptions, StreamSensor):
         device = self._emulated()
         emulator = super(AnyStream, device).emulate(body, speed)
         described = {"channels": ",".join(device.channels), "rate_hz": str(device.rate_hz)}
+        # The emulated device has only its channels, whatever other columns the real one has.
+        slow = ",".join(name for name in self.slow if name in device.given_names())
+        columns = {"slow": slow, "ignore": "", "own_times": "false"}
+        described |= {key: text for key, text in columns.items() if getattr(self, key)}
         emulator.settings = {**emulator.settings, **described}
         return emulator
 
     def _emulated(self) -> Self:
         channels = self.channels or ("bcg", *self.ecg[:1])
-        return replace(self, channels=channels, rate_hz=self.rate_hz or _EMULATED_RATE_HZ)
+        return replace(self, channels=channels, rate_hz=self.rate_hz or _EMULATED_RATE_HZ, slow=())
 
 
 @dataclass(frozen=True)
@@ -102,6 +139,8 @@ class _FindingLink(WireLink):
         super().__init__(sensor.transport(), sensor.decoder())
         self._sensor = sensor
         self.found_channels = sensor.describe()
+        self._warnings: list[str] = []
+        self._warned: set[str] = set()
 
     def read(self) -> Sequence[Block | Gap]:
         try:
@@ -112,24 +151,54 @@ class _FindingLink(WireLink):
             if not items:
                 raise
         blocks = [item for item in items if isinstance(item, Block)]
-        if blocks and not self.found_channels:
-            self._find_channels(blocks[0].samples.shape[1])
+        if not blocks:
+            return items
         order = self._sensor.column_order(self.decoder.labels)
-        return [Block(item.samples[:, order]) if isinstance(item, Block) else item for item in items]
+        if not self.found_channels:
+            self._find_channels(np.concatenate([each.samples for each in blocks]), order)
+        self._watch(blocks[-1])
+        return [
+            replace(item, samples=to_raw(item.samples[:, order], self.found_channels))
+            if isinstance(item, Block)
+            else item
+            for item in items
+        ]
 
-    def _find_channels(self, count: int) -> None:
-        rate_hz, notes = self._sensor.rate_hz, []
-        if isinstance(self.decoder, MeasuringDecoder):
-            rate_hz = self.decoder.rate_hz
-            notes.append(self.decoder.note)
+    def take_warnings(self) -> Sequence[str]:
+        warnings, self._warnings = self._warnings, []
+        return [*super().take_warnings(), *warnings]
+
+    def _watch(self, block: Block) -> None:
+        unread = self.decoder.columns.unread_readings() if isinstance(self.decoder, ColumnDecoder) else []
+        texts = [
+            f"The device also sends '{label}', which is not recorded. To record it, add: --set slow={label}"
+            for label in unread
+        ]
+        if self._sensor.own_times and block.times_s is None:
+            texts.append(
+                "Option 'own_times' does nothing, since no times come. Name them: --set millis=COLUMN"
+            )
+        self._warnings += [text for text in texts if text not in self._warned]
+        self._warned.update(texts)
+
+    def _find_channels(self, samples: Floats, order: list[int] | slice) -> None:
+        rate_hz, notes, decoder = self._sensor.rate_hz, [], self.decoder
+        if isinstance(decoder, MeasuringDecoder) and not rate_hz:
+            rate_hz = decoder.rate_hz
+            notes.append(decoder.note)
             if rate_hz and (limit := self.explain_rate(rate_hz, rate_hz)):
                 notes.append(limit)
-        if not self.decoder.labels and not self._sensor.channels:
+        if not decoder.labels and not self._sensor.channels:
             notes.append(
                 "Frames do not say how many channels they hold. Taken as one; else --set channels=N."
             )
         assert rate_hz is not None
-        self.found_channels = self._sensor.make_channels(rate_hz, self.decoder.labels or [""] * count)
+        slow = None
+        if decoder.labels and isinstance(decoder, ColumnDecoder):
+            places = np.arange(samples.shape[1])[order].tolist()
+            slow = {places.index(place) for place in decoder.columns.slow}
+        channels = self._sensor.make_channels(rate_hz, decoder.labels or [""] * samples.shape[1], (), slow)
+        self.found_channels = list(map(with_scale, channels, samples[:, order].T))
         self.notes = notes
 
 

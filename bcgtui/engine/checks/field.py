@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
-from bcgtui.analysis.field_check import HARDWARE_FAULTS, ChannelVerdict, FieldCheck
+import numpy as np
+
+from bcgtui.analysis.field_check import HARDWARE_FAULTS, ChannelVerdict, FieldCheck, ranked
 from bcgtui.analysis.pipeline import Pipeline
 from bcgtui.analysis.selection import SLOWEST_RATE_HZ
 from bcgtui.config.plan import make_plan
 from bcgtui.config.spec import RunSpec
+from bcgtui.engine.checks.columns import holds_readings
 from bcgtui.engine.sources.acquisition import GRACE_S, now_s
 from bcgtui.engine.sources.choice import make_feed
 from bcgtui.engine.sources.feed import Feed
 from bcgtui.engine.sources.file_feed import FileFeed
 from bcgtui_sdk import Block, DeviceError, Gap, SourceInfo
+from bcgtui_sdk.dsp import History
 from bcgtui_sdk.events import LinkEvent, Vitals
+from bcgtui_sdk.roles import is_reading_name
 
 LONGEST_S = 60.0
 _TOO_SLOW_S = 10
@@ -28,6 +34,8 @@ _ADVISED_RATE_HZ = 39.0
 _WRONG_RATE_ERROR = 0.01
 # Past this, the analysis looks for a heartbeat at the wrong speed, and more listening would not help.
 _HOPELESS_RATE_ERROR = 0.2
+_NOBODY = "Nobody is on it, so it cannot be judged yet. Sit or lie on it, and check again."
+_NOT_A_SIGNAL = "If this column is no signal, add --set slow=NAME."
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,20 @@ class LinkVerdict:
     measured_rate_hz: float | None = None
     lost_samples: int = 0
     corrupt_frames: int = 0
+    baud: int | None = None
+    """The speed that a search found."""
+    first_bytes: str = ""
+    """In hex, where bytes came but no samples."""
+
+
+@dataclass(frozen=True)
+class OtherColumn:
+    """A column that is not judged as a channel."""
+
+    name: str
+    kind: Literal["counter", "time", "slow", "ecg", "ignored"]
+    detail: str = ""
+    advice: str = ""
 
 
 @dataclass(frozen=True)
@@ -49,12 +71,22 @@ class CheckResult:
     duration_s: float = 0.0
     heart_rate_bpm: float | None = None
     channels: list[ChannelVerdict] = field(default_factory=list)
+    nobody_there: bool = False
+    columns: list[OtherColumn] = field(default_factory=list)
+    settings: Mapping[str, str] = field(default_factory=dict)
+    """The options that were found, to be laid over the user's."""
+    analysed: tuple[str, ...] = ()
+    """The user's `--channels`, where they had to be numbered anew."""
+    is_unknown_board: bool = False
 
 
 class FieldChecker:
     """Synchronous: `listen` returns the verdicts."""
 
-    def __init__(self, spec: RunSpec) -> None:
+    def __init__(self, spec: RunSpec, is_unknown_board: bool = False) -> None:
+        self.new_readings: list[str] = []
+        """The slow channels that no option named."""
+        self._is_unknown_board = is_unknown_board
         self._limit_s = spec.duration_s or LONGEST_S
         # The feed's own duration is how long it waits for a first sample.
         self._feed: Feed = make_feed(replace(spec, duration_s=GRACE_S + 2))
@@ -99,21 +131,57 @@ class FieldChecker:
             )
         link = self._judge_link(self._pipeline)
         channels = self._check.verdicts(self._pipeline.summary().spikes)
-        if link.verdict == "too slow" or self._is_hopeless() or self._silent_s >= _LONGEST_OUTAGE_S:
-            # No channel can show a heartbeat through such a link, so moving the sensor would not help.
+        channels, columns = self._set_readings_apart(channels)
+        is_blind = link.verdict == "too slow" or self._is_hopeless() or self._silent_s >= _LONGEST_OUTAGE_S
+        is_nobody = self._check.is_nobody_there and not is_blind
+        if is_blind or is_nobody:
+            # No channel can show a heartbeat then, so moving the sensor would not help.
+            advice = _NOBODY if is_nobody else "Mend the link first."
             channels = [
-                replace(each, advice="Mend the link first.") if each.verdict in ("weak", "noisy") else each
+                replace(each, advice=advice) if each.verdict in ("weak", "noisy") else each
                 for each in channels
             ]
         verdicts = {each.verdict for each in channels}
         is_ok = link.verdict == "good" and "good" in verdicts and verdicts.isdisjoint(HARDWARE_FAULTS)
         rate_bpm = None if self._rate_error() > _WRONG_RATE_ERROR else self._check.heart_rate_bpm
         duration_s = round(self._pipeline.time_s, 2)
-        return CheckResult(is_ok, expected.name, expected.simulated, link, duration_s, rate_bpm, channels)
+        advised = re.fullmatch(r"Add --rate (\S+)\.", link.advice)
+        return CheckResult(
+            *(is_ok, expected.name, expected.simulated, link, duration_s, rate_bpm, ranked(channels)),
+            nobody_there=is_nobody,
+            columns=columns,
+            settings={"rate_hz": advised[1]} if advised else {},
+        )
+
+    def _set_readings_apart(
+        self, verdicts: list[ChannelVerdict]
+    ) -> tuple[list[ChannelVerdict], list[OtherColumn]]:
+        """Give the verdicts on signals, and the other channels of an unknown board, which has one group."""
+        if not self._is_unknown_board:
+            return verdicts, []
+        recent = list(self._recent.between(max(0, self._recent.end - self._recent_rows), self._recent.end).T)
+        judged, columns = {each.name: each for each in verdicts}, []
+        for channel, values in zip(self._info.channels, recent, strict=True):
+            verdict = judged.get(channel.name)
+            # A reading that changes seldom looks like a dead channel, until it has changed twice.
+            if verdict and verdict.verdict != "good" and holds_readings(values, recent, channel.rate_hz):
+                del judged[channel.name]
+            elif verdict and verdict.verdict == "flat" and len(verdicts) > 1:
+                judged[channel.name] = replace(verdict, advice=f"{verdict.advice} {_NOT_A_SIGNAL}")
+            if channel.role == "ecg" and not verdict:
+                columns.append(OtherColumn(channel.name, "ecg", "it can be the reference"))
+            elif channel.name not in judged and (verdict or channel.role == "other"):
+                known = values[np.isfinite(values)] * channel.scale
+                detail = f"now {known[-1]:g} {channel.unit}".strip() if len(known) else "no value came"
+                columns.append(OtherColumn(channel.name, "slow", detail))
+                self.new_readings += [channel.name] * bool(verdict or is_reading_name(channel.name))
+        return list(judged.values()), columns
 
     def _begin(self, info: SourceInfo) -> None:
         self._pipeline = self._plan.pipeline(info)
         self._check = FieldCheck(info.channels, self._pipeline.selection.indices)
+        self._info, self._recent_rows = info, round(LONGEST_S * info.channels[0].rate_hz)
+        self._recent = History(self._recent_rows)
 
     def _hear(self, item: Block | Gap, progress: Callable[[Vitals], None]) -> None:
         assert self._pipeline is not None
@@ -128,6 +196,8 @@ class FieldChecker:
             self._pipeline.pace = self._feed.pace
             if isinstance(piece, Block):
                 self._check.add(piece)
+                if self._is_unknown_board and piece.group == 0:
+                    self._recent.extend(piece.samples)
             events = self._pipeline.feed(piece)
             for vitals in (event for event in events if isinstance(event, Vitals)):
                 # An outage says nothing of the channels, which are judged by what came before it.

@@ -12,7 +12,6 @@ import numpy as np
 from bcgtui.analysis.selection import SLOWEST_RATE_HZ, find_channel, list_names
 from bcgtui.config.plan import Plan, make_plan
 from bcgtui.files.opening import OpenFile, open_file
-from bcgtui.files.readers.roles import HEART_RATE
 from bcgtui.offline.analyzing import analyze_items
 from bcgtui.registry import registry
 from bcgtui.scoring.rates import LONGEST_INTERVAL_S
@@ -30,6 +29,7 @@ from bcgtui_sdk import (
     UsageError,
     channel_groups,
 )
+from bcgtui_sdk.roles import HEART_RATE, is_heart_rate
 
 RECORDED = "recorded"
 _LEAST_BEATS = 2
@@ -119,7 +119,7 @@ def _read_own(source: OpenFile, or_ecg: bool) -> Truth:
         # A simulation knows its beats. A chest strap's came in with a lag that nobody measured.
         return replace(truth, clock="same") if source.info.simulated else _doubting_silences(truth)
     if or_ecg and (ecgs := _ecg_channels(source.info)):
-        return replace(_read_ecg(source, ecgs[0]), clock="same", channel=ecgs[0])
+        return replace(_read_channel(source, ecgs[0]), clock="same", channel=ecgs[0])
     raise UsageError(
         f"{source.path.name} holds no reference beats{' and no ECG' if or_ecg else ''}. "
         "Give --reference a channel, a file or FILE:CHANNEL."
@@ -175,9 +175,9 @@ def _read_recorded(source: OpenFile) -> Truth:
 
 
 def _read_channel(source: OpenFile, index: int) -> Truth:
-    """An ECG, or the pulse rate that an oximeter adds to a sleep study."""
+    """Read an ECG, or a heart rate such as an oximeter's or the device's own."""
     channel = source.info.channels[index]
-    if channel.note != HEART_RATE or np.isnan(channel.rate_hz):
+    if not is_heart_rate(channel) or np.isnan(channel.rate_hz):
         return _read_ecg(source, index)
     number, group = next(each for each in enumerate(channel_groups(source.info.channels)) if index in each[1])
     times_s, values, now_s = [np.empty(0)], [np.empty(0)], 0.0

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from bcgtui_sdk.data import Block, Gap
+from bcgtui_sdk.wire.columns import ColumnChoice, ColumnDecoder
 from bcgtui_sdk.wire.decoder import Decoder
 
 _AFTER_A_LINE_END = re.compile(rb"(?<=[\r\n])")
@@ -14,13 +15,19 @@ _LIKE_BINARY = re.compile(rb"([\r\n])[0-9]\1")
 _MOST_IN_DOUBT = 64
 
 
-class AutoDecoder(Decoder):
+class AutoDecoder(ColumnDecoder):
     """Feeds every candidate until one gives samples, and keeps that one. The first has the best proof."""
 
     def __init__(self, *candidates: Decoder) -> None:
         self._given: dict[Decoder, list[Block | Gap]] = {each: [] for each in candidates}
         self._chosen: Decoder | None = None
         self._tail = b""
+        super().__init__(rate_hz=1, is_clock=False)
+
+    def choose(self, choice: ColumnChoice) -> None:
+        for candidate in self._given:
+            if isinstance(candidate, ColumnDecoder):
+                candidate.choose(choice)
 
     def resync(self) -> None:
         for candidate in self._given:
@@ -41,7 +48,7 @@ class AutoDecoder(Decoder):
             data = b"".join(pieces)
         if self._chosen is not None:
             items += self._chosen.feed(data)
-            self.corrupt_frames, self.labels = self._chosen.corrupt_frames, self._chosen.labels
+            self._take_over(self._chosen)
         self.problem = next((each.problem for each in self._given if each.problem), "")
         return items
 
@@ -50,9 +57,14 @@ class AutoDecoder(Decoder):
             items = [*given, *candidate.end_input()]
             if self._chosen or any(isinstance(item, Block) for item in items):
                 self._chosen, self._given = candidate, {candidate: []}
-                self.corrupt_frames, self.labels = candidate.corrupt_frames, candidate.labels
+                self._take_over(candidate)
                 return items
         return ()
+
+    def _take_over(self, chosen: Decoder) -> None:
+        self.corrupt_frames, self.labels = chosen.corrupt_frames, chosen.labels
+        if isinstance(chosen, ColumnDecoder):
+            self.columns, self.takes_counter = chosen.columns, chosen.takes_counter
 
     def _try(self, piece: bytes) -> list[Block | Gap]:
         self._tail = (self._tail + piece)[-3:]

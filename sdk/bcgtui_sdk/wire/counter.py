@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from bcgtui_sdk.data import Block, Gap
 from bcgtui_sdk.wire.decoder import Batch
@@ -19,20 +19,26 @@ _RANGES = (
 _MOST_LOST_AT_A_NEW_WRAP = 3
 _ROWS_REMEMBERED = 32
 _MOST_CATCHING_UP = 256
+_LONGEST_WRAP_S = 10
 
 Rows: TypeAlias = Sequence[Sequence[float]]
+TimeUnit: TypeAlias = Literal["ms", "us", "s"]
 
 
 class Counter:
-    """Passes rows on by their stamp, which rises by one for each, or with `is_clock` in milliseconds.
+    """Passes rows on by their stamp, which rises by one for each, or with `is_clock` is a time.
 
     Several rows may share a stamp, as a run. A counter may then count either rows or runs.
     """
 
-    def __init__(self, rate_hz: float, is_clock: bool) -> None:
+    def __init__(self, rate_hz: float, is_clock: bool, unit: TimeUnit = "ms") -> None:
         self._rate_hz = rate_hz
         self._is_clock = is_clock
-        self._step = self._row_step = 1000 / rate_hz if is_clock else 1
+        # Seconds are taken as milliseconds, so that one tick is always about the rounding of a stamp.
+        self._gain = 1000 if is_clock and unit == "s" else 1
+        self._ticks_a_second = 1e6 if unit == "us" else 1000
+        self._step = self._row_step = self._ticks_a_second / rate_hz if is_clock else 1
+        self._passed_over: deque[float] = deque(maxlen=_ROWS_REMEMBERED)
         self._last: float | None = None
         self._span: int | None = None
         self._recent: deque[tuple[float, Rows]] = deque(maxlen=_ROWS_REMEMBERED)
@@ -41,11 +47,14 @@ class Counter:
         self._run_rows = 0
         self._counts_runs = self._runs_vary = False
 
-    def add(self, stamp: float, row: list[float], batch: Batch) -> None:
-        self.add_run(stamp, [row], batch)
+    def pass_over(self, stamp: float) -> None:
+        """Note the number of a message that holds no sample, so that it is not taken for a lost one."""
+        if not self._is_clock:
+            self._passed_over.append(stamp)
 
     def add_run(self, stamp: float, rows: Rows, batch: Batch) -> None:
         """A stamp of NaN stands for one that was lost, and is taken to be the next."""
+        stamp *= self._gain
         before = self._run_rows or len(rows)
         # A clock may be read at either end of a run.
         stepped_rows = max(before, len(rows)) if self._is_clock else 1 if self._counts_runs else before
@@ -53,6 +62,9 @@ class Counter:
         if not math.isfinite(stamp):
             stamp = math.nan if self._last is None else self._last + self._step
         rise = self._step if self._last is None else self._rise(self._last, stamp)
+        if self._passed_over and rise and (last := self._last) is not None:
+            rise -= sum(0 < (self._rise(last, each) or 0) < rise for each in set(self._passed_over))
+            self._passed_over.clear()
         # millis() stands still between fast samples, which may well be equal.
         if not rise and self._step >= 1 + self._is_clock and (stamp, rows) in self._recent:
             return
@@ -119,3 +131,29 @@ class Counter:
     def _lose_runs(self, count: int, batch: Batch) -> None:
         if count > 0:
             batch.gap(Gap(count * self._run_rows / self._rate_hz, "lost lines", exact=not self._runs_vary))
+
+
+class OwnTimes(Counter):
+    """Gives each row its stamp as its time, and makes no gaps. After a restart the time goes back."""
+
+    _wrapped = 0.0
+
+    def add_run(self, stamp: float, rows: Rows, batch: Batch) -> None:
+        """A stamp is the time of the last row of its run. Rows with no stamp have no place, and are lost."""
+        stamp *= self._gain
+        self._step = span = self._row_step * len(rows)
+        if not math.isfinite(stamp):
+            return
+        if self._last is not None:
+            rise = self._rise(self._last, stamp)
+            # A polled board may pause for any time, also just as its clock wraps.
+            if rise is None and 0 < stamp - self._last + 2**32 < _LONGEST_WRAP_S * self._ticks_a_second:
+                rise = stamp - self._last + 2**32
+            if rise == 0 and self._step >= 2 and (stamp, rows) in self._recent:
+                return
+            self._wrapped = 0.0 if rise is None else self._wrapped + round(rise - (stamp - self._last))
+            span = rise if rise is not None and rise < 1.5 * span else span
+        self._recent.append((stamp, rows))
+        self._last, end = stamp, stamp + self._wrapped
+        before = range(len(rows) - 1, -1, -1)
+        batch.add(rows, [(end - span * count / len(rows)) / self._ticks_a_second for count in before])

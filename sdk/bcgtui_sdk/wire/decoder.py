@@ -75,9 +75,12 @@ class Batch:
     def __init__(self) -> None:
         self._items: list[Block | Gap] = []
         self._rows: list[Floats | Sequence[Sequence[float]]] = []
+        self._times_s: list[float] = []
 
-    def add(self, rows: Floats | Sequence[Sequence[float]]) -> None:
+    def add(self, rows: Floats | Sequence[Sequence[float]], times_s: Sequence[float] = ()) -> None:
+        """Take rows. Either all rows of a batch have their times, or none has."""
         self._rows.append(rows)
+        self._times_s += times_s
 
     def gap(self, gap: Gap) -> None:
         self._close_block()
@@ -90,8 +93,9 @@ class Batch:
 
     def _close_block(self) -> None:
         if self._rows:
-            self._items.append(Block(np.concatenate(self._rows, dtype=float)))
-            self._rows = []
+            times_s = np.array(self._times_s) if self._times_s else None
+            self._items.append(Block(np.concatenate(self._rows, dtype=float), times_s=times_s))
+            self._rows, self._times_s = [], []
 
 
 def unpack_samples(payload: bytes, sample: SampleType, channel_count: int) -> Floats:

@@ -10,23 +10,28 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from bcgtui_sdk.data import Block, Floats, Gap
-from bcgtui_sdk.wire.counter import Counter, Rows
-from bcgtui_sdk.wire.decoder import LONGEST_MESSAGE_BYTES, Batch, Decoder, LineSplitter
+from bcgtui_sdk.wire.columns import ONLY_READINGS, ColumnDecoder
+from bcgtui_sdk.wire.counter import Rows
+from bcgtui_sdk.wire.decoder import LONGEST_MESSAGE_BYTES, Batch, LineSplitter
 
 # A board may greet with objects of its own, but not with this many alike.
 _OBJECTS_TO_AGREE = 5
-_OBJECTS_HELD = 16
+_OBJECTS_JUDGED = 16
+# Objects of readings may lie between those.
+_OBJECTS_HELD = 64
 _MOST_KEYS = 256
 _parse = json.JSONDecoder(parse_int=float).decode
 
 Fields: TypeAlias = dict[str, Any]
 
 
-class JsonDecoder(Decoder):
+class JsonDecoder(ColumnDecoder):
     """Takes as channels the keys that keep coming with numbers, or only `keys` if all of those do.
 
     `counter` and `millis` name a key that reveals lost lines.
     """
+
+    takes_counter = True
 
     def __init__(
         self,
@@ -36,18 +41,20 @@ class JsonDecoder(Decoder):
         millis: str = "",
         keys: Sequence[str] = (),
     ) -> None:
+        super().__init__(rate_hz, is_clock=bool(millis and not counter))
         self._channel_count = channel_count
-        self._rate_hz = rate_hz
         self._clock_key = counter or millis
-        self._counter = Counter(rate_hz, is_clock=bool(millis and not counter))
         self._wanted = keys
         self._run_rows = 1
+        self._sampled: list[str] = []
+        self._known: set[str] = set()
         self.resync()
 
     def resync(self) -> None:
         self._lines = LineSplitter(LONGEST_MESSAGE_BYTES)
         self._held: deque[Fields | str] = deque(maxlen=_OBJECTS_HELD)
         self._in_step = False
+        self.columns.forget()
 
     def feed(self, data: bytes) -> list[Block | Gap]:
         batch = Batch()
@@ -67,10 +74,17 @@ class JsonDecoder(Decoder):
         self._held.append(item)
         if isinstance(item, str):
             return
-        objects = [each for each in self._held if isinstance(each, dict)]
-        counts = Tally(key for each in objects for key, value in each.items() if _numbers(value))
+        keyed = [_number_keys(each) for each in self._held if isinstance(each, dict)]
+        if keyed[-_OBJECTS_TO_AGREE:] == [keyed[-1]] * _OBJECTS_TO_AGREE and self._are_readings(keyed[-1]):
+            self.columns.by_name = False  # the device sends nothing else, so its signal has such a name
+        if self._are_readings(keyed[-1]):
+            if all(map(self._are_readings, keyed)):
+                self.problem = ONLY_READINGS
+            return
+        keyed = [keys for keys in keyed if not self._are_readings(keys)][-_OBJECTS_JUDGED:]
+        counts = Tally(key for keys in keyed for key in keys)
         if max(counts.values(), default=0) < _OBJECTS_TO_AGREE:
-            if len(objects) == _OBJECTS_HELD:
+            if len(keyed) == _OBJECTS_JUDGED:
                 self.problem = 'The JSON holds no numbers. Send them without quotes, as in {"bcg": 2041}.'
             return
         if self._adopt([key for key, count in counts.items() if count >= max(counts.values()) - 1], item):
@@ -78,41 +92,60 @@ class JsonDecoder(Decoder):
                 self._take(each, batch)
             self._held.clear()
 
-    def _adopt(self, steady: list[str], newest: Fields) -> bool:
-        if self._clock_key and self._clock_key not in steady:
-            self.problem = f"The JSON has no number '{self._clock_key}'. It has: {', '.join(steady)[:200]}."
+    def _are_readings(self, keys: Sequence[str]) -> bool:
+        return self.columns.only_readings(keys, self._clock_key)
+
+    def _adopt(self, keys: list[str], newest: Fields) -> bool:
+        clock = self._clock_key
+        if clock and clock not in keys:
+            self.problem = f"The JSON has no number '{clock}'. It has: {', '.join(keys)[:200]}."
             return False
-        keys = [key for key in steady if key != self._clock_key]
-        if self._wanted and set(self._wanted) <= set(keys):
-            keys = list(self._wanted)
-        elif any(isinstance(newest.get(key), list) for key in keys):
+        runs = [key for key in keys if isinstance(newest.get(key), list)]
+        wanted = [key for key in self._wanted if key in keys or key not in self.columns.choice.slow]
+        if wanted and set(wanted) <= set(keys) - {clock}:
+            keys = [*wanted, *[clock] * bool(clock)]
+        elif runs:
             # A single value beside a run, such as a battery level, is no sample.
-            keys = [key for key in keys if not isinstance(newest.get(key), float)]
-        if not 0 < len(keys) <= _MOST_KEYS or len(keys) != (self._channel_count or len(keys)):
-            self.problem = (
-                f"The JSON holds {len(keys)} values, but {self._channel_count or 1} were expected. "
-                "Name an extra key with --set counter=KEY or --set millis=KEY."
-            )
-            return False
-        self.labels, self.problem = keys, ""
-        return True
+            beside = self.columns.beside_runs = [key for key in keys if isinstance(newest.get(key), float)]
+            keys = [key for key in keys if key == clock or key not in beside]
+        self.problem = self.columns.adopt(
+            keys,
+            keys.index(clock) if clock else None,
+            self._channel_count if len(keys) <= _MOST_KEYS + bool(clock) else _MOST_KEYS,
+            "The JSON holds {} values, but {} were expected. "
+            "Name an extra key with --set counter=KEY or --set millis=KEY.",
+            runs,
+        )
+        if not self.problem:
+            self.labels, self._sampled = self.columns.labels, [keys[at] for at in self.columns.sampled]
+            self._known = {*self._sampled, clock}
+        return not self.problem
 
     def _take(self, item: Fields | str, batch: Batch) -> None:
         if isinstance(item, str):
             self._skip("}" in item or '"' in item or "{" in item, batch)
             return
-        values = [item.get(key) for key in self.labels]
-        if not any(values) and not any(key in item and item[key] != [] for key in self.labels):
-            return  # a status message costs no sample
-        rows, stamp = _rows(values), item.get(self._clock_key, math.nan)
+        values, stamp = [item.get(key) for key in self._sampled], item.get(self._clock_key, math.nan)
+        has_sample = any(values) or any(key in item and item[key] != [] for key in self._sampled)
+        if not item.keys() <= self._known:
+            for key, value in item.items():
+                # What a board says of itself as it starts is no series.
+                is_news = has_sample or self._in_step or key in self.labels
+                if is_news and key not in self._known and (numbers := _numbers(value)):
+                    self.columns.note(key, numbers[-1])
+        if not has_sample:  # a status message costs no sample
+            if isinstance(stamp, float):
+                self._counter.pass_over(stamp)
+            return
+        rows = _rows(values)
         if not rows or not isinstance(stamp, float):
             self._skip(True, batch)
             return
         self._in_step, self._run_rows = True, len(rows)
         if self._clock_key:
-            self._counter.add_run(stamp, rows, batch)
+            self._counter.add_run(stamp, self.columns.rows(rows), batch)
         else:
-            batch.add(rows)
+            batch.add(self.columns.rows(rows))
 
     def _skip(self, was_sample: bool, batch: Batch) -> None:
         """Lines before the first sample are boot text or a fragment, and no damage."""
@@ -143,6 +176,10 @@ def _flat(fields: Fields, prefix: str = "") -> Fields:
     for key, value in fields.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat
+
+
+def _number_keys(fields: Fields) -> list[str]:
+    return [key for key, value in fields.items() if _numbers(value)]
 
 
 def _numbers(value: Any) -> list[float]:

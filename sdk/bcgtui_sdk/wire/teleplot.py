@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from bcgtui_sdk.data import Block, Floats, Gap
-from bcgtui_sdk.wire.counter import Counter
-from bcgtui_sdk.wire.decoder import Batch, Decoder, LineSplitter
+from bcgtui_sdk.wire.columns import ColumnDecoder, Columns
+from bcgtui_sdk.wire.decoder import Batch, LineSplitter
 from bcgtui_sdk.wire.text import NUMBER, to_number
 
 # A unit (§) and display flags (|) may follow the value.
@@ -19,13 +19,12 @@ _ROUNDS_TO_AGREE = 4
 _MOST_HELD_LINES = 1024
 
 
-class TeleplotDecoder(Decoder):
-    """A sample is one round of the names. Names that come less often than the others are ignored."""
+class TeleplotDecoder(ColumnDecoder):
+    """A sample is one round of the names. Names that come less often than the others are no samples."""
 
     def __init__(self, channel_count: int | None, rate_hz: float) -> None:
+        super().__init__(rate_hz, is_clock=True)
         self._channel_count = channel_count
-        self._rate_hz = rate_hz
-        self._counter = Counter(rate_hz, is_clock=True)
         self._stamped = False
         self._round: list[str] = []
         self.resync()
@@ -35,6 +34,7 @@ class TeleplotDecoder(Decoder):
         self._held: list[re.Match[str]] = []
         self._row: list[float] = []
         self._stamp = math.nan
+        self.columns.forget()
 
     def feed(self, data: bytes) -> list[Block | Gap]:
         batch = Batch()
@@ -57,26 +57,32 @@ class TeleplotDecoder(Decoder):
     def _learn(self, match: re.Match[str], batch: Batch) -> None:
         self._held = [*self._held[-_MOST_HELD_LINES:], match]
         counts = Tally(each[1] for each in self._held)
-        if counts[match[1]] <= _ROUNDS_TO_AGREE:
-            return
-        steady = [name for name, count in counts.items() if count >= _ROUNDS_TO_AGREE - 1]
-        held, self._held = [each for each in self._held if each[1] in steady], []
-        if len(steady) != (self._channel_count or len(steady)):
-            self.problem = (
-                f"The device sends {len(steady)} names, but {self._channel_count} were expected. "
-                "The sensor 'serial' takes any number."
-            )
+        self.columns.note(match[1], to_number(match[3]))
+        if counts[match[1]] <= _ROUNDS_TO_AGREE or waits_for_samples(self.columns, match[1], [*counts]):
             return
         # The port may open in mid-round, so only sorting gives the same order every time.
-        self.labels, self.problem = sorted(steady), ""
-        self._stamped = all(each[2] for each in held)
-        first = steady.index(_opens_a_round(held)) if self._stamped else 0
-        self._round = steady[first:] + steady[:first]
+        steady = sorted(name for name, count in counts.items() if count >= _ROUNDS_TO_AGREE - 1)
+        held, self._held = self._held, []
+        self.problem = self.columns.adopt(
+            steady,
+            None,
+            self._channel_count,
+            "The device sends {} names, but {} were expected. The sensor 'serial' takes any number.",
+        )
+        if self.problem:
+            return
+        self.labels, sampled = self.columns.labels, {steady[at] for at in self.columns.sampled}
+        own = [each for each in held if each[1] in sampled]
+        self._stamped = all(each[2] for each in own)
+        names = [name for name in counts if name in sampled]
+        first = names.index(_opens_a_round(own)) if self._stamped and own else 0
+        self._round = names[first:] + names[:first]
         for each in held:
             self._accept(each, batch)
 
     def _accept(self, match: re.Match[str], batch: Batch) -> None:
         if match[1] not in self._round:
+            self.columns.note(match[1], to_number(match[3]))
             return
         place = self._round.index(match[1])
         if place < len(self._row):
@@ -92,19 +98,26 @@ class TeleplotDecoder(Decoder):
         self.corrupt_frames += was_value
         if self._stamped or self._row:
             return
-        if was_value and len(self.labels) == 1:
+        if len(self._round) == 1 and line.startswith(f">{self._round[0]}:"):
             batch.gap(Gap(1 / self._rate_hz, "a damaged line", exact=False))
         elif not was_value:
             batch.gap(Gap(0, "the device restarted", exact=False))
 
     def _finish_row(self, batch: Batch) -> None:
         values = dict(zip(self._round, self._row, strict=False))
-        row = [values.get(label, math.nan) for label in self.labels]
+        rows = self.columns.rows([[values.get(label, math.nan) for label in sorted(self._round)]])
         if self._stamped:
-            self._counter.add(self._stamp, row, batch)
+            self._counter.add_run(self._stamp, rows, batch)
         else:
-            batch.add([row])
+            batch.add(rows)
         self._row, self._stamp = [], math.nan
+
+
+def waits_for_samples(columns: Columns, name: str, steady: Sequence[str]) -> bool:
+    """Tell whether `name`, which has come often, is a reading. Where all names are, their names mislead."""
+    if columns.only_readings(steady):
+        columns.by_name = False
+    return columns.is_reading(name)
 
 
 def _opens_a_round(lines: Sequence[re.Match[str]]) -> str:

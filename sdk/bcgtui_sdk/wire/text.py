@@ -7,11 +7,12 @@ import re
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import TypeAlias
 
 from bcgtui_sdk.data import Block, Floats, Gap
-from bcgtui_sdk.wire.counter import Counter
-from bcgtui_sdk.wire.decoder import Batch, Decoder, LineSplitter
+from bcgtui_sdk.wire.columns import ONLY_READINGS, ColumnDecoder
+from bcgtui_sdk.wire.decoder import Batch, LineSplitter
 from bcgtui_sdk.wire.fragment import judge_first_number
 
 NUMBER = r"[-+]?(?>[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?(?:nan|inf)|ovf"
@@ -21,7 +22,9 @@ _MESSAGE = re.compile(r"[A-Za-z]{2}|^[A-Za-z][ :=]|^[#\[<>*!/=]|[0-9] ?[%V°]")
 _DIGIT = re.compile("[0-9]")
 # An ESP32's boot text has lines that look like labelled data, but never this many alike.
 _LINES_TO_AGREE = 5
-_LINES_HELD = 7
+_LINES_JUDGED = 7
+# Lines of readings may lie between those.
+_LINES_HELD = 64
 
 Layout: TypeAlias = tuple[str, ...]
 
@@ -60,21 +63,24 @@ def _parse(line: str, may_be_cut: bool) -> _Line:
     return _Line(line, tuple(labels), numbers, may_be_cut)
 
 
-class TextDecoder(Decoder):
+class TextDecoder(ColumnDecoder):
     """Fixes the columns once several lines agree, and loses none of those lines.
 
     `counter` and `millis` name a column, by label or by its number from 1, that reveals lost lines.
     With `channel_count` None, every other column is a channel.
     """
 
+    takes_counter = True
+
     def __init__(
         self, channel_count: int | None, rate_hz: float, counter: str = "", millis: str = ""
     ) -> None:
+        super().__init__(rate_hz, is_clock=bool(millis and not counter))
         self._channel_count = channel_count
-        self._rate_hz = rate_hz
         self._clock_column = counter or millis
-        self._counter = Counter(rate_hz, is_clock=bool(millis and not counter))
         self._layout: Layout = ()
+        self._shape: Layout = ()
+        """The layout without its readings, which a line may lack."""
         self._clock_index: int | None = None
         self.resync()
 
@@ -84,6 +90,7 @@ class TextDecoder(Decoder):
         self._next_may_be_cut: bool | None = None
         self._was_silent = False
         self._in_step = False
+        self.columns.forget()
 
     def heard_silence(self) -> None:
         self._was_silent = True
@@ -105,68 +112,108 @@ class TextDecoder(Decoder):
 
     def _learn(self, line: _Line, batch: Batch) -> None:
         self._held.append(line)
-        alike = [each for each in self._held if each.layout == line.layout]
-        if sum(map(_is_prose, self._held)) == _LINES_HELD:
+        if self._is_of_readings(line) and not self._are_samples_after_all(line):
+            self._note_readings(line)
+            if all(map(self._is_of_readings, self._held)):
+                self.problem = ONLY_READINGS
+            return
+        held = [each for each in self._held if not self._is_of_readings(each)][-_LINES_JUDGED:]
+        shape = self._without_readings(line.layout)
+        alike = [each for each in held if self._without_readings(each.layout) == shape]
+        if sum(map(_is_prose, held)) == _LINES_JUDGED:
             self.problem = (
                 f"The device prints lines such as {line.text[:40]!r}, which are no samples. "
                 "A sample is a line of numbers or of label:number, with no units."
             )
-        if not line.layout or len(alike) < _LINES_TO_AGREE or not self._adopt(line.layout):
+        steady = tuple(label for label in line.layout if all(label in each.layout for each in alike))
+        if not shape or len(alike) < _LINES_TO_AGREE or not self._adopt(steady):
             return
         self._in_step, first = True, alike[0]
-        held = list(self._held)
-        held = held[held.index(first) :]
+        start = held.index(first)
         # A bare number before a message may be a part of the boot text.
-        if not line.layout[0] and (first.may_be_cut or held[1].layout != line.layout):
+        if not first.layout[0] and (first.may_be_cut or held[start + 1] is not alike[1]):
             verdict = judge_first_number(first.numbers[0], [each.numbers[0] for each in alike[1:]])
             if verdict == "tail":
-                held = held[held.index(alike[1], 1) :]
+                first = alike[1]
             elif verdict == "either" and first.may_be_cut and not self._was_silent:
                 first.numbers[0] = "nan"
-        for each in held:
+        for each in dropwhile(lambda each: each is not first, self._held):
             self._take(each, batch)
+
+    def _is_of_readings(self, line: _Line) -> bool:
+        return self.columns.only_readings(line.layout, self._clock_column)
+
+    def _are_samples_after_all(self, line: _Line) -> bool:
+        """Stop going by names if the device sends nothing else: its signal may be called `hr`."""
+        recent = [each for each in list(self._held)[-_LINES_JUDGED:] if each.layout][-_LINES_TO_AGREE:]
+        if not self._layout and [each.layout for each in recent] == [line.layout] * _LINES_TO_AGREE:
+            self.columns.by_name = False
+        return not self._is_of_readings(line)
+
+    def _without_readings(self, layout: Layout) -> Layout:
+        return tuple(label for label in layout if not self.columns.is_reading(label))
 
     def _adopt(self, layout: Layout) -> bool:
         column, index = self._clock_column, None
+        if self._layout and self._without_readings(layout) == self._without_readings(self._layout):
+            self.problem = ""
+            return True
         if column:
             names = [*layout, *(str(number + 1) for number in range(len(layout)))]
             if column not in names:
                 self.problem = f"The lines have no column '{column}'. Give its label, or its number from 1."
                 return False
             index = names.index(column) % len(layout)
-        labels = [label for at, label in enumerate(layout) if at != index]
-        if not labels or len(labels) != (self._channel_count or len(labels)):
-            self.problem = (
-                f"The lines hold {len(labels)} values, but {self._channel_count or 1} were expected. Name an "
-                "extra column with --set counter=N or --set millis=N. The sensor 'serial' takes any number."
-            )
-            return False
-        self._layout, self._clock_index, self._channel_count = layout, index, len(labels)
-        self.labels, self.problem = labels, ""
-        return True
+        self.problem = self.columns.adopt(
+            layout,
+            index,
+            self._channel_count,
+            "The lines hold {} values, but {} were expected. Name an extra column with --set counter=N or "
+            "--set millis=N. The sensor 'serial' takes any number.",
+        )
+        if not self.problem:
+            self._layout, self._clock_index, self.labels = layout, index, self.columns.labels
+            self._shape = self._without_readings(layout)
+        return not self.problem
 
     def _take(self, line: _Line, batch: Batch) -> None:
-        if not (numbers := self._own_numbers(line)):
-            self._skip(line, batch)
+        if line.layout != self._layout or self._shape != self._layout:
+            self._note_readings(line)
+        if numbers := self._own_numbers(line):
+            rows = self.columns.rows([[to_number(numbers[at]) for at in self.columns.sampled]])
+            if self._clock_index is None:
+                batch.add(rows)
+            else:
+                self._counter.add_run(to_number(numbers[self._clock_index]), rows, batch)
             return
-        values = [to_number(number) for number in numbers]
-        if self._clock_index is None:
-            batch.add([values])
-        else:
-            self._counter.add(values.pop(self._clock_index), values, batch)
+        clock = "" if self._clock_index is None else self._layout[self._clock_index]
+        if not self.columns.only_readings(line.layout, clock):
+            self._skip(line, batch)
+        elif clock in line.layout:
+            self._counter.pass_over(to_number(line.numbers[line.layout.index(clock)]))
+
+    def _note_readings(self, line: _Line) -> None:
+        for label, number in zip(line.layout, line.numbers, strict=True):
+            if label not in self._shape:
+                self.columns.note(label, to_number(number))
 
     def _own_numbers(self, line: _Line) -> list[str]:
+        """Give a number for each column of the layout, or none if the line is no sample."""
         if line.layout == self._layout:
             return line.numbers
-        # A board may end some of its lines with a labelled value, such as its battery.
-        count = len(self._layout)
-        has_extras = all(label and label not in self._layout for label in line.layout[count:])
-        return line.numbers[:count] if line.layout[:count] == self._layout and has_extras else []
+        shape, count = self._without_readings(line.layout), len(self._shape)
+        # A board may end some of its lines with a labelled value.
+        if shape[:count] != self._shape or not all(
+            each and each not in self._shape for each in shape[count:]
+        ):
+            return []
+        own = (number for label, number in zip(line.layout, line.numbers, strict=True) if label in shape)
+        return [next(own) if label in shape else "nan" for label in self._layout]
 
     def _skip(self, line: _Line, batch: Batch) -> None:
         has_own_field = any(
             re.search(rf"(?<![^\W\d]){re.escape(label)}[:=] *[-+.0-9]", line.text)
-            for label in self._layout
+            for label in self._shape
             if label
         )
         is_message = not _DIGIT.search(line.text) or _MESSAGE.search(line.text)
