@@ -118,3 +118,15 @@ def test_files_of_version_2_open_whole(suffix):
     """These files stand for what users have stored. Never write them again."""
     source = open_file(Path(__file__).with_name("version-2") / f"devices{suffix}")
     assert (source.info.channels, lines(source.read())) == (CHANNELS, lines(STORED))
+
+
+def test_a_slow_first_channel_does_not_decide_how_long_a_gap_is(tmp_path):
+    info = SourceInfo(name="rig", channels=(Channel("warmth", 1, role="other"), Channel("mat", 50)))
+    recorder = Recorder(str(tmp_path / "run.edf"), info)
+    second = [Block(np.ones((2, 1))), Block(np.ones((90, 1)), 1)]
+    for item in [*second, Gap(0.4), *second]:
+        recorder.write(item)
+    recorder.close()
+    items = list(open_file(tmp_path / "run.edf").read())
+    assert [each.duration_s for each in items if isinstance(each, Gap)] == [0.4]
+    assert sum(len(each.samples) for each in items if isinstance(each, Block) and each.group) == 180

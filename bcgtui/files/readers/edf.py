@@ -32,6 +32,7 @@ from bcgtui_sdk import (
     SourceInfo,
     channel_groups,
 )
+from bcgtui_sdk.data import SLOW_BELOW_HZ
 
 _BYTES_A_PIECE = 1 << 21
 _LONGEST_SPAN_S = 366 * 86_400
@@ -159,7 +160,8 @@ class EdfReader(Reader):
             for number, group in enumerate(self._groups)
             for index in group
         }
-        duration_s = stored[0] / info.channels[0].rate_hz + sum(hole.gap.duration_s for hole in self._holes)
+        unfilled_s = sum(hole.gap.duration_s for hole in self._holes if not any(hole.filler))
+        duration_s = self._ends[0] / info.channels[0].rate_hz + unfilled_s
         if duration_s > _LONGEST_SPAN_S:
             raise ValueError("its records span more than the limit of a year")
         for number, holes in self._own_holes.items():
@@ -235,13 +237,16 @@ class EdfReader(Reader):
         self._take_groups(opening.channels)
         self._ends = list(map(min, self._ends, notes.split_counts(end["at"]))) if end else self._ends
         self._shifts = opening.shifts
+        rates_hz = [opening.channels[group[0]].rate_hz for group in self._groups]
+        # Slow readings are too coarse to say how long a gap is.
+        timing = next((group for group, each in enumerate(rates_hz) if each >= SLOW_BELOW_HZ), 0)
         for fields in gaps:
             own = (range(len(self._groups))[int(fields["groups"])],) if "groups" in fields else ()
             ends = [self._ends[own[0]]] if own else self._ends
             for number, (at, lost) in enumerate(_gap_spans(fields)):
                 room = [max(0, last - start) for start, last in zip(at, ends, strict=True)]
-                if (filler := list(map(min, lost, room)))[0]:
-                    duration_s = filler[0] / opening.channels[0].rate_hz
+                if (filler := list(map(min, lost, room)))[0 if own else timing]:
+                    duration_s = filler[0 if own else timing] / rates_hz[own[0] if own else timing]
                     gap = Gap(duration_s, fields["cause"], notes.is_exact(fields, number), own)
                     holes = self._own_holes.setdefault(own[0], []) if own else self._holes
                     holes.append(_Hole(gap, at, filler))
