@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 
-from bcgtui.engine.messages import InternalEvent, alert_text, link_name
+from bcgtui.engine.messages import InternalEvent, alert_text, link_name, link_reason
 from bcgtui.quantities import Mean, Moment, episode_text, hrv_left_out, measure_rows, plotted, value_of
 from bcgtui.text import clock, dead_channels, figure, printable, spike_counts, table
 from bcgtui_sdk.events import (
@@ -48,7 +48,7 @@ def plain_line(event: Event, start: Start | None = None) -> str | None:
         case MarkerEvent():
             text = f"marker {event.text}"
         case LinkEvent():
-            text = f"{link_name(event)} {event.state}  {event.message}"
+            text = f"{link_name(event)} {event.state}  {link_reason(event)}"
         case Alert():
             text = alert_text(event)
         case Summary():

@@ -127,7 +127,7 @@ def say_aside(event: Event, started: bool) -> None:
             streams.say(event.traceback)
         streams.say(event.text if event.level == "info" else f"Warning: {event.text}")
     elif isinstance(event, LinkEvent) and not started:
-        streams.say(f"{event.device}: {event.message or event.state}" if event.device else event.message)
+        streams.say(event.message)
 
 
 def show_screen(

@@ -199,6 +199,11 @@ def link_name(event: LinkEvent) -> str:
     return f"link to {event.device}" if event.device else "link"
 
 
+def link_reason(event: LinkEvent) -> str:
+    """Give a link's message for a line that names the device already."""
+    return event.message.removeprefix(f"{event.device}: ")
+
+
 def status_table(statuses: Sequence[Status]) -> list[str]:
     """Give a line of headings, and one for each run. The column of alerts is there only if there are any."""
     rows = [

@@ -9,7 +9,17 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from bcgtui.engine.messages import Line, Notice, StageTrace, Status, Trace, Trend, alert_text, link_name
+from bcgtui.engine.messages import (
+    Line,
+    Notice,
+    StageTrace,
+    Status,
+    Trace,
+    Trend,
+    alert_text,
+    link_name,
+    link_reason,
+)
 from bcgtui.engine.run.history import RECENT_S
 from bcgtui.quantities import episode_text
 from bcgtui.ui.quantities import quantities_of
@@ -204,10 +214,10 @@ class Model:
             case GapEvent(time_s, duration_s, cause):
                 self._was_interrupted = True
                 self.log.append(Notice(time_s, f"gap of {duration_s:g} s: {cause}", "warning"))
-            case LinkEvent(time_s, "lost", message):
+            case LinkEvent(time_s, "lost"):
                 self.lost_at_s = self.lost_at_s if event.device else time_s
-                self.log.append(Notice(time_s, f"{link_name(event)} lost: {message}", "warning"))
-            case LinkEvent(time_s, "ok", ""):
+                self.log.append(Notice(time_s, f"{link_name(event)} lost: {link_reason(event)}", "warning"))
+            case LinkEvent(time_s, "ok", message) if event.device or not message:
                 self.log.append(Notice(time_s, f"{link_name(event)} ok"))
             case Alert():
                 self.log.append(Notice(event.time_s, alert_text(event), "error" if event.active else "info"))

@@ -221,3 +221,18 @@ def test_a_marker_from_a_screen_that_lags_is_kept_in_a_recording_that_just_began
         bed.run.send(Command("mark", "late", 0.5))
         path = wait_until(lambda: bed.run.hub.status.recording)
     assert [each.text for each in markers(path)] == ["late"]
+
+
+def test_a_further_device_that_is_missing_is_a_lost_link_of_its_own(tmp_path):
+    save_profile("mat", RunSpec(source="microbend", settings={"port": str(tmp_path / "tty2")}))
+    with (
+        devices.Board(tmp_path / "tty") as board,
+        devices.Board(tmp_path / "tty2") as mat,
+        Watched(settings={"port": str(board.port)}, with_profiles=("mat",)) as bed,
+    ):
+        wait_until(lambda: bed.run.hub.status.other_links == {"mat": "ok"} and bed.run.time_s)
+        mat.unplug()
+        bed.wait_for("link-lost:mat")
+        assert bed.run.hub.status.link == "ok"
+    assert bed.changes() == [("link-lost:mat", True)]
+    assert heard()[0]["message"].count("mat") == 1

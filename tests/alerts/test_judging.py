@@ -85,8 +85,8 @@ def test_a_value_at_its_limit_does_not_flap_but_clears_in_the_end():
 def test_an_alert_that_keeps_coming_back_clears_ever_more_slowly():
     swinging = [heart(2, 130), heart(30, 70)] * 20
     assert [active for _, active in changes("heart_rate_bpm>100", *swinging)] == [True, False] * 2 + [True]
-    calm = changes("heart_rate_bpm>100", *swinging, heart(200, 70), heart(1, 130), heart(20, 70))
-    assert calm[-2:] == [(841, True), (851, False)]
+    calm = changes("heart_rate_bpm>100", *swinging, heart(900, 70), heart(1, 130), heart(20, 70))
+    assert calm[-2:] == [(1541, True), (1551, False)]
 
 
 def test_an_absent_value_neither_raises_nor_clears():

@@ -518,7 +518,7 @@ def test_an_alert_shows_in_words_and_colour_and_rings_until_it_is_acknowledged(e
 
 
 def test_the_link_of_a_further_device_is_not_taken_for_the_first_ones(events):
-    lost = LinkEvent(30, "lost", "Unplugged.", device="ecg")
+    lost = LinkEvent(30, "lost", "ecg: Unplugged.", device="ecg")
     shown = frame([*events, lost, last(Status, events, other_links={"ecg": "lost"})], size=(120, 24))
     assert shown.has("link ok · ecg lost", "link to ecg lost")
     assert model_of([*events, lost]).lost_at_s == 0

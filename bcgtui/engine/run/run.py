@@ -17,7 +17,7 @@ from bcgtui.analysis.totals import Totals
 from bcgtui.config.about import check_about, with_about
 from bcgtui.config.plan import make_plan
 from bcgtui.config.spec import RunSpec
-from bcgtui.engine.messages import NO_VITALS, Command, Failure, Level, Notice, Status
+from bcgtui.engine.messages import NO_VITALS, Command, Failure, Level, Notice, Status, link_reason
 from bcgtui.engine.run.alerts.dispatch import Alerts
 from bcgtui.engine.run.alerts.health import Health
 from bcgtui.engine.run.analysis import Analysis, LeaveOut
@@ -201,7 +201,7 @@ class Run:
             elif isinstance(report, Event):
                 self._tell(report)
                 if isinstance(report, LinkEvent):
-                    self._link_messages[report.device] = report.message
+                    self._link_messages[report.device] = link_reason(report)
                     self._status_at_s = 0.0
             elif isinstance(report, Original):
                 self.recording.write(report)

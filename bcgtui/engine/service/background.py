@@ -13,7 +13,16 @@ import sys
 from pathlib import Path
 
 from bcgtui.config.spec import RunSpec
-from bcgtui.engine.messages import Command, Failure, Notice, alert_text, encode, from_json, link_name
+from bcgtui.engine.messages import (
+    Command,
+    Failure,
+    Notice,
+    alert_text,
+    encode,
+    from_json,
+    link_name,
+    link_reason,
+)
 from bcgtui.engine.service import directory
 from bcgtui.engine.service.client import LocalClient, SocketClient
 from bcgtui.text import printable
@@ -97,7 +106,7 @@ def _log(event: Event) -> None:
         text = f"{printable(event.text)}\n{event.traceback}".rstrip()
         logger.log(logging.WARNING if is_warning else logging.ERROR, text)
     elif isinstance(event, LinkEvent) and event.state == "lost":
-        logger.warning("The %s was lost. %s", printable(link_name(event)), printable(event.message))
+        logger.warning("The %s was lost. %s", printable(link_name(event)), printable(link_reason(event)))
     elif isinstance(event, Alert):
         logger.warning("%s", printable(alert_text(event)))
     elif isinstance(event, GapEvent) and event.duration_s >= _LOGGED_GAP_S:

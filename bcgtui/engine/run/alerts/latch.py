@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 # An alert that is back this soon takes twice as long to clear, up to the longest time.
-_SOON_S = 60.0
+_SOON_S = 600.0
 _LONGEST_CLEAR_S = 300.0
 # Seconds that counted towards raising are forgotten after this long with nothing known.
 _FORGET_S = 60.0
