@@ -5,17 +5,17 @@ from __future__ import annotations
 import contextlib
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from bcgtui.cli import shared, streams, watching
-from bcgtui.registry import registry
-from bcgtui.review.editing import EditsFile
-from bcgtui.review.messages import Request
-from bcgtui.review.review import Review
-from bcgtui.scoring.edits import edits_path
+from bcgtui.cli import shared, streams
+from bcgtui.review.process import start_worker
 from bcgtui.text import counted, printable
 from bcgtui_sdk import FileError, UsageError
+
+if TYPE_CHECKING:
+    from bcgtui.review.review import Review
 
 
 @click.command("review", cls=shared.Command)
@@ -63,12 +63,20 @@ def command(
         )
     if not file.name:
         raise FileError(f"{file} is a folder, not a recording. Name a file.")
+    worker = start_worker()
+    # All else loads while the other process does.
+    from bcgtui.registry import registry
+    from bcgtui.review.editing import EditsFile
+    from bcgtui.review.messages import Request
+    from bcgtui.review.review import Review
+    from bcgtui.scoring.edits import edits_path
+
     request = Request(file, ref, detector, settings, rate_hz, channels, offset_s, tuple(registry().files))
     try:
         edits_file = EditsFile(edits or edits_path(file))
     except FileError as error:
         raise FileError(f"{error}\nIt was not changed. Correct it, or name another with --edits.") from error
-    with contextlib.closing(Review(request, edits_file)) as review:
+    with contextlib.closing(Review(request, edits_file, worker)) as review:
         _show(review, ascii_only or not streams.shows_unicode())
     if failure := review.failure:
         if streams.debugging():
@@ -80,7 +88,7 @@ def command(
 
 
 def _show(review: Review, ascii_only: bool) -> None:
-    # Textual loads while the other process opens the recording.
+    from bcgtui.cli import watching
     from bcgtui.ui.review.app import ReviewApp
 
     app = ReviewApp(review, ascii_only)

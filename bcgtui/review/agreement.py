@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from bcgtui.analysis.edits import excluded_spans
@@ -20,9 +22,12 @@ _JOINED_S = 3.0
 def agreement_of(result: Result, truth: Truth, stretch: float = 1.0) -> Agreement:
     """Score a result, and place its errors. The times that come in are `stretch` times those shown."""
     scores = compare(result, truth)
+    if stretch != 1:
+        times_s = tuple(round(time_s / stretch) for time_s in scores.pairs.times_s)
+        scores = replace(scores, pairs=replace(scores.pairs, times_s=times_s))
     doubtful = [(start_s / stretch, end_s / stretch) for start_s, end_s in truth.doubtful_spans()]
     if truth.rates_bpm is not None:
-        wrong_s = _wrong_rates_s(scores.pairs) / stretch
+        wrong_s = _wrong_rates_s(scores.pairs)
         places = _disagreements({"s with a wrong rate": wrong_s}, 1.0, 0.0)
         return Agreement(scores, wrong_rates_s=wrong_s, disagreements=places)
     reference_s = np.unique(truth.times_s)

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+import re
+import stat
 from pathlib import Path
 
+from bcgtui.analysis.edits import ACTIONS
 from bcgtui.scoring.edits import Edit, read_edits, write_edits
 from bcgtui_sdk import BcgtuiError
+
+_OWN_WORDS = {*ACTIONS, "action", "time", "start", "end", "s", "e"}
 
 
 class EditsFile:
@@ -27,6 +33,11 @@ class EditsFile:
         for path, name in ((target.parent, "its folder"), (target, "it")):
             if os.access(path, os.F_OK) and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
                 return f"{name} is read-only"
+        with contextlib.suppress(OSError):
+            if not stat.S_ISREG(target.stat().st_mode):
+                return "it is no ordinary file"
+            if set(re.findall(r"[^\W\d_]+", target.read_text("utf-8", "replace").lower())) - _OWN_WORDS:
+                return "it has other text, which saving would lose"
         return ""
 
     def move_to(self, path: Path) -> None:
@@ -59,10 +70,10 @@ class EditsFile:
         return read_edits(self.path) if os.access(self.path, os.F_OK) else ()
 
     def _save(self, edit: Edit, is_wanted: bool) -> None:
-        if obstacle := self.obstacle():
-            raise BcgtuiError(f"Cannot write {self.path.name}: {obstacle}.")
         # Read again: an editor or a second review may have changed the file, or spoiled it.
         edits = [each for each in self._read() if each != edit] + [edit] * is_wanted
+        if obstacle := self.obstacle():
+            raise BcgtuiError(f"Cannot write {self.path.name}: {obstacle}.")
         write_edits(self.path, edits)
         self.edits = self._read()
 

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import pickle
 import re
 import subprocess
-import sys
 import threading
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -31,7 +29,7 @@ _CLOSEST_BEATS_S = 0.2
 class Review:
     """One recording under review. Call `poll` to take in what has been found since."""
 
-    def __init__(self, request: Request, file: EditsFile) -> None:
+    def __init__(self, request: Request, file: EditsFile, worker: subprocess.Popen[bytes]) -> None:
         self.request, self.file = request, file
         self.view = View()
         self.opened: Opened | None = None
@@ -43,15 +41,7 @@ class Review:
         self._news: SimpleQueue[object] = SimpleQueue()
         self._questions: SimpleQueue[object] = SimpleQueue()
         self._asked: tuple[Edit, ...] | None = None
-        self._process = subprocess.Popen(
-            # -P: a script among the user's recordings must not stand in for a library.
-            [sys.executable, "-P", "-m", "bcgtui.review.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,
-        )
+        self._process = worker
         self._questions.put(request)
         self._threads = [threading.Thread(target=each, daemon=True) for each in (self._ask, self._listen)]
         for thread in self._threads:

@@ -92,6 +92,7 @@ def _serve() -> None:
     listener = threading.Thread(target=listen)
     listener.start()
     try:
+        registry()  # while the screen's process still loads
         work(questions.get(), questions, send)
     except Exception as error:
         is_expected = isinstance(error, BcgtuiError)

@@ -140,9 +140,13 @@ def test_two_reviews_keep_the_edits_of_each_other(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "mode", "reason"),
-    [("action,time_s,end_s\nadd,soon,\n", 0o644, "line 2"), ("action,time_s,end_s\n", 0o444, "read-only")],
+    [
+        ("action,time_s,end_s\nadd,soon,\n", 0o644, "line 2"),
+        ("action,time_s,end_s\n", 0o444, "read-only"),
+        ("action,time_s,end_s,why\nadd,1,,a cough\n", 0o644, "other text"),
+    ],
 )
-def test_a_file_that_was_spoiled_or_locked_meanwhile_is_not_overwritten(tmp_path, text, mode, reason):
+def test_a_file_that_was_spoiled_or_locked_or_given_notes_is_not_overwritten(tmp_path, text, mode, reason):
     file = EditsFile(tmp_path / "a.csv")
     file.change(SPAN)
     file.path.write_text(text)

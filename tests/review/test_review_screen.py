@@ -16,6 +16,7 @@ from bcgtui.files.opening import open_file
 from bcgtui.files.recording.recorder import Recorder
 from bcgtui.review.editing import EditsFile
 from bcgtui.review.messages import Request
+from bcgtui.review.process import start_worker
 from bcgtui.review.review import Review
 from bcgtui.scoring.edits import Edit, edits_path, read_edits, write_edits
 from bcgtui.ui.review.app import ReviewApp
@@ -54,7 +55,7 @@ def shared_review(tmp_path_factory):
     """One analysis serves all tests, since starting its process takes seconds."""
     path = record(tmp_path_factory.mktemp("review") / "bed.edf")
     before = path.read_bytes()
-    with contextlib.closing(Review(Request(path), EditsFile(edits_path(path)))) as review:
+    with contextlib.closing(Review(Request(path), EditsFile(edits_path(path)), start_worker())) as review:
         yield review
     assert path.read_bytes() == before
 
@@ -137,7 +138,7 @@ def test_a_time_is_seconds_or_a_clock_time_and_a_bad_one_is_explained(review):
     _, clock, _, refused, corrected, marker = frames(
         review, "g", "type 00:00:10", "g", "type 500", "type +0:20.5", "m"
     )
-    assert "40.00 s · clock 00:00:10" in clock
+    assert "40.00 s · clock 00:00:10 · ok · 72 bpm · reference" in clock
     assert "outside the recording" in refused
     assert "+00:00:20.50" in corrected
     assert "Marker 1 of 1: turned [b]over" in marker

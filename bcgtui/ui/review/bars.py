@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_left
+
 from textual.strip import Strip
 
 from bcgtui.review.editing import describe
@@ -94,7 +97,12 @@ class Status(ReviewBar):
         if len(found.states):
             second = min(int(time_s), len(found.states) - 1)
             state = STATES[found.states[second]]
-            facts += [(state, OF_STATE.get(state, PLAIN)), f"{figure(found.rates_bpm[second])} bpm"]
+            facts += [(state, OF_STATE.get(state, PLAIN))]
+            facts += [f"{found.rates_bpm[second]:.0f} bpm"] * math.isfinite(found.rates_bpm[second])
+        if scores := found.agreement.scores:
+            at = bisect_left(scores.pairs.times_s, time_s)
+            if at < len(scores.pairs.times_s) and scores.pairs.times_s[at] <= time_s + 1:
+                facts.append(f"reference {scores.pairs.reference_bpm[at]:.0f}")
         facts += [each.text for each in found.episodes if each.start_s <= time_s <= each.end_s]
         return facts
 

@@ -6,6 +6,7 @@ import numpy as np
 from textual.strip import Strip
 
 from bcgtui.review.messages import Lane
+from bcgtui.text import printable
 from bcgtui.ui import marks
 from bcgtui.ui.colours import BADGE, BLUE, BOLD, CYAN, FAINT, GREEN, PLAIN, WARNING
 from bcgtui.ui.lines import EMPTY, Part, centre, from_cells, line, overlay
@@ -13,12 +14,12 @@ from bcgtui.ui.marks import Cell, mark_row
 from bcgtui.ui.plot import braille, limits_of, split
 from bcgtui.ui.review.axis import Axis
 from bcgtui.ui.review.overview import EDIT_SIGNS, MARKER, STATE_SIGNS
-from bcgtui.ui.review.widget import ReviewWidget, axis_of, labelled
+from bcgtui.ui.review.widget import LABEL_WIDTH, ReviewWidget, axis_of, labelled
+from bcgtui.ui.views.labels import _shorten
 from bcgtui_sdk import Floats
 
 _LEAST_LANE_HEIGHT = 3
-_MOST_FIXED_LANES = 1
-WRONG_RATE: Cell = ("W", marks.FALSE[1])
+_WRONG_RATE: Cell = ("W", marks.FALSE[1])
 
 
 class Traces(ReviewWidget):
@@ -56,7 +57,7 @@ class Traces(ReviewWidget):
     def lanes(self) -> tuple[list[Lane], list[Lane]]:
         """Give the lanes that scroll, and the ECG's if it has others beside it."""
         lanes = list(self.review.opened.lanes if self.review.opened else ())
-        count = _MOST_FIXED_LANES if len(lanes) > 1 and lanes[0].channel.role == "ecg" else 0
+        count = int(len(lanes) > 1 and lanes[0].channel.role == "ecg")
         return lanes[count:], lanes[:count]
 
     def _spans(self, action: str) -> list[tuple[float, float]]:
@@ -84,7 +85,7 @@ class Traces(ReviewWidget):
             (EDIT_SIGNS["exclude"], axis.covered(self._spans("exclude"))),
             (marks.REFERENCE, axis.columns(agreement.reference_s)),
             (marks.MISSED, axis.columns(agreement.missed_s)),
-            (WRONG_RATE, axis.columns(agreement.wrong_rates_s)),
+            (_WRONG_RATE, axis.columns(agreement.wrong_rates_s)),
         )
 
     def _row(self, cells: list[Cell], axis: Axis) -> Strip:
@@ -123,9 +124,9 @@ class Traces(ReviewWidget):
         rows = braille(lows, highs, [height])
         style = {"ecg": BLUE, "other": PLAIN}.get(lane.channel.role, CYAN if lane.index % 2 else GREEN)
         excluded = axis.covered(self._spans("exclude"))
-        span = float(f"{top - bottom:.2g}")
-        scale = f"↕ {span:{'.0f' if 10 <= span < 1e6 else 'g'}} {lane.channel.unit}".rstrip()
-        labels: list[Part] = [(lane.channel.name, BOLD), ("flat" if is_flat else scale) if len(known) else ""]
+        labels: list[Part] = [(_shorten(printable(lane.channel.name), LABEL_WIDTH - 2), BOLD)]
+        if len(known):
+            labels += ["flat"] if is_flat else _scale(top - bottom, lane.channel.unit)
         return [
             labelled(
                 labels[y] if y < len(labels) else "",
@@ -133,3 +134,10 @@ class Traces(ReviewWidget):
             )
             for y, row in enumerate(rows)
         ]
+
+
+def _scale(span: float, unit: str) -> list[str]:
+    """Say what a lane's height stands for, in one line or two."""
+    span = float(f"{span:.2g}")
+    text = f"↕ {span:{'.0f' if 10 <= span < 1e8 else 'g'}}"
+    return [f"{text} {unit}"] if len(f"{text} {unit}".rstrip()) <= LABEL_WIDTH - 2 else [text, f"  {unit}"]
