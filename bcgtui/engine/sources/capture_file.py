@@ -87,9 +87,9 @@ def read_header(path: Path) -> Header:
         )
     try:
         fields = json.loads(line)
-        if (version := fields[_VERSION_KEY]) != VERSION:
+        if (version := _typed(fields[_VERSION_KEY], int)) != VERSION:
             raise FileError(
-                f"{path} is a capture of version {version!r:.20}, and this bcgtui reads version {VERSION}. "
+                f"{path} is a capture of version {version}, and this bcgtui reads version {VERSION}. "
                 "Install a newer bcgtui."
             )
         duration_s = fields.get("duration_s")
