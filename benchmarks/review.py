@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 
+from bcgtui.offline.searchers import spare_cores
 from benchmarks.measuring import BCGTUI, Row, run
 from benchmarks.offline import HOUR_S, _channels, _simulate, _write
 
@@ -62,7 +63,8 @@ def _review(path: Path, work: str) -> Iterator[Row]:
     measured = f"slowest of 12: {busy_s:.3f} s during the analysis, {idle_s:.3f} s after it"
     yield Row("The same: a jump or a zoom", measured, max(busy_s, idle_s), 0.2, " s")
     yield Row("The same: an edit", "until its beats and their scores show", edit_s, 2, " s")
-    yield Row("The same: memory", "peak memory of all its processes", sum(peaks_mb.values()), 600, " MB")
+    limit_mb = 400 + 200 * spare_cores()  # Each spare core gets a process for the analysis.
+    yield Row("The same: memory", "peak memory of all its processes", sum(peaks_mb.values()), limit_mb, " MB")
 
 
 @contextlib.contextmanager

@@ -62,7 +62,14 @@ class Analysis:
             return None
 
     def _place(self, scorer: Scorer, plan: Plan, offset_s: float | None) -> None:
+        assert self._result
         truth = scorer.reference(offset_s, self._result)
+        # Only now is it known that the reference is a channel. It must not be scored against itself.
+        if (
+            truth.channel is not None
+            and scorer.source.info.channels[truth.channel].name in self._result.source.analysed
+        ):
+            self._result = scorer.analyze(plan)
         # The span of the first second tells how far the times move, if the sample rate was wrong.
         scorer, truth, [(_, self._stretch)] = scorer.at_true_rate(truth, [(0.0, 1.0)])
         if truth.true_rate_hz:
