@@ -184,6 +184,14 @@ def test_two_devices_stay_aligned_and_an_outage_costs_the_other_nothing(monkeypa
     assert np.nanmax(errors_s[15 * 250 * (pace == 0.98) :]) < 0.05
 
 
+def test_a_slow_arrival_after_a_stall_does_not_move_the_devices_apart(monkeypatch):
+    stalls = [(at / 20, 3) for at in range(2, 19)]
+    first, other = lines(
+        run_scripted(monkeypatch, 400, *two_devices(400, stalls=(stalls[::2], stalls[1::2])))
+    )
+    assert np.nanmax(apart_s(first, other)) < 0.05
+
+
 @pytest.mark.slow
 def test_two_devices_stay_within_50_ms_for_8_hours(monkeypatch):
     night_s = 8 * 3600

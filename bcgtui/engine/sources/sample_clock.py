@@ -69,6 +69,8 @@ class SampleClock:
         self._checked: tuple[float, float] | None = None
         self._outage: str | None = None
         self._fed_s = 0.0
+        self._arrivals: list[tuple[float, float]] = []
+        """The time and lag of what has come since the last gap that the link reported."""
 
     @property
     def pace(self) -> float:
@@ -90,6 +92,9 @@ class SampleClock:
             self._hold(item, at_s)
         if all(map(is_gap_of_all, items)):
             return []
+        if any(map(is_gap_of_all, items)):
+            self._arrivals.clear()
+        self._arrivals.append((at_s, self._lag_s(at_s)))
         if not self._offset.is_known or not self._is_in_doubt():
             return self._release()
         return self._resolve() if self._has_settled() else []
@@ -182,7 +187,10 @@ class SampleClock:
         """
         pace, quickest = self.pace, self._offset.quickest
         silence_s = pace * (resumed_at_s - self._offset.last_at_s) - self._fed_s
-        return min(silence_s, self._lag_s(at_s) - quickest.lag_s + (pace - 1) * (at_s - quickest.at_s))
+        # The last arrival may have been slow. The quickest says more.
+        lags_s = (lag_s + (pace - 1) * (then_s - at_s) for then_s, lag_s in self._arrivals)
+        lag_s = min(lags_s, default=self._lag_s(at_s))
+        return min(silence_s, lag_s - quickest.lag_s + (pace - 1) * (at_s - quickest.at_s))
 
     def _unexplained_s(self) -> float:
         """What the clock misses beyond the gaps that the link has reported."""

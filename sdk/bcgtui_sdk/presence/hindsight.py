@@ -17,8 +17,9 @@ from bcgtui_sdk.presence.estimate import Presence
 from bcgtui_sdk.presence.model import PresenceModel, Verdicts
 from bcgtui_sdk.presence.signs import FIRST_S, LONGEST_HOLE_S, SignFinder, Signs
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
-from bcgtui_sdk.tracking.look import Look
+from bcgtui_sdk.tracking.look import Look, held_guesses
 from bcgtui_sdk.tracking.markov import look_back
+from bcgtui_sdk.tracking.pooling import pool_templates
 from bcgtui_sdk.tracking.rate import SPECTRUM_S, RateGuess
 from bcgtui_sdk.tracking.stitching import offset_s, stitch
 from bcgtui_sdk.tracking.track import Rhythm, Track
@@ -61,6 +62,7 @@ def find_signs(piece: Piece) -> list[Signs | None]:
     finder.heart.rates.keep_steps()
     plain, stretches, seen = _look_forwards(finder, piece)
     guesses = finder.heart.rates.look_back()
+    held = held_guesses(guesses)
     signs: list[Signs | None] = [Signs(*each, _NOTHING, 0, None, 0) if each else None for each in plain]
     for stretch, group in groupby(seen, lambda each: each.stretch):
         looks = list(group)
@@ -73,7 +75,7 @@ def find_signs(piece: Piece) -> list[Signs | None]:
             for at in range(first_s, end_s):
                 if each := plain[at]:
                     rhythm, ages_s = (
-                        now.look.rhythm(guesses[at]),
+                        now.look.rhythm(held[at]),
                         (at + 1 - now.end_s, at + 1 - breathing.end_s),
                     )
                     signs[at] = Signs(*each, rhythm, ages_s[0], breathing.breaths, ages_s[1])
@@ -145,6 +147,7 @@ def _look_backwards(finder: SignFinder, seen: Sequence[_Seen], guesses: Sequence
         if look.track and look.track.spread > IRREGULAR_SPREAD and after and after.track:
             look.track = replace(look.track, longest_s=min(look.track.longest_s, after.track.longest_s))
         after = look
+    pool_templates([each.look for each in seen])
     before: _Seen | None = None
     for each in seen:
         if track := each.look.track:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -50,6 +51,8 @@ class Template:
 
     mean: Floats
     """A row for each view, with the beat's time in the middle."""
+    count: float
+    """How many beats the mean is worth."""
     kernel: Floats
     lead: int
     """How far into the kernel a beat's time lies."""
@@ -118,13 +121,20 @@ class Fit:
         return np.asarray(np.interp(times, _SAMPLES[: len(self.match)], self.match))
 
 
-def refit(window: Window, times: Floats, weights: Floats) -> Fit | None:
-    """Learn from beats at these times. None if they are too few, or the window is flat."""
+def refit(window: Window, times: Floats, weights: Floats, others: Sequence[Template] = ()) -> Fit | None:
+    """Learn from beats at these times, and from other windows' beats. None if too few, or if all is flat."""
     at, weights, mean = _average_beats(window.white, window.length, times, weights)
     if len(at) < 3:
         return None
     pace = Pace.of(times[times > 0])
-    template = _learn(window, mean, float(weights @ weights), pace)
+    own_share = float(weights @ weights)
+    if others:
+        count = 1 / own_share + sum(each.count for each in others)
+        mean, own_share = (
+            (mean / own_share + sum(each.mean * each.count for each in others)) / count,
+            1 / count,
+        )
+    template = _learn(window, mean, own_share, pace)
     cyclic = window.match(template.kernel, template.lead)
     match = cyclic[: window.length]
     scale = math.sqrt(float(match @ match) / window.length)
@@ -231,6 +241,7 @@ def _learn(window: Window, mean: Floats, own_share: float, pace: Pace) -> Templa
     )
     return Template(
         mean=mean,
+        count=1 / own_share,
         kernel=(spectrum * (gains @ spread)) @ waves[:length].T * taper,
         lead=_REACH_SAMPLES - start,
         centre=peak - _REACH_SAMPLES,

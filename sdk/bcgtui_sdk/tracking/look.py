@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -65,6 +66,16 @@ class Look:
             guess.log_odds if spectrum_bpm else 0
         )
         return Rhythm(log_odds, self.is_alive, self.track, spectrum_bpm)
+
+
+def held_guesses(guesses: Sequence[RateGuess]) -> list[RateGuess]:
+    """Let a rate that is sure at some time count as sure on both sides, for as long as it stays likely."""
+    held: list[RateGuess] = []
+    for is_likely, group in groupby(guesses, lambda each: each.chance >= _SHOWN_CHANCE[1]):
+        run = list(group)
+        least = min(max(each.chance for each in run), _SHOWN_CHANCE[0]) * is_likely
+        held += [each._replace(chance=least) if each.chance < least else each for each in run]
+    return held
 
 
 def track_of(fit: Fit, window: Window) -> Track:
