@@ -9,6 +9,8 @@ import pytest
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.config.profiles import save_profile
 from bcgtui.config.spec import RunSpec
+from bcgtui.engine.run.recording import Recording
+from bcgtui.engine.sources.regridding import Regridder
 from bcgtui.files.opening import open_file
 from bcgtui.files.recording.recorder import Recorder
 from bcgtui_sdk import Block, Body, Channel, Gap, Marker, ReferenceBeat, SourceInfo
@@ -128,6 +130,13 @@ def test_jittered_samples_come_out_at_their_own_times_and_are_kept_as_they_came(
     np.testing.assert_array_equal(
         np.concatenate([each.samples for each in kept]).T, [np.rint(1000 * np.sin(20 * sent_s)), sent_s]
     )
+
+
+def test_no_value_is_made_up_between_two_readings():
+    grid = Regridder([MAT, Channel("hr", 50, role="other")], 0)
+    times_s = np.arange(0, 2, 0.023)
+    (block,) = grid.add(times_s, np.column_stack([times_s, np.where(times_s < 1, 60, 90)]))
+    assert set(block.samples[:, 1]) == {60, 90}
 
 
 def test_stamps_that_start_again_are_a_gap_of_unknown_length(monkeypatch):
@@ -269,3 +278,73 @@ def test_a_device_that_cannot_be_opened_ends_the_run_before_it_records(tmp_path)
         done = bcgtui("monitor", *source, "--with", "lead", "--record", tmp_path / "run.edf", expect=1)
     assert "Error: lead: " in done.stderr
     assert not list(tmp_path.glob("run*"))
+
+
+def test_a_recording_that_starts_later_keeps_the_groups_aligned(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    info, timeline = SourceInfo(name="rig", channels=(MAT, ECG)), Timeline([MAT, ECG])
+    timeline.add(Block(np.zeros((500, 1))))
+    timeline.add(Block(np.zeros((2000, 1)), 1))
+    recording = Recording(lambda *_: None, pytest.fail, is_live=False)
+    recording.toggle(info, timeline)
+    recording.write(Block(np.arange(10, 20, 0.02)[:, None]))
+    recording.write(Block(np.arange(8, 20, 0.004)[:, None], 1))
+    recording.stop()
+    assert np.nanmax(apart_s(*read_back(Path(recording.paths[0])))) < 1e-6
+
+
+PLUGIN = """
+from dataclasses import dataclass
+import numpy as np
+from bcgtui_sdk import *
+from bcgtui_sdk.simulation import plain_device
+
+CHANNELS = [Channel("bcg", 100, digital_range=(-32768, 32767)), Channel("hr", 1, role="other", unit="bpm")]
+
+class Own(Link):
+    is_timed = False
+    def open(self):
+        self.body, self.time_s, self.remarks = Body("rest"), 0, []
+        self.pieces = plain_device(self.body, CHANNELS[:1])
+    def read(self):
+        start_s, rows = self.time_s, next(self.pieces)
+        self.time_s += len(rows) / 100
+        self.remarks += map(ReferenceBeat, self.body.beats_s(self.time_s, start_s))
+        self.remarks += [Marker(30, "button")] * (start_s < 30 <= self.time_s)
+        recent_s = self.body.beats_s(self.time_s + 5)[-6:]
+        readings = np.full(int(self.time_s) - int(start_s), round(300 / np.ptp(recent_s)))
+        return [Block(rows), Block(readings, 1)]
+    def take_remarks(self):
+        remarks, self.remarks = self.remarks, []
+        return remarks
+    def close(self):
+        pass
+
+@dataclass(frozen=True)
+class Band(Sensor):
+    name = "band"
+    def describe(self):
+        return CHANNELS
+    def link(self):
+        return Own()
+
+@hookimpl
+def bcgtui_sensors():
+    return [Band]
+"""
+
+
+def test_a_links_markers_beats_and_heart_rate_are_shown_recorded_and_scored(tmp_path):
+    (plugin := tmp_path / "band.py").write_text(PLUGIN)
+    path, flags = tmp_path / "run.edf", ("--duration", 60, "--output", "jsonl")
+    done = bcgtui("monitor", "band", "--plugin", plugin, "--record", path, *flags)
+    events = list(map(json.loads, done.stdout.splitlines()))
+    assert [(each["time_s"], each["text"]) for each in events if each["event"] == "marker"] == [
+        (30, "button")
+    ]
+    assert events[-1]["reference"]["true"] > 45
+    items = list(open_file(path).read())
+    beats_s = [each.time_s for each in only(ReferenceBeat, items)]
+    np.testing.assert_allclose(beats_s[:50], Body("rest").beats_s(60)[:50], atol=1e-5)
+    score = bcgtui_json("score", path, "--reference", "hr")["detectors"][0]
+    assert score["correct_percent"] > 90

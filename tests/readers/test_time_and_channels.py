@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import bcgtui
-from bcgtui.files.readers.roles import role_by_name
 from bcgtui.files.readers.tabular import stamps
 from bcgtui_sdk import FileError, UsageError
+from bcgtui_sdk.roles import role_by_name
 
 START = datetime(2024, 3, 1, 23, 59, 58)
 UNIX = START.replace(tzinfo=UTC).timestamp()

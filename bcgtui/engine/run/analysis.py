@@ -18,7 +18,7 @@ from bcgtui.engine.run.hub import Hub
 from bcgtui.engine.run.publishing import Publisher
 from bcgtui.engine.run.traces import stage_trace, trace_makers
 from bcgtui.engine.run.watchdog import Watchdog
-from bcgtui.engine.sources.references import NO_REFERENCE, ReferenceSource
+from bcgtui.engine.sources.references import ReferenceSource
 from bcgtui.scoring.live import LiveTally
 from bcgtui.scoring.references.loading import ecg_detector_name
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, Stage
@@ -63,7 +63,7 @@ class Analysis:
         self.pipeline = plan.pipeline(self.info, self._on_stage, guard=self._guard)
         self.start_event = plan.start_event(self.info, self.pipeline, live)
         self._traces = trace_makers(self.info.channels, self.pipeline.selection.indices)
-        self._tally = None if reference is NO_REFERENCE else LiveTally()
+        self._tally = LiveTally() if reference.gives_beats else None
         self._kept_beats = 0
         self._is_broken = self._is_abandoned = False
         self._sending = threading.Lock()
@@ -146,15 +146,20 @@ class Analysis:
             self.pipeline.leave_out(task.columns)
         elif not isinstance(task, ReferenceBeat):
             return self._feed(task)
-        elif self._tally is not None:
-            self._tally.add_reference(task.time_s)
+        # Beats from a link and from an ECG would count each heartbeat twice.
+        elif self._ecg is None and (self._tally or self._live):
+            self._add_reference(task.time_s)
         return []
+
+    def _add_reference(self, time_s: float) -> None:
+        self._tally = self._tally or LiveTally()
+        self._tally.add_reference(time_s)
 
     def _feed(self, item: Item | None) -> list[Event]:
         if self._ecg is not None:
             for event in self._ecg.finish() if item is None else self._ecg.feed(item):
                 if isinstance(event, Beat):
-                    self._analyse(ReferenceBeat(event.time_s))
+                    self._add_reference(event.time_s)
         if isinstance(self._guard, Watchdog) and self._guard.has_returned("detector", self._detector):
             self.pipeline.restart_detector()
         traces: Sequence[Event] = ()

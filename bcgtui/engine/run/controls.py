@@ -49,7 +49,7 @@ class Controls:
                 if not run.recording.is_on:
                     run.notify("This marker is not saved, because nothing is being recorded.", "warning")
             case "record":
-                run.recording.toggle(self.plan.noted_in(analysis.info), run.time_s)
+                run.recording.toggle(self.plan.noted_in(analysis.info), run.timeline)
             case "detector" if command.text in self.detectors:
                 self._switch_detector(command.text, analysis)
             case "channel" if 0 <= command.number < len(analysis.start_event.analysed):

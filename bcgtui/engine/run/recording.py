@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from queue import SimpleQueue
 
+from bcgtui.analysis.timeline import Timeline
 from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Level
 from bcgtui.engine.run.awake import keep_awake
@@ -23,7 +24,7 @@ from bcgtui.files.recording.originals import Original
 from bcgtui.files.recording.recorder import Recorder, RecordingFailed
 from bcgtui.files.recording.target import ANY_SUFFIX, check_target
 from bcgtui.scoring.references.loading import split_reference
-from bcgtui_sdk import BcgtuiError, Block, Item, SourceInfo, UsageError
+from bcgtui_sdk import BcgtuiError, Block, Gap, Item, SourceInfo, UsageError
 
 _SLOW_ITEMS = 150  # About 15 s of a live run.
 _MOST_WAITING_BYTES = 1 << 29
@@ -100,7 +101,7 @@ class Recording:
         self._put_bytes, self.free_bytes, self._channels = self._written_bytes, None, info.channels
         self.origin_s = origin_s
 
-    def toggle(self, info: SourceInfo, time_s: float) -> None:
+    def toggle(self, info: SourceInfo, timeline: Timeline) -> None:
         """End the recording, or start one with a name of our own in the narrowest format that fits."""
         if self.is_on:
             self._notify(f"Recording ended: {self.path}" if self.path else "Recording ended.", "info")
@@ -113,7 +114,12 @@ class Recording:
         except UsageError as error:
             self._notify(str(error), "error")
         else:
-            self.start(name, info, time_s)
+            # Some groups are further on than others, and start with a gap so that all stay aligned.
+            times_s = [*map(timeline.time_s, range(len(timeline.groups)))]
+            self.start(name, info, min(times_s))
+            for group, time_s in enumerate(times_s):
+                if lost := round((time_s - self.origin_s) * timeline.rates_hz[group]):
+                    self.write(Gap(lost / timeline.rates_hz[group], "not recorded yet", groups=(group,)))
 
     def write(self, item: Item | Original) -> None:
         """Queue an item. Raises `UsageError` if the first samples do not fit the format that was chosen."""

@@ -74,7 +74,7 @@ class Run:
         self._publishers = [Publisher(url, name, self._warn_of) for url in spec.publish]
         self.recording = Recording(self.notify, self._fail, self._is_real_time)
         self._analysis: Analysis | None = None
-        self._timeline = Timeline(())
+        self.timeline = Timeline(())
         self._commands: SimpleQueue[Command] = SimpleQueue()
         self._status_at_s = 0.0
         self._skipped_from_s: list[float] = []
@@ -93,7 +93,7 @@ class Run:
 
     @property
     def time_s(self) -> float:
-        return self._timeline.time_s() if self._timeline.groups else 0.0
+        return self.timeline.time_s() if self.timeline.groups else 0.0
 
     def start(self) -> None:
         self._thread.start()
@@ -120,15 +120,15 @@ class Run:
     def take(self, item: Item) -> None:
         """Send an item to the recording, and then to the analysis. What lies past `--duration` is cut off."""
         assert self._analysis is not None
-        starts_s = [*map(self._timeline.time_s, range(len(self._timeline.groups)))]
+        starts_s = [*map(self.timeline.time_s, range(len(self.timeline.groups)))]
         tasks = self._analysis.tasks
         if isinstance(item, Block):
             count = int(min(len(item.samples), self._samples_left(item.group)))
-            self._timeline.add_block(item := Block(item.samples[:count], item.group))
+            self.timeline.add_block(item := Block(item.samples[:count], item.group))
         elif isinstance(item, Gap):
             group = min(item.groups, default=0)
-            left_s = self._samples_left(group) / self._timeline.rates_hz[group]
-            self._timeline.add_gap(item := replace(item, duration_s=min(item.duration_s, left_s)))
+            left_s = self._samples_left(group) / self.timeline.rates_hz[group]
+            self.timeline.add_gap(item := replace(item, duration_s=min(item.duration_s, left_s)))
         # Ahead of the samples, or a long block's beats would be judged before their references are known.
         for found in self._reference.take(self.time_s) if self.time_s > starts_s[0] else ():
             if not isinstance(found, Notice):
@@ -177,11 +177,11 @@ class Run:
     def _samples_left(self, group: int) -> float:
         if self.spec.duration_s is None:
             return math.inf
-        left_s = self.spec.duration_s - self._timeline.time_s(group)
-        return max(0, round(left_s * self._timeline.rates_hz[group]))
+        left_s = self.spec.duration_s - self.timeline.time_s(group)
+        return max(0, round(left_s * self.timeline.rates_hz[group]))
 
     def _is_complete(self) -> bool:
-        return bool(self._analysis) and not any(map(self._samples_left, range(len(self._timeline.groups))))
+        return bool(self._analysis) and not any(map(self._samples_left, range(len(self.timeline.groups))))
 
     def _is_far_ahead(self) -> bool:
         if self._analysis is None:
@@ -223,7 +223,7 @@ class Run:
         if before:
             before.abandon()
         analysis.start(self._publishers, self._alerts.judge_events)
-        self._analysis, self._timeline, self._skipped_from_s = analysis, Timeline(info.channels), []
+        self._analysis, self.timeline, self._skipped_from_s = analysis, Timeline(info.channels), []
         self._reference.open()
         if self._controls.left_out:
             analysis.tasks.put(LeaveOut(self._controls.left_out))
@@ -247,7 +247,7 @@ class Run:
         self._tell_of_recording()
         self._reference.close()
         if self._analysis is None and self.failure is None and self.feed.expected.channels:
-            self._analysis, self._timeline = (
+            self._analysis, self.timeline = (
                 self._new_analysis(self.feed.expected),
                 Timeline(self.feed.expected.channels),
             )
@@ -285,12 +285,12 @@ class Run:
         if self._analysis:
             # The counts are of all that came in, whether or not the analysis got to it.
             summary, group = self._analysis.summary(), self._analysis.pipeline.group
-            duration_s = self._timeline.time_s(group)
+            duration_s = self.timeline.time_s(group)
             summary = replace(
                 summary,
                 duration_s=round(duration_s, 4),
-                samples=self._timeline.received[group],
-                lost_samples=self._timeline.lost[group],
+                samples=self.timeline.received[group],
+                lost_samples=self.timeline.lost[group],
                 coverage=round(summary.coverage * summary.duration_s / duration_s, 4) if duration_s else 0.0,
             )
         summary = replace(

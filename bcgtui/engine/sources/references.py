@@ -16,6 +16,7 @@ from bcgtui.registry import blaming, registry
 from bcgtui.scoring import keep_out, reference_beats_s
 from bcgtui.scoring.references.loading import without_channel
 from bcgtui_sdk import Body, Reference, ReferenceBeat, SourceInfo, UsageError
+from bcgtui_sdk.roles import is_heart_rate
 
 SIMULATED = "simulated"
 _STRAP_SILENCE_S = 5.0
@@ -28,10 +29,12 @@ class ReferenceSource:
 
     ecg_channel: str | None = None
     """Set where the beats must be found in the sensor's own samples."""
-    is_expected = True
-    """False where the user asked for no reference. A link may still give reference beats."""
     pace = 1.0
     """The sensor's true sample rate over the declared one. Beats are placed on the declared clock."""
+
+    @property
+    def gives_beats(self) -> bool:
+        return type(self).take is not ReferenceSource.take or self.ecg_channel is not None
 
     def keep_out(self, info: SourceInfo, plan: Plan) -> tuple[SourceInfo, Plan]:
         """Whatever it is called, a channel that is the reference is no input for the detector."""
@@ -48,7 +51,6 @@ class ReferenceSource:
 
 
 NO_REFERENCE = ReferenceSource()
-NO_REFERENCE.is_expected = False
 
 
 class FileBeats(ReferenceSource):
@@ -77,13 +79,19 @@ class EcgChannel(ReferenceSource):
         self.ecg_channel = self._name = name
 
     def keep_out(self, info: SourceInfo, plan: Plan) -> tuple[SourceInfo, Plan]:
-        return without_channel(find_channel(info.channels, self._name), info, plan)
+        index = find_channel(info.channels, self._name)
+        if not is_heart_rate(info.channels[index]):
+            return without_channel(index, info, plan)
+        self.ecg_channel = None
+        note = (
+            f"{info.channels[index].name} holds a rate, so no beats are counted. "
+            f"Compare the rates afterwards with: bcgtui score FILE --reference {self._name}"
+        )
+        return replace(info, notes=(*info.notes, note)), plan
 
 
 class OtherDevice(ReferenceSource):
     """With `--with` and no `--reference`: the first ECG of a further device, if there is one."""
-
-    is_expected = False
 
     def keep_out(self, info: SourceInfo, plan: Plan) -> tuple[SourceInfo, Plan]:
         found = [each.name for each in info.channels if each.device and each.role == "ecg"]

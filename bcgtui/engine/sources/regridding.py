@@ -21,6 +21,7 @@ class Regridder:
         """Samples made so far, lost ones included."""
         self._group = group
         self._limits = np.array([each.digital_range or (-np.inf, np.inf) for each in channels]).T
+        self._is_reading = [each.role == "other" for each in channels]
         self._is_whole = np.ones(len(channels), bool)
         self._times_s, self._rows = np.empty(0), np.empty((0, len(channels)))
 
@@ -61,7 +62,9 @@ class Regridder:
         return np.arange(first, self.count) / self.rate_hz
 
     def _make(self, last_s: float) -> list[Block | Gap]:
-        values = _cubic(self._times_s, self._rows, self._take_times(last_s))
+        values = _cubic(self._times_s, self._rows, wanted_s := self._take_times(last_s))
+        nearest = np.searchsorted((self._times_s[:-1] + self._times_s[1:]) / 2, wanted_s)
+        values = np.where(self._is_reading, self._rows[nearest], values)
         self._times_s, self._rows = self._times_s[-3:], self._rows[-3:]
         # Whole numbers stay whole, so that EDF can hold them.
         values = np.clip(np.where(self._is_whole, np.rint(values), values), *self._limits)

@@ -17,7 +17,6 @@ import numpy as np
 
 from bcgtui.files.readers.edf_layout import Annotation, CutInHeader, Layout, decode
 from bcgtui.files.readers.edf_mending import flavour_of
-from bcgtui.files.readers.roles import role_by_name
 from bcgtui.files.readers.tabular.model import unique_names
 from bcgtui.files.recording import notes
 from bcgtui_sdk import (
@@ -33,6 +32,7 @@ from bcgtui_sdk import (
     channel_groups,
 )
 from bcgtui_sdk.data import SLOW_BELOW_HZ
+from bcgtui_sdk.roles import role_by_name
 
 _BYTES_A_PIECE = 1 << 21
 _LONGEST_SPAN_S = 366 * 86_400

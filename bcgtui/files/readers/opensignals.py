@@ -9,13 +9,13 @@ from typing import Any
 
 from bcgtui.files.readers.delimited import text_table
 from bcgtui.files.readers.limits import check_columns, damage_explained
-from bcgtui.files.readers.roles import role_by_name
 from bcgtui.files.readers.tabular.model import Column, Table
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.text import cells
 from bcgtui.files.readers.text.dialect import find_delimiter
 from bcgtui.files.readers.text.layout import Layout
 from bcgtui.files.readers.text.lines import Text, head_text
+from bcgtui_sdk.roles import role_by_name
 
 _DIGITAL = re.compile(r"[IO]\d|D[IO]\d?")
 # Sensors are named as ECGBIT or EMGBITREV.

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from bcgtui.files.readers.limits import VALUES_A_PIECE, check_columns, is_rate
-from bcgtui.files.readers.roles import role_by_name
 from bcgtui.files.readers.tabular.clocks import is_time_name
 from bcgtui.files.readers.tabular.model import Column, Table, Track, Tracks
 from bcgtui_sdk import FileError, Floats
+from bcgtui_sdk.roles import role_by_name
 
 _RATE_WORDS = r"fs|f_s|sr|srate|sfreq|fsamp(?:le)?|sampl(?:e|ing)_?(?:rate|freq|frequency)"
 _RATE = re.compile(rf"(?:{_RATE_WORDS}|rate|freq|frequency)(?:_?hz)?", re.IGNORECASE)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from bcgtui.files.readers.limits import VALUES_A_PIECE, check_columns, damage_explained, is_rate
-from bcgtui.files.readers.roles import role_by_name
 from bcgtui.files.readers.tabular.model import unique_names
 from bcgtui_sdk import (
     Block,
@@ -23,6 +22,7 @@ from bcgtui_sdk import (
     channel_groups,
     import_extra,
 )
+from bcgtui_sdk.roles import role_by_name
 
 _SAMPLE_BYTES = {
     "8": 1,

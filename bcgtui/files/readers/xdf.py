@@ -16,13 +16,13 @@ from bcgtui.files.readers.limits import (
     damage_explained,
     is_rate,
 )
-from bcgtui.files.readers.roles import role_by_name
 from bcgtui.files.readers.tabular.model import Column, Table, Track, Tracks
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.tabular.stamps import Stamps
 from bcgtui.files.readers.text.lines import unpacked_head
 from bcgtui.files.readers.xdf_chunks import MAGIC, SoundPart, Spool
 from bcgtui_sdk import FileError, Floats, Marker, import_extra
+from bcgtui_sdk.roles import role_by_name
 
 _DRIFT_TOLD_S = 0.1
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bcgtui.files.readers.roles import HEART_RATE, role_by_name
 from bcgtui.files.readers.tabular import clocks
 from bcgtui.files.readers.tabular.model import Column, Table
 from bcgtui.files.readers.tabular.stamps import Stamps
 from bcgtui_sdk import FileError, Floats, Role
+from bcgtui_sdk.roles import HEART_RATE, role_by_name
 
 _HEAD_ROWS = 16_384
 _MOST_KEPT_VALUES = 1 << 23

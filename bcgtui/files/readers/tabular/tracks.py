@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from bcgtui.files.readers.limits import VALUES_A_PIECE, check_columns
-from bcgtui.files.readers.roles import role_by_name
 from bcgtui.files.readers.tabular.model import Track, Tracks, unique_names
 from bcgtui_sdk import Block, Channel, FileError, Floats, Item, Marker, SourceInfo
+from bcgtui_sdk.roles import role_by_name
 
 _MOST_EMPTY_VALUES = 1 << 31
 
