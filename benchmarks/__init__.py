@@ -1,1 +1,1 @@
-"""Measurements of speed, memory and accuracy. `docs/performance.md` says how to run them."""
+"""Measurements of speed, memory and accuracy. `docs/internals/performance.md` says how to run them."""

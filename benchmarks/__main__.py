@@ -1,4 +1,4 @@
-"""Prints the table of `docs/performance.md`, and exits with 1 if a target is missed.
+"""Prints the table of `docs/internals/performance.md`, and exits with 1 if a target is missed.
 
 python -m benchmarks [offline] [live] [review]
 """

@@ -1,4 +1,4 @@
-"""Prints the table of `docs/accuracy.md`: every detector on every set of real recordings.
+"""Prints the table of `docs/internals/accuracy.md`: every detector on every set of real recordings.
 
 python -m benchmarks.accuracy [DETECTOR ...]
 """
@@ -51,7 +51,9 @@ def row(name: str, label: str, tallies: list) -> str:
 
 def main(detectors: list[str]) -> None:
     if not SHARED.is_dir():
-        sys.exit("The real recordings and their scorer are not beside the checkout. See docs/accuracy.md.")
+        sys.exit(
+            "The real recordings and their scorer are not beside the checkout. See docs/internals/accuracy.md."
+        )
     sys.dont_write_bytecode = True
     sys.path.append(str(SHARED / "yardstick"))
     metrics = importlib.import_module("metrics")

@@ -165,7 +165,7 @@ def test_the_tutorial(fresh, tmp_path):
     """Only the port is replaced, and a command that runs until `q` is given two seconds."""
     outputs = {}
     with board.serving(board.line, 100) as first, board.serving(board.packet, 250, b"S\n") as second:
-        for language, code in blocks("docs/tutorial.md"):
+        for language, code in blocks("docs/guides/plugin.md"):
             if language == "python":
                 save(code, tmp_path)
                 continue

@@ -23,7 +23,7 @@ _BREATHS_S, _NEW_BREATHS_S = 4, 16  # Between two looks at the breathing, after 
 
 
 class PresenceEstimator:
-    """Needs no knowledge of the sensor. `docs/consensus.md` describes the method."""
+    """Needs no knowledge of the sensor. `docs/internals/consensus.md` describes the method."""
 
     def __init__(self, channel_count: int, source_rate_hz: float) -> None:
         self._finder = SignFinder(channel_count, source_rate_hz)
