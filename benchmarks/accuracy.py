@@ -52,7 +52,7 @@ def row(name: str, label: str, tallies: list) -> str:
 def main(detectors: list[str]) -> None:
     if not SHARED.is_dir():
         sys.exit(
-            "The real recordings and their scorer are not beside the checkout. See docs/internals/accuracy.md."
+            "The real recordings are not beside the checkout. See docs/internals/accuracy.md."
         )
     sys.dont_write_bytecode = True
     sys.path.append(str(SHARED / "yardstick"))

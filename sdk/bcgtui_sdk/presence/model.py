@@ -1,4 +1,4 @@
-"""Who is there: a hidden Markov model that takes one step each second. `docs/internals/consensus.md` explains it."""
+"""Who is there: a hidden Markov model with one step a second. See `docs/internals/consensus.md`."""
 
 from __future__ import annotations
 

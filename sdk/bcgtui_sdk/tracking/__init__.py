@@ -1,1 +1,1 @@
-"""Finds the heart: cleaning, the rate tracker and the beat tracker. `docs/internals/consensus.md` has the method."""
+"""Finds the heart: cleaning, the rate tracker and the beat tracker. See `docs/internals/consensus.md`."""
