@@ -51,9 +51,7 @@ def row(name: str, label: str, tallies: list) -> str:
 
 def main(detectors: list[str]) -> None:
     if not SHARED.is_dir():
-        sys.exit(
-            "The real recordings are not beside the checkout. See docs/internals/accuracy.md."
-        )
+        sys.exit("The real recordings are not beside the checkout. See docs/internals/accuracy.md.")
     sys.dont_write_bytecode = True
     sys.path.append(str(SHARED / "yardstick"))
     metrics = importlib.import_module("metrics")

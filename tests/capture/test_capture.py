@@ -176,6 +176,25 @@ def test_a_rate_that_was_never_measured_is_measured_by_the_captured_times(path):
     assert run.count() == 1000
 
 
+@pytest.mark.slow
+def test_a_reading_that_was_found_while_measuring_the_rate_is_in_the_replay_too(path):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as server,
+        Watched("serial", {"port": f"socket://127.0.0.1:{server.getsockname()[1]}"}, capture=path) as live,
+        server.accept()[0] as board,
+    ):
+        start_s = time.monotonic() + 0.3
+        for number in range(260):
+            time.sleep(max(0, start_s + number / 50 - time.monotonic()))
+            board.sendall(b"bcg:%d\n" % number + b"temp:21\n" * (number % 50 == 9))
+        live.take(250)
+    again = replayed("serial", path)
+    for run in live, again:
+        assert [each.name for each in only(SourceInfo, run.items)[0].channels] == ["bcg", "temp"]
+    rows = [np.concatenate([each.samples for each in only(Block, run.items)]) for run in (live, again)]
+    np.testing.assert_array_equal(*rows)
+
+
 def test_the_capture_sets_the_pace_and_the_length_of_an_outage(path):
     before, after = counting(0, 100), counting(100, 100, from_s=602)
     entries = [(0, "open"), (0, "quiet"), *before, (2.1, "lost"), (601, "open"), (601, "quiet"), *after]

@@ -127,7 +127,10 @@ class _Capture:
             time_s = self._times_s[0] if self._times_s else 0.0
             if self._lacks_rate and link.found_channels:
                 self._lacks_rate = False
-                self.writer.write(entry_line(Entry(time_s, "rate", rate_hz=link.found_channels[0].rate_hz)))
+                # Slow readings are found while the rate is measured. A replay must then measure it too.
+                if all(channel.role != "other" for channel in link.found_channels):
+                    rate_hz = link.found_channels[0].rate_hz
+                    self.writer.write(entry_line(Entry(time_s, "rate", rate_hz=rate_hz)))
         return min(at_s, self._start_s + time_s)
 
     def close(self) -> None:
