@@ -1,1 +1,1 @@
-"""Writing recordings. `docs/recording.md` describes the format."""
+"""Writing recordings. `docs/internals/recording-format.md` describes the format."""
