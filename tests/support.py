@@ -12,6 +12,7 @@ import pytest
 
 from bcgtui.analysis.pipeline import Pipeline
 from bcgtui_sdk import Block
+from forking import run_forked
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -30,8 +31,9 @@ def require(present, what):
 
 def bcgtui(*arguments, expect=0, **options):
     """Run the real command."""
-    done = subprocess.run(
-        [*BCGTUI, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options
+    arguments = list(map(str, arguments))
+    done = run_forked(arguments, **options) or subprocess.run(
+        [*BCGTUI, *arguments], capture_output=True, text=True, timeout=200, **options
     )
     assert done.returncode == expect, done.stderr
     return done
