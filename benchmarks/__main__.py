@@ -1,6 +1,6 @@
 """Prints the table of `docs/internals/performance.md`, and exits with 1 if a target is missed.
 
-python -m benchmarks [offline] [live] [review]
+python -m benchmarks [offline] [live] [review] [ward]
 """
 
 import os
@@ -8,9 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import live, offline, review
+from benchmarks import live, offline, review, ward
 
-PARTS = {"offline": offline.rows, "live": live.rows, "review": review.rows}
+PARTS = {"offline": offline.rows, "live": live.rows, "review": review.rows, "ward": ward.rows}
 
 holds = True
 print("| Work | Measured | Figure | Target | |\n|---|---|---|---|---|")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar, TypeVar
@@ -33,6 +34,26 @@ class TerminalApp(App[T]):
     def show(self) -> T | None:
         """Run the app until it exits, and return its result."""
         return self.run(mouse=False)
+
+
+class LiveApp(TerminalApp[T]):
+    """Show runs as they go on, with their warnings in small boxes."""
+
+    CSS = """
+    ToastRack { margin-bottom: 3; overflow-y: hidden; }
+    Toast { max-width: 100%; margin: 0; padding: 0 1; background: ansi_default !important; }
+    Toast.-warning { border: round ansi_yellow; }
+    Toast.-error { border: round ansi_red; }
+    """
+    _event_loop: asyncio.AbstractEventLoop | None = None
+
+    def on_mount(self) -> None:
+        self._event_loop = asyncio.get_running_loop()
+
+    def interrupt(self) -> None:
+        """Quit, from a signal handler."""
+        if self._event_loop is not None and not self._event_loop.is_closed():
+            asyncio.run_coroutine_threadsafe(self.action_quit(), self._event_loop)
 
 
 class KeyScreen(Screen[None]):

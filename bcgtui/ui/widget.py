@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from os.path import commonprefix
+from typing import TYPE_CHECKING, Generic
 
 from rich.cells import cell_len
 from rich.text import Text
@@ -18,9 +19,19 @@ from bcgtui.ui.model import Model
 from bcgtui.ui.settings import ViewSettings
 from bcgtui_sdk.events import Event
 
+# The model is a run's, unless a subclass names another. `typing` has such defaults only from Python 3.13.
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
 
-class RunWidget(Widget):
-    """Show a part of a run. Its screen calls `redraw` when the model or the settings have changed."""
+    M = TypeVar("M", default=Model)
+else:
+    from typing import TypeVar
+
+    M = TypeVar("M")
+
+
+class RunWidget(Widget, Generic[M]):
+    """Show a part of a model. Its screen calls `redraw` when the model or the settings have changed."""
 
     ALLOW_SELECT = False
     DEFAULT_CSS = """
@@ -31,7 +42,7 @@ class RunWidget(Widget):
     }
     """
 
-    def __init__(self, model: Model, settings: ViewSettings, title: str = "") -> None:
+    def __init__(self, model: M, settings: ViewSettings, title: str = "") -> None:
         super().__init__(classes="framed" if title else "")
         self.model = model
         self.settings = settings
@@ -54,7 +65,7 @@ class RunWidget(Widget):
         """Bring the widget up to date."""
 
 
-class LineWidget(RunWidget):
+class LineWidget(RunWidget[M]):
     """Draw with the Line API, and repaint only what has changed."""
 
     _lines: Sequence[Strip] = ()
@@ -103,7 +114,7 @@ def _end_of_change(old: Strip, new: Strip) -> int:
     return end
 
 
-class Section(RunWidget):
+class Section(RunWidget[M]):
     """Hold other widgets, and compose them again when `arrangement` changes."""
 
     BLANK = True

@@ -6,6 +6,7 @@ import contextlib
 import json
 import re
 
+from bcgtui_publish.overview import Overview
 from bcgtui_sdk import BcgtuiError, Output
 from bcgtui_sdk.events import Event, Start, Vitals
 from bcgtui_sdk.transports.address import parse_broker_address
@@ -22,6 +23,7 @@ class Mqtt(Output):
 
         address = parse_broker_address(url)
         self._broker = Broker(address, f"{address.topic}/{re.sub(r'[/+#]', '_', run_name)}")
+        self._overview = Overview()
 
     @property
     def dropped(self) -> int:  # type: ignore[override]
@@ -30,14 +32,17 @@ class Mqtt(Output):
 
     def send(self, event: Event) -> None:
         payload = json.dumps(event.to_json(), allow_nan=False)
+        # What is retained is not lost while the broker is away: it goes with the next greeting.
+        with contextlib.suppress(BcgtuiError):
+            if self._overview.add(event):
+                self._broker.retain("overview", self._overview.payload())
+            elif isinstance(event, Vitals):
+                self._broker.retain("state", event.state)
+                self._broker.publish("overview", self._overview.payload(event))
         if isinstance(event, Start):
             self._broker.retain(event.kind, payload)
-            return
-        if isinstance(event, Vitals):
-            # Not lost while the broker is away: it goes with the next greeting.
-            with contextlib.suppress(BcgtuiError):
-                self._broker.retain("state", event.state)
-        self._broker.publish(event.kind, payload)
+        else:
+            self._broker.publish(event.kind, payload)
 
     def close(self) -> None:
         self._broker.close()

@@ -12,7 +12,7 @@ import numpy as np
 
 from bcgtui.registry import blaming, registry
 from bcgtui_sdk import BcgtuiError, Block, Channel, Gap, Output, UsageError, channel_groups
-from bcgtui_sdk.events import Event, Start, Summary
+from bcgtui_sdk.events import Alert, Event, LinkEvent, RecordingEvent, Start, Summary
 
 _MOST_WAITING = 2000
 
@@ -52,7 +52,9 @@ class Publisher:
             for block in _as_missing(message, self._start.channels):
                 self.offer(block)
             return
-        if self._queue.qsize() >= _MOST_WAITING and not isinstance(message, Summary):
+        # A receiver that misses a change would keep the old state for good, so changes get more room.
+        room = _MOST_WAITING * (2 if isinstance(message, Alert | LinkEvent | RecordingEvent) else 1)
+        if self._queue.qsize() >= room and not isinstance(message, Summary):
             self._dropped += 1
             if isinstance(message, Gap):
                 self._skipped_s += message.duration_s

@@ -1,0 +1,1 @@
+"""The ward: all beds on one screen."""
