@@ -47,7 +47,7 @@ class Overview:
                 others = [each for each in fields["alerts"] if each["rule"] != event.rule]
                 fields["alerts"] = others + [event.to_json()] * event.active
             case Summary():
-                fields.update(ended=True, link="ended", other_links={}, recording=None, alerts=[])
+                fields.update(ended=True, link="ended", other_links={}, recording=None)
             case _:
                 return False
         return True

@@ -234,3 +234,11 @@ def test_no_message_stops_the_ward_or_touches_another_bed(fields):
         for payload in (fields, good | fields, good["vitals"] | fields, [fields], b"\xff\xfe\x00"):
             say(ward, f"odd-{topic}/{topic}", payload)
     assert hearts(ward)[0] == 60
+
+
+def test_a_run_that_failed_is_not_shown_as_stopped(broker):
+    broker.start()
+    failure = Alert(9, "run-failed", True, "The disk is gone")
+    with bed_on(broker.url, RACING, failure, SUMMARY), BrokerWard(broker.url) as ward:
+        wait_until(lambda: [each.phase for each in ward.look()] == ["failed"])
+        assert [each.message for each in ward.look()[0].new_alerts] == [failure.message]

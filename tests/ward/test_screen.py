@@ -38,7 +38,7 @@ class User:
     async def waits_for(self, *texts):
         async with asyncio.timeout(60):
             while not all(map((screen := await self.sees()).__contains__, texts)):
-                await asyncio.sleep(0.1)
+                await asyncio.sleep(0.3)
         return screen
 
 
@@ -160,4 +160,4 @@ def test_enter_opens_the_monitor_and_leaving_it_comes_back_and_stops_nothing():
         server.close()
 
     with LocalWard() as ward:
-        use(ward, script)
+        use(ward, script, fps=2)

@@ -94,7 +94,7 @@ class Bed:
         if phase == "no-answer":
             alerts = (Alert(0, phase, True, f"No answer since {at}" if at else "No answer"),)
         elif phase == "failed":
-            alerts = (Alert(0, phase, True, f"The run failed: {self.failure}"),)
+            alerts = (Alert(0, "run-failed", True, self.failure),)
         # An alert that outlasts a silence was seen already.
         self._seen &= {*alerts, *status.alerts}
         new = tuple(

@@ -124,7 +124,7 @@ class BrokerWard(Ward):
     def _new_bed(self, name: str) -> list[_RemoteBed]:
         """Add a bed, and return it. A full ward makes room only by dropping a run that has ended."""
         if len(self.beds) >= MOST_BEDS:
-            if not (ended := next((each for each in self.beds if each.has_ended), None)):
+            if not (ended := next((each for each in self.beds if each.phase == "ended"), None)):
                 self.problem = _FULL
                 return []
             self._drop(ended)
@@ -148,6 +148,7 @@ class BrokerWard(Ward):
                 if fields.get("vitals") is not None:
                     bed.take_vitals(payloads.read_vitals(fields["vitals"]))
             bed.has_ended = fields.get("ended") is True
+            bed.failure = next((each.message for each in bed.status.alerts if each.rule == "run-failed"), "")
 
     def _beds_of(self, name: str, run_id: str, machine: str) -> list[_RemoteBed]:
         """Find a run's bed. A new run takes the place of one that is over, and not of another machine's."""
@@ -157,8 +158,8 @@ class BrokerWard(Ward):
             each
             for each in beds
             if not each.run_id
-            or each.has_ended
-            or (each.machine == machine and (each.is_offline or each.phase == "no-answer"))
+            or each.phase == "ended"
+            or (each.machine == machine and (each.is_offline or self._is_gone(each)))
         )
         return own or list(free)[:1] or self._new_bed(name)
 

@@ -100,6 +100,6 @@ def _take(bed: Bed, connection: _Connection, event: Event) -> None:
             bed.hear()
             bed.show(None if is_late or event.state == "no-signal" else vitals)
         case Failure():
-            bed.failure = event.text
+            bed.failure = f"The run failed: {event.text}"
         case Summary():
             bed.has_ended = True
