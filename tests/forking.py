@@ -54,7 +54,7 @@ def _serve():
     from bcgtui_sdk.presence.warm_up import warm_up
 
     warm_up()
-    with open(os.dup(0)) as requests:
+    with os.fdopen(os.dup(0)) as requests:
         for line in requests:
             if not (child := os.fork()):
                 return json.loads(line)
