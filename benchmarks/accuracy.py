@@ -1,4 +1,4 @@
-"""Prints the table of `docs/internals/accuracy.md`: every detector on every set of real recordings.
+"""Prints the figures of `docs/internals/accuracy.md`: every detector on every set of real recordings.
 
 python -m benchmarks.accuracy [DETECTOR ...]
 """
