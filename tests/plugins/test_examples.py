@@ -1,6 +1,7 @@
 """The examples of the docs on plugins work as they stand."""
 
 import json
+import re
 import runpy
 import socket
 
@@ -9,9 +10,9 @@ import pytest
 
 from bcgtui.registry import Registry
 from bcgtui_sdk import Body, conformance
-from bcgtui_sdk.conformance import detector_rules, measure_rules, output_rules, reader_rules, sensor_rules
 from made_up import plain_heart
 from plugins.manual import blocks, save
+from sdk.reference_page import RULES_BY_KIND
 from support import ROOT, bcgtui, bcgtui_json, wait_until
 
 
@@ -63,11 +64,13 @@ def test_the_notebook(folder, capsys):
     assert "20 ok " in capsys.readouterr().out
 
 
-def test_every_rule_is_in_the_manual():
-    page = (ROOT / "docs/plugins.md").read_text("utf-8")
-    kinds = sensor_rules, detector_rules, measure_rules, reader_rules, output_rules
-    for kind, section in zip(kinds, page.split("\n### Rules for ")[1:], strict=True):
-        assert [rule.name for rule in kind.RULES if f"| `{rule.name}` |" not in section] == []
+@pytest.mark.parametrize("kind", RULES_BY_KIND)
+def test_every_rule_is_in_the_manual(kind):
+    page = (ROOT / "docs/reference.md").read_text("utf-8")
+    section = page.partition(f"\n### Rules for {kind}\n")[2].partition("\n#")[0]
+    listed = re.findall(r"^\| `([\w-]+)` \| (.+) \|$", section, re.MULTILINE)
+    rules = [(rule.name, rule.passes_when) for rule in RULES_BY_KIND[kind].RULES]
+    assert listed == rules, "run: python tests/sdk/promise.py"
 
 
 def test_the_measure(folder):

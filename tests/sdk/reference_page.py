@@ -7,7 +7,16 @@ import inspect
 import re
 
 from bcgtui_sdk import Options
+from bcgtui_sdk.conformance import detector_rules, measure_rules, output_rules, reader_rules, sensor_rules
 from sdk.surface import MODULES, ONLY_RETURNED, definitions, members_of, public_objects
+
+RULES_BY_KIND = {
+    "sensors": sensor_rules,
+    "detectors": detector_rules,
+    "measures": measure_rules,
+    "readers": reader_rules,
+    "outputs": output_rules,
+}
 
 
 def listing():
@@ -20,6 +29,11 @@ def listing():
             lines += (
                 _class_rows(value, node, text) if is_class else [_row(f"**`{_spelling(name, node)}`**", text)]
             )
+    lines += ["", "## Conformance rules"]
+    for kind, module in RULES_BY_KIND.items():
+        introduction = inspect.getdoc(module).partition("\n\n")[2]
+        lines += ["", f"### Rules for {kind}", "", introduction, "", "| Rule | Passes when |", "|---|---|"]
+        lines += [_row(f"`{rule.name}`", rule.passes_when) for rule in module.RULES]
     return "\n".join(lines) + "\n"
 
 

@@ -1,4 +1,9 @@
-"""The rules for detectors. They judge a detector's manners; `bcgtui score` judges its accuracy."""
+"""The rules for detectors.
+
+A detector gets 40 s of a clean simulated signal. One with `streams = False` gets 14 s, and is not checked
+for `gain` and `memory`. The kit does not measure accuracy. For that, use `bcgtui score` with real
+recordings.
+"""
 
 from __future__ import annotations
 
@@ -185,14 +190,25 @@ RULES: tuple[Rule[DetectorTrial], ...] = (
         "It finds beats in a clean signal, at each of its rates.",
         "Return a list of Detection from process(). It gets raw samples, with breathing and an offset.",
         _beats,
+        passes_when="At each of its rates, it gives at least a quarter as many beats as the heart made. The "
+        "other rules need these.",
     ),
-    Rule("options", refusals.STATEMENT, refusals.REMEDY, _options, needs="beats"),
+    Rule(
+        "options",
+        refusals.STATEMENT,
+        refusals.REMEDY,
+        _options,
+        needs="beats",
+        passes_when=refusals.PASSES_WHEN,
+    ),
     Rule(
         "order",
         "Beats come in order, each decided after it happened.",
         "Count samples from the last reset, return each beat once, and keep confidence from 0 to 1.",
         _order,
         needs="beats",
+        passes_when="Beats and decisions come in order, with `0 <= sample <= decided` and a confidence from "
+        "0 to 1.",
     ),
     Rule(
         "blocks",
@@ -201,6 +217,7 @@ RULES: tuple[Rule[DetectorTrial], ...] = (
         "Work out `decided` from the beat, not from the block's end.",
         _blocks,
         needs="beats",
+        passes_when="One large block gives the same results as many small ones, some of them empty.",
     ),
     Rule(
         "latency",
@@ -208,6 +225,9 @@ RULES: tuple[Rule[DetectorTrial], ...] = (
         "Set `decided` to the number of samples that the decision needed, and declare the longest wait.",
         _latency,
         needs="blocks",
+        passes_when="Each result comes with the block that holds sample `decided`, and no beat waits longer "
+        "than `latency_s`. When it first finds the rhythm, it may report beats up to 15 s old. "
+        "A streaming detector fails if most beats come from `flush`.",
     ),
     Rule(
         "reset",
@@ -215,6 +235,7 @@ RULES: tuple[Rule[DetectorTrial], ...] = (
         "Make all state in reset(), and keep none in the class or the module.",
         _reset,
         needs="beats",
+        passes_when="After other input and a `reset`, it gives what a new detector gives.",
     ),
     Rule(
         "gain",
@@ -222,6 +243,8 @@ RULES: tuple[Rule[DetectorTrial], ...] = (
         "Filter the offset out, and take thresholds from the signal, not from constants.",
         _gain,
         needs="beats",
+        passes_when="Gains of 1e-6 and 1e3 and a large offset change the number of beats by at most a "
+        "tenth. With an inverted signal, at least half remain.",
     ),
     Rule(
         "edges",
@@ -229,6 +252,7 @@ RULES: tuple[Rule[DetectorTrial], ...] = (
         "Return an empty list until there is enough signal, and do not divide by a spread of zero.",
         _edges,
         needs="beats",
+        passes_when="It raises nothing on no input, an empty block, a few samples or a flat line.",
     ),
     Rule(
         "memory",
@@ -236,5 +260,7 @@ RULES: tuple[Rule[DetectorTrial], ...] = (
         "Keep only the recent past: dsp.History, or a deque with a maxlen.",
         _memory,
         needs="beats",
+        passes_when="The memory of the detector and its class grows by at most 16 kB from the fourth minute "
+        "to the sixth.",
     ),
 )

@@ -1,4 +1,9 @@
-"""The rules for measures. They cannot tell whether a number is right, only whether it can be."""
+"""The rules for measures.
+
+A measure gets ten simulated minutes with every state, a held breath and a bed exit. The kit cannot tell
+whether a number is right. `no-signal` and `empty-bed` skip counts and figures of the whole run. Those are
+the quantities with `summary="sum"`, `summary="last"` or `shown="summary"`.
+"""
 
 from __future__ import annotations
 
@@ -166,6 +171,7 @@ RULES: tuple[Rule[MeasureTrial], ...] = (
         "Each quantity has its own key, and each quantity and episode has a label.",
         'Write, say, quantities = (Quantity("depth", "Depth"),) and episodes = {"snore": "Snoring"}',
         _declared,
+        passes_when="Each quantity has its own key. Each quantity and kind of episode has a label.",
     ),
     Rule(
         "results",
@@ -173,6 +179,7 @@ RULES: tuple[Rule[MeasureTrial], ...] = (
         "Declare each key and kind. Expect None for `waves` and the rates. Never write to `waves`.",
         _results,
         needs="declared",
+        passes_when="It raises nothing, and gives only numbers, declared keys and declared kinds.",
     ),
     Rule(
         "episodes",
@@ -180,6 +187,8 @@ RULES: tuple[Rule[MeasureTrial], ...] = (
         "Give Episode(kind, time_s) once as it begins. Give it once more as it ends, with its duration.",
         _episodes,
         needs="results",
+        passes_when="Episodes and rows lie between 0 and the present second. An episode begins only once. "
+        "Those of one kind do not overlap.",
     ),
     Rule(
         "no-signal",
@@ -187,6 +196,7 @@ RULES: tuple[Rule[MeasureTrial], ...] = (
         'Give nothing, rather than 0 or an old value. A count may go on: declare summary="sum" or "last".',
         _no_signal,
         needs="results",
+        passes_when="It gives no value in a run with no signal, or 10 minutes after the signal was lost.",
     ),
     Rule(
         "empty-bed",
@@ -194,6 +204,8 @@ RULES: tuple[Rule[MeasureTrial], ...] = (
         "Drop old beats and breaths by their time, or give nothing unless `vitals.in_bed` is true.",
         _empty_bed,
         needs="results",
+        passes_when="10 minutes after a person left, no value depends on their beats or breaths. Values "
+        "from `waves` are allowed.",
     ),
     Rule(
         "edges",
@@ -201,6 +213,8 @@ RULES: tuple[Rule[MeasureTrial], ...] = (
         "Expect finish() with no process() before it, and do not divide by a count or a spread of zero.",
         _edges,
         needs="results",
+        passes_when="It raises nothing on one second, one channel or a flat line. In a run with no seconds "
+        "it gives nothing, or only values of 0.",
     ),
     Rule(
         "repeat",
@@ -208,6 +222,7 @@ RULES: tuple[Rule[MeasureTrial], ...] = (
         "Make all state in __init__, and keep none in the class or the module. Use no clock or chance.",
         _repeat,
         needs="results",
+        passes_when="A second run gives the same results, while another run with other data goes on.",
     ),
     Rule(
         "memory",
@@ -215,5 +230,7 @@ RULES: tuple[Rule[MeasureTrial], ...] = (
         "Keep running sums, or only the recent past: a deque with a maxlen.",
         _memory,
         needs="results",
+        passes_when="Its memory grows by at most 20 kB from the first hour to the last half hour of a "
+        "two-hour run.",
     ),
 )

@@ -1,4 +1,8 @@
-"""The rules for outputs. Nothing is made or sent unless the user gives a URL."""
+"""The rules for outputs.
+
+All rules need `--url URL`. Without it, the kit sends nothing. With it, the kit sends invented events there,
+as a simulated run named `conformance`. If the receiver cannot be reached, only `close` is checked.
+"""
 
 from __future__ import annotations
 
@@ -151,6 +155,8 @@ RULES: tuple[Rule[OutputTrial], ...] = (
         "It takes every kind of event, also one that it does not know.",
         "Use event.to_json(), or skip the kinds that you do not need. Expect None, and text in any language.",
         _events,
+        passes_when="`send` takes every kind of event, unknown values, text in any language, and a kind "
+        "that it does not know.",
     ),
     Rule(
         "samples",
@@ -158,6 +164,8 @@ RULES: tuple[Rule[OutputTrial], ...] = (
         "Expect a Gap, an empty Block, NaN and several groups. Copy the samples before you change them.",
         _samples,
         needs="events",
+        passes_when="With `wants_samples`, `send_samples` takes a gap, an empty block, NaN and several "
+        "groups. It does not change the samples.",
     ),
     Rule(
         "close",
@@ -165,5 +173,6 @@ RULES: tuple[Rule[OutputTrial], ...] = (
         "Let close() do nothing where nothing is open, and wait only briefly for the receiver.",
         _close,
         needs="events",
+        passes_when="`close` returns within 1 s, also before the first event.",
     ),
 )

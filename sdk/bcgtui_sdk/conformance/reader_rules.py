@@ -1,4 +1,8 @@
-"""The rules for readers. All but the first need a sample file, which is never changed."""
+"""The rules for readers.
+
+All rules but the first need a sample file: `--file FILE`. A short one is enough. The kit does not change
+it.
+"""
 
 from __future__ import annotations
 
@@ -185,12 +189,15 @@ RULES: tuple[Rule[ReaderTrial], ...] = (
         "It does not claim files of other formats.",
         "In claims(), look for something that only your format has. Return 0 for all else, and never raise.",
         _foreign,
+        passes_when="`claims` gives 0 for random bytes and a picture, and at most 10 for plain text and a "
+        "plain CSV table.",
     ),
     Rule(
         "own-file",
         "It claims the sample file.",
         "Return 1 to 100 from claims() for a file in your format, or check it with another file.",
         _own_file,
+        passes_when="`claims` gives more than 0 for the sample file.",
     ),
     Rule(
         "info",
@@ -198,6 +205,7 @@ RULES: tuple[Rule[ReaderTrial], ...] = (
         "Give a Block a column for each channel. Count `samples` without gaps, and `duration_s` with them.",
         _info,
         needs="own-file",
+        passes_when="The channels, `samples` and `duration_s` in `info` agree with what `read` gives.",
     ),
     Rule(
         "repeat",
@@ -205,6 +213,8 @@ RULES: tuple[Rule[ReaderTrial], ...] = (
         "Open the file in read(), and keep no position in the reader.",
         _repeat,
         needs="info",
+        passes_when="Each `read` starts at the beginning and gives the same samples, also after one that "
+        "was stopped early.",
     ),
     Rule(
         "rate",
@@ -212,6 +222,7 @@ RULES: tuple[Rule[ReaderTrial], ...] = (
         "Where rate_hz is not None, use it for the channels and for `duration_s`.",
         _rate,
         needs="info",
+        passes_when="A given `rate_hz` replaces the file's rate, also in `duration_s`.",
     ),
     Rule(
         "cut-off",
@@ -219,5 +230,7 @@ RULES: tuple[Rule[ReaderTrial], ...] = (
         "Count the whole samples that are there, and do not trust the header. If it is cut, raise FileError.",
         _cut_off,
         needs="info",
+        passes_when="A copy that is cut short gives `FileError`, or fewer samples and an `info` that "
+        "agrees. It raises nothing else, and does not hang.",
     ),
 )

@@ -14,6 +14,9 @@ from bcgtui_sdk.options import Options, describe_options
 O = TypeVar("O", bound=Options)  # noqa: E741
 
 STATEMENT = "Bad options are refused."
+PASSES_WHEN = (
+    "A value of the wrong type is refused. Each number at 0, at -1 and at its limits is refused, or works."
+)
 REMEDY = (
     "Give option() a minimum and a maximum, or raise UsageError in __post_init__, "
     "which must call super().__post_init__()."

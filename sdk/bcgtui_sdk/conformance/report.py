@@ -38,6 +38,8 @@ class Rule(Generic[T]):
     """Raises, or returns what it measured."""
     needs: str = ""
     """An earlier rule. If that failed, this one would only fail for the same reason."""
+    passes_when: str = field(kw_only=True)
+    """The exact condition, in Markdown. docs/reference.md lists it, below the docstring of its module."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,9 @@
-"""The rules for sensors, and the checks of a link's life: waiting, closing, reopening and loss."""
+"""The rules for sensors.
+
+A sensor is checked through its emulator. To test a lost link, the kit closes the emulator.
+`--set port=...`, `--set device=...` or `--device` checks the real device instead, without the rules marked
+*Emulator*. A sensor with no emulator, such as `lsl`, needs `--device` for all but the first two rules.
+"""
 
 from __future__ import annotations
 
@@ -96,8 +101,16 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "Each channel has its own name, a rate and a sound range.",
         "Correct the Channel in describe(), which must not touch the device.",
         sensor_data.declaration,
+        passes_when="Names are unique and have no comma. Rates, roles, ranges and scales are valid.",
     ),
-    Rule("options", refusals.STATEMENT, refusals.REMEDY, _options, needs="channels"),
+    Rule(
+        "options",
+        refusals.STATEMENT,
+        refusals.REMEDY,
+        _options,
+        needs="channels",
+        passes_when=refusals.PASSES_WHEN,
+    ),
     Rule(
         "decoding",
         "Bytes give the same samples however they are cut, and damage is got over.",
@@ -105,6 +118,10 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "must keep unfinished bytes for the next feed(), and search for the sync after damage.",
         sensor_bytes.decoding,
         needs="channels",
+        passes_when="*Emulator.* The decoder gives back what was encoded, however the bytes are split. It "
+        "recovers from a start inside a packet, a lost byte and noise. Samples that are lost "
+        "with a byte leave a `Gap`. Teleplot can leave a channel one sample behind, which gives "
+        "only a note.",
     ),
     Rule(
         "samples",
@@ -112,6 +129,8 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "Return Block(samples), a row for each sample and a column for each channel, or correct describe().",
         sensor_data.samples,
         needs="channels",
+        passes_when="Blocks have a column for each channel. With a declared range, they hold whole numbers "
+        "within it. An emulator's samples have no gaps.",
     ),
     Rule(
         "rate",
@@ -119,6 +138,7 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "Declare the true rate, report lost samples as a Gap, and let an emulator keep to its speed.",
         sensor_data.rate,
         needs="samples",
+        passes_when="The measured sample rate is within 2% of the declared one.",
     ),
     Rule(
         "simulation",
@@ -126,6 +146,8 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "In simulate(), take the times from sample_times() at the declared rate.",
         sensor_data.simulation,
         needs="samples",
+        passes_when="*Emulator.* The simulated beats fit the samples at the declared rate, and not at "
+        "another.",
     ),
     Rule(
         "waiting",
@@ -133,6 +155,7 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "Give the driver a timeout of about 0.1 s, and return an empty list when nothing came.",
         _waiting,
         needs="samples",
+        passes_when="*Emulator.* While the device is silent, `read` returns within 1 s.",
     ),
     Rule(
         "close",
@@ -140,6 +163,7 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "Let close() do nothing where nothing is open, and never wait for the device in it.",
         _close,
         needs="samples",
+        passes_when="`close` returns within 1 s. It works before `open`, and twice in a row.",
     ),
     Rule(
         "reopen",
@@ -147,6 +171,7 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "Make the connection in open(), not in __init__, and let go of all of it in close().",
         _reopen,
         needs="samples",
+        passes_when="After `close`, `open` brings samples again.",
     ),
     Rule(
         "lost-link",
@@ -154,5 +179,6 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         "Catch the driver's error in read(), and raise DeviceError with the next step for the user.",
         _lost_link,
         needs="samples",
+        passes_when="*Emulator.* Within 5 s of the loss, `read` raises `DeviceError`.",
     ),
 )
