@@ -1,4 +1,10 @@
-"""Puts a reference from another clock on a recording's time line, by the pattern of the intervals."""
+"""Puts a reference from another clock on a recording's time line, by the pattern of the intervals.
+
+The default detector's intervals are correlated with the reference's in windows of 2 minutes, or of 10 if
+those find nothing. A window counts only if it fits clearly better at one place than at any other. The beats
+themselves then give the offset and the drift. All detectors of a table share that alignment.
+A short drift is rough: if the sensor's delay changes by 10 ms in 200 s, that looks like 50 ppm.
+"""
 
 from __future__ import annotations
 

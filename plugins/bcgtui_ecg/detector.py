@@ -1,4 +1,14 @@
-"""The QRS detector of Pan and Tompkins: band-pass, slope, square, integration, and two thresholds."""
+"""The QRS detector of Pan and Tompkins: band-pass, slope, square, integration, and two thresholds.
+
+As in their paper of 1985, it uses a 5-15 Hz band, the squared slope integrated over 150 ms, adaptive levels
+of signal and noise, a search back at half the threshold, and a slope test for T waves. It differs here:
+
+- The filters are linear-phase FIRs, and only the integrated signal has thresholds.
+- The R wave is placed in a 4-35 Hz band, between samples, on the side that recent beats favour.
+- After 2.5 s with no beat, it learns its levels again.
+- A peak is doubtful if it is under 5.5 times the signal around it, or has five times the usual amplitude.
+  So a loose lead gives no reference.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""Finds times of irregular rhythm. It is a flag, not a diagnosis."""
+"""Finds times of irregular rhythm. It is a flag, not a diagnosis.
+
+The intervals of a minute are irregular if all of this is true:
+
+- The median change of interval is over 7%, at each lag from 1 to 6 beats.
+- They do not follow the breath: no such lag has a correlation under -0.55.
+- Under 17% of all pairs of intervals are within 2.5% of each other.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Puts an EDF or BDF header right where recorders commonly bend the standard, so that edfio takes it."""
+"""Puts an EDF or BDF header right where recorders commonly bend the standard, so that edfio takes it.
+
+Zeros for spaces, decimal commas, UTF-8 labels, a padded header and stray bytes in the version field are read
+as they were meant. The reader also takes the count of records from the file's size if it is wrong or missing,
+leaves out a signal with no samples, and treats an EDF+D time that goes back as a restart.
+"""
 
 from __future__ import annotations
 
