@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 
 from bcgtui.engine.messages import InternalEvent, alert_text, link_name, link_reason
+from bcgtui.engine.run.readings import reading_channels, reading_text
 from bcgtui.quantities import Mean, Moment, episode_text, hrv_left_out, measure_rows, plotted, value_of
 from bcgtui.text import clock, dead_channels, figure, printable, spike_counts, table
 from bcgtui_sdk.events import (
@@ -38,6 +39,9 @@ def plain_line(event: Event, start: Start | None = None) -> str | None:
                 text += (
                     f"  {each.label} {figure(value_of(event, each.key), each.digits):>3} {each.unit}".rstrip()
                 )
+            if start and event.readings:
+                for name, index in reading_channels(start).items():
+                    text += f"  {name} {reading_text(event.readings.get(name), start.channels[index].unit)}"
             text += "  from spectrum" * (event.heart_rate_from == "spectrum")
         case EpisodeEvent(episode):
             return printable(f"{clock(episode.time_s)}  {episode_text(start, episode)}")

@@ -20,6 +20,7 @@ from bcgtui_sdk.events import (
     LinkState,
     RateSource,
     ReferenceTally,
+    Start,
     State,
 )
 
@@ -49,6 +50,7 @@ Action: TypeAlias = Literal[
 LONGEST_MARKER = 100
 LAST_CALLS_S = 15.0
 """How long a run that has ended may still wait for its `--on-alert` command."""
+_RMSSD = {"key": "rmssd_ms", "label": "RMSSD", "unit": "ms", "least_span": 20}
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,23 @@ class Trace(InternalEvent):
     columns: tuple[int, ...]
     raw: tuple[Samples, ...]
     filtered: tuple[Samples, ...]
+
+
+@dataclass(frozen=True)
+class EcgTrace(Trace):
+    """The same for the reference's ECG. Its one column is its place among all channels of `Start`."""
+
+    kind = "ecg"
+
+
+@dataclass(frozen=True)
+class ReferenceMarks(InternalEvent):
+    """New beats of the reference, and the errors that have just been counted."""
+
+    kind = "marks"
+    reference_s: Samples
+    missed_s: Samples
+    false_s: Samples
 
 
 @dataclass(frozen=True)
@@ -233,10 +252,15 @@ def encode(message: Event) -> bytes:
 def decode(line: bytes) -> Event | None:
     """Give the event of a line, or None for a kind that only a later version knows."""
     fields = json.loads(line)
-    kinds = (*Event.__subclasses__(), *InternalEvent.__subclasses__())
+    kinds: list[type[Event]] = [*Event.__subclasses__(), *InternalEvent.__subclasses__(), EcgTrace]
     kind = next(
         (each for each in kinds if each is not InternalEvent and each.kind == fields.get("event")), None
     )
+    # A run of release 0.1 names no quantities, and has a key for each of its three trends.
+    if kind is Start:
+        fields.setdefault("quantities", [_RMSSD])
+    elif kind is Trend and "values" not in fields:
+        fields["values"] = {key: fields[key] for key in ("heart_rate_bpm", "breathing_rate_bpm", "rmssd_ms")}
     return None if kind is None else from_json(kind, {"episode": fields} if kind is EpisodeEvent else fields)
 
 

@@ -10,8 +10,10 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from bcgtui.engine.messages import (
+    EcgTrace,
     Line,
     Notice,
+    ReferenceMarks,
     StageTrace,
     Status,
     Trace,
@@ -21,6 +23,7 @@ from bcgtui.engine.messages import (
     link_reason,
 )
 from bcgtui.engine.run.history import RECENT_S
+from bcgtui.engine.run.readings import reading_channels
 from bcgtui.quantities import episode_text
 from bcgtui.ui.quantities import quantities_of
 from bcgtui_sdk import Channel, Floats
@@ -39,6 +42,9 @@ from bcgtui_sdk.events import (
 )
 
 BUFFER_S = 45
+ECG = -1
+"""Stands for the reference's ECG, where other numbers are those of analysed channels."""
+_MOST_MARKS = 300
 _STALE_AFTER_S = 3
 
 
@@ -76,7 +82,7 @@ class SignalBuffer:
 
 @dataclass
 class ChannelSignals:
-    """The recent samples of one analysed channel."""
+    """The recent samples of one channel."""
 
     channel: Channel
     raw: SignalBuffer
@@ -97,6 +103,13 @@ class Model:
         analysed = start.analysed if start else ()
         by_name = {channel.name: channel for channel in start.channels} if start else {}
         self.channels = [ChannelSignals(by_name[name], SignalBuffer(1), SignalBuffer(1)) for name in analysed]
+        self.ecg: ChannelSignals | None = None
+        self.has_reference = False
+        self.reference_s: deque[float] = deque(maxlen=_MOST_MARKS)
+        self.missed_s: deque[float] = deque(maxlen=_MOST_MARKS)
+        self.false_s: deque[float] = deque(maxlen=_MOST_MARKS)
+        named = reading_channels(start) if start else {}
+        self.readings = {name: start.channels[index] for name, index in named.items() if start}
         self.quantities = quantities_of(start)
         self.detector_signals: dict[str, tuple[SignalBuffer, SignalBuffer]] = {}
         self.line: Floats | None = None
@@ -126,13 +139,30 @@ class Model:
         if not self.vitals:
             return None
         latest = self.vitals[-1]
-        is_stale = self.status.speed == 1 and self.status.time_s - latest.time_s > _STALE_AFTER_S
-        if self.status.link == "lost" or self.is_silent or (is_stale and self.start and self.start.live):
+        if self.status.link == "lost" or self._is_stale(latest):
             missing = tuple(
                 ChannelVitals(each.name, None, None, False, "missing") for each in latest.channels
             )
             return Vitals(latest.time_s, "no-signal", channels=missing)
         return latest
+
+    def _is_stale(self, latest: Vitals) -> bool:
+        is_old = self.status.speed == 1 and self.status.time_s - latest.time_s > _STALE_AFTER_S
+        return self.is_silent or bool(is_old and self.start and self.start.live)
+
+    def is_lost(self, channel: Channel) -> bool:
+        """Tell whether the link to a channel's own device is lost."""
+        return (self.status.other_links.get(channel.device) if channel.device else self.status.link) == "lost"
+
+    def reading(self, name: str) -> float | None:
+        """Return the present value of a slow channel. Another device's outage does not touch it."""
+        if not self.vitals or self._is_stale(self.vitals[-1]) or self.is_lost(self.readings[name]):
+            return None
+        return self.vitals[-1].readings.get(name)
+
+    def signals(self, index: int) -> ChannelSignals:
+        """Return the samples of an analysed channel, or of the `ECG`."""
+        return self.ecg if index == ECG and self.ecg else self.channels[index]
 
     @property
     def state_name(self) -> str:
@@ -158,15 +188,24 @@ class Model:
     def channel_vitals(self, index: int) -> ChannelVitals | None:
         """Return the present figures of one channel."""
         vitals = self.current
-        return vitals.channels[index] if vitals and index < len(vitals.channels) else None
+        return vitals.channels[index] if vitals and 0 <= index < len(vitals.channels) else None
 
     def add(self, event: Event) -> None:
         """Take in the run's next event."""
         match event:
             case Start():
                 self._begin(event)
+            case EcgTrace() if self.start:
+                channel, self.has_reference = self.start.channels[event.columns[0]], True
+                self.ecg = self.ecg or ChannelSignals(channel, SignalBuffer(1), SignalBuffer(1))
+                self._add_trace(event, [self.ecg])
             case Trace() if self.channels:
-                self._add_trace(event)
+                self._add_trace(event, [self.channels[column] for column in event.columns])
+            case ReferenceMarks():
+                self.has_reference = True
+                self.reference_s += event.reference_s
+                self.missed_s += event.missed_s
+                self.false_s += event.false_s
             # The analysis lags the status, so a detector's last stages may come after its successor is named.
             case StageTrace() if event.detector == self.status.detector:
                 buffers = self.detector_signals.setdefault(
@@ -190,9 +229,8 @@ class Model:
             case _:
                 self._add_to_log(event)
 
-    def _add_trace(self, trace: Trace) -> None:
-        for column, raw, filtered in zip(trace.columns, trace.raw, trace.filtered, strict=True):
-            signals = self.channels[column]
+    def _add_trace(self, trace: Trace, channels: list[ChannelSignals]) -> None:
+        for signals, raw, filtered in zip(channels, trace.raw, trace.filtered, strict=True):
             if signals.raw.rate_hz != trace.rate_hz:
                 signals.raw, signals.filtered = SignalBuffer(trace.rate_hz), SignalBuffer(trace.rate_hz)
             signals.raw.add(raw, trace.start_s)

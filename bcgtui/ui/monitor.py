@@ -18,11 +18,13 @@ from bcgtui.engine.messages import LONGEST_MARKER, Action, Command
 from bcgtui.text import clock
 from bcgtui.ui.bars import AlertBar, StatusBar, TitleBar, ViewBar
 from bcgtui.ui.base import KeyScreen
-from bcgtui.ui.dialogs import Confirm, TextPrompt
+from bcgtui.ui.dialogs import Confirm, HelpRows, TextPrompt
+from bcgtui.ui.marks import REFERENCE_SIGNS
 from bcgtui.ui.model import Model
 from bcgtui.ui.settings import ZOOMS_S, ViewSettings
 from bcgtui.ui.tiles import Tiles
 from bcgtui.ui.views import ViewArea, available
+from bcgtui.ui.views.device import device_rows
 from bcgtui.ui.widget import RunWidget
 from bcgtui_sdk.events import Alert, Event
 
@@ -30,6 +32,8 @@ _SPEEDS = (0.25, 0.5, 1, 2, 5, 10, 30, 100)
 # A status names a new recording only after its first samples are written.
 _RECORDING_STARTS_S = 2.0
 _RING_EVERY_S = 30.0
+# A beat is judged 5 s or more after it came. By then it has left the usual window.
+_WINDOW_WITH_REFERENCE_S = 15
 _NoFooter = partial(Binding, show=False)
 
 
@@ -70,9 +74,7 @@ class MonitorScreen(KeyScreen):
         Binding("plus", "zoom(-1)", "zoom", key_display="+ -", tooltip="zoom in time"),
         _NoFooter("equals_sign", "zoom(-1)"),
         _NoFooter("minus", "zoom(1)"),
-        _NoFooter(
-            "up", "move(-1)", key_display="up down", tooltip="choose a channel; scroll the log or trend"
-        ),
+        _NoFooter("up", "move(-1)", key_display="up down", tooltip="choose a channel; scroll a list"),
         _NoFooter("down", "move(1)"),
         Binding("x", "leave_out", "leave out", tooltip="leave that channel out, or take it back"),
         Binding("b", "background", "background", tooltip="leave the run going in the background"),
@@ -85,7 +87,7 @@ class MonitorScreen(KeyScreen):
         ("lost", "samples that never arrived from the device"),
         ("23:59", "a time of day; 00:01:30 is elapsed time"),
     )
-    SIGNS = (
+    _SIGNS = (
         ("▾ ▿", "a kept beat, a doubtful beat"),
         ("░ × ◆", "movement, no signal, a marker"),
         ("↕", "what the height of a trace stands for"),
@@ -114,9 +116,17 @@ class MonitorScreen(KeyScreen):
         self._send = send
         self._view_area = ViewArea(model, settings)
         self._start = model.start
+        self._lanes = False, False
+        self._has_zoomed = False
         self._record_key_at_s = -math.inf
         self._rung: list[Alert] = []
         self._rung_at_s = -math.inf
+
+    @property
+    def SIGNS(self) -> HelpRows:  # type: ignore[override]
+        """Explain the marks of a reference only where there is one."""
+        late = "", "M and F come 5 to 17 s late; zoom out to see them all"
+        return (*(*REFERENCE_SIGNS, late) * self.model.has_reference, *self._SIGNS)
 
     def compose(self) -> ComposeResult:
         yield Label("Enlarge to 60x20", id="enlarge")
@@ -142,6 +152,10 @@ class MonitorScreen(KeyScreen):
         if self.model.start is not self._start:
             self._start = self.model.start
             self.refresh_bindings()
+        if (lanes := (self.model.has_reference, self.model.ecg is not None)) != self._lanes:
+            self._lanes, events = lanes, None
+            if not self._has_zoomed and self.model.has_reference:
+                self.settings.window_s = _WINDOW_WITH_REFERENCE_S
         self._ring()
         for widget in self.walk_children(RunWidget):
             if events is None or any(map(widget.is_changed_by, events)):
@@ -252,13 +266,15 @@ class MonitorScreen(KeyScreen):
         self.action_view(0 if self.settings.view == "log" else available(self.model).index("log"))
 
     def action_zoom(self, step: int) -> None:
+        self._has_zoomed = True
         index = ZOOMS_S.index(self.settings.window_s) + step
         self.settings.window_s = ZOOMS_S[min(max(index, 0), len(ZOOMS_S) - 1)]
         self.redraw()
 
     def action_move(self, step: int) -> None:
         settings, model = self.settings, self._view_area.model
-        if rows := {"log": len(model.log), "trend": len(model.quantities)}.get(settings.view):
+        counts = {"log": len(model.log), "trend": len(model.quantities), "device": len(device_rows(model))}
+        if rows := counts.get(settings.view):
             settings.first_row = max(0, min(settings.first_row + step, rows - 1))
         else:
             settings.channel = (settings.channel + step) % max(1, len(model.channels))

@@ -20,12 +20,15 @@ from bcgtui.ui.model import Model
 from bcgtui.ui.plot import bars
 from bcgtui.ui.quantities import HEART, ShownQuantity, value_of
 from bcgtui.ui.settings import ViewSettings
+from bcgtui.ui.views.device import reading_of
 from bcgtui.ui.widget import LineWidget, Section
 from bcgtui_sdk.events import Event, Vitals
 
 _LEAST_TILE_WIDTH = 21
 _LEAST_TREND_WIDTH = 14
 _LEAST_ENTRY_WIDTH = 19
+_LONGEST_NAME = 20
+_BETWEEN = "   "
 
 
 class Tiles(Section):
@@ -40,10 +43,11 @@ class Tiles(Section):
     Tiles > .large HeartTile { min-width: 42; }
     Tiles > .large BeatsTile { width: 28; }
     Tiles > QuantityList { padding-left: 2; }
+    Tiles > ReadingLine { height: 1; padding: 0 1 0 2; }
     """
 
     def arrangement(self) -> object:
-        return self.model.quantities, self.app.size
+        return self.model.quantities, bool(self.model.readings), self.app.size
 
     def compose(self) -> ComposeResult:
         (width, height), (_, *others) = self.app.size, self.model.quantities
@@ -57,6 +61,8 @@ class Tiles(Section):
             # A tall screen has rows to spare, so its entries are wide enough for long labels.
             rows = ceil(len(listed) / max(1, (width - 2) // (28 if height >= 34 else _LEAST_ENTRY_WIDTH)))
             rest.styles.height = min(rows, max(1, (height - 14) // 2))
+        if self.model.readings:
+            yield ReadingLine(self.model, self.settings)
 
 
 class QuantityTile(LineWidget):
@@ -160,6 +166,23 @@ class QuantityList(LineWidget):
         label, reading = line(quantity.label), _reading(self.model, quantity)
         # The label is cut before the value is.
         return line(fit(label, min(label.cell_length, max(5, width - reading.cell_length - 1))), " ", reading)
+
+
+class ReadingLine(LineWidget):
+    """Show as many slow channels as fit in one line. None is cut, since it would show as another number."""
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        entries: list[Strip] = []
+        names = list(self.model.readings)
+        for at, name in enumerate(names):
+            label = line(name)
+            entry = line(fit(label, min(label.cell_length, _LONGEST_NAME)), " ", reading_of(self.model, name))
+            more = line((f"{len(names) - at} more: see device", FAINT))
+            used = sum(each.cell_length for each in entries) + entry.cell_length
+            if used + (more.cell_length + len(_BETWEEN)) * (at + 1 < len(names)) > width:
+                return [line(*entries, more)]
+            entries.append(line(entry, _BETWEEN))
+        return [line(*entries).crop(0, width)]
 
 
 def _reading(model: Model, quantity: ShownQuantity) -> Strip:

@@ -26,7 +26,10 @@ def to_json(value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
     if (names := _field_names(value.__class__)) is not None:
-        return {name: to_json(getattr(value, name)) for name in names}
+        fields = {name: to_json(getattr(value, name)) for name in names}
+        if isinstance(value, Vitals) and not value.readings:
+            del fields["readings"]
+        return fields
     if isinstance(value, Mapping):
         return {key: to_json(each) for key, each in value.items()}
     return [to_json(each) for each in value]
@@ -166,6 +169,8 @@ class Vitals(Event):
     """`spectrum` where the heart's rate shows but its beats cannot be timed."""
     values: Mapping[str, float | None] = field(default_factory=dict, hash=False)
     """The quantities of measures, by their keys."""
+    readings: Mapping[str, float | None] = field(default_factory=dict, hash=False)
+    """In `monitor` and `stream`: each slow channel's latest value, in its unit. JSON omits it if empty."""
 
 
 @dataclass(frozen=True)

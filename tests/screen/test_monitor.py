@@ -183,7 +183,7 @@ def test_every_view_and_dialog_fills_any_size_exactly_and_ascii_is_ascii(events,
         for each in frames(start, *steps, size=size, ascii_only=ascii_only):
             assert {cell_len(line) for line in each.lines} == {size[0]}
             assert each.text.isascii() or not ascii_only
-    assert set(available(model_of(events))) == set(VIEWS) - {"pixels"}
+    assert set(available(model_of(events))) == set(VIEWS) - {"pixels", "device"}
 
 
 def test_a_screen_that_is_too_small_says_so_until_it_is_enlarged(events):

@@ -13,16 +13,17 @@ from typing import Any, TypeAlias
 
 from bcgtui.analysis.guard import Guard, Report, own_fault
 from bcgtui.config.plan import Plan, make_plan
-from bcgtui.engine.messages import NO_VITALS, InternalEvent, Notice
+from bcgtui.engine.messages import NO_VITALS, InternalEvent, Notice, ReferenceMarks
 from bcgtui.engine.run.hub import Hub
 from bcgtui.engine.run.publishing import Publisher
+from bcgtui.engine.run.readings import LatestReadings
 from bcgtui.engine.run.traces import stage_trace, trace_makers
 from bcgtui.engine.run.watchdog import Watchdog
 from bcgtui.engine.sources.references import ReferenceSource
-from bcgtui.scoring.live import LiveTally
+from bcgtui.scoring.live import Errors, LiveTally
 from bcgtui.scoring.references.loading import ecg_detector_name
 from bcgtui_sdk import BcgtuiError, Block, Gap, Item, ReferenceBeat, SourceInfo, Stage
-from bcgtui_sdk.events import Beat, Event, Summary, Vitals
+from bcgtui_sdk.events import Beat, Event, LinkEvent, Summary, Vitals
 from bcgtui_sdk.presence.warm_up import warm_up
 
 _HUNG_S = 20.0
@@ -62,7 +63,11 @@ class Analysis:
             )
         self.pipeline = plan.pipeline(self.info, self._on_stage, guard=self._guard)
         self.start_event = plan.start_event(self.info, self.pipeline, live)
-        self._traces = trace_makers(self.info.channels, self.pipeline.selection.indices)
+        pairs = enumerate(zip(info.channels, self.info.channels, strict=True))
+        kept_out = next((index for index, (before, after) in pairs if before is not after), None)
+        self._traces = trace_makers(self.info.channels, self.pipeline.selection.indices, kept_out)
+        self._readings = LatestReadings(self.start_event)
+        self._unsent_reference_s: list[float] = []
         self._tally = LiveTally() if reference.gives_beats else None
         self._kept_beats = 0
         self._is_broken = self._is_abandoned = False
@@ -122,9 +127,14 @@ class Analysis:
     def _do(self, task: Task) -> None:
         events = [task] if isinstance(task, Event) else []
         try:
-            if not (isinstance(task, Event) or self._is_broken):
-                events = self._analyse(task)
-                self._count(events, is_last=task is None)
+            if not self._is_broken:
+                self._readings.add(task)
+                if not isinstance(task, Event):
+                    events = self._analyse(task)
+                    events += self._count(events, is_last=task is None)
+                # A file that is held at its end says only that.
+                has_ended = isinstance(task, LinkEvent) and task.state == "ended"
+                events = self._readings.fill(events, is_last=task is None or has_ended)
         except Exception as error:
             self._is_broken, self.status = True, self.status | NO_VITALS
             self._guard.fail(error if isinstance(error, BcgtuiError) else own_fault(error))
@@ -154,6 +164,7 @@ class Analysis:
     def _add_reference(self, time_s: float) -> None:
         self._tally = self._tally or LiveTally()
         self._tally.add_reference(time_s)
+        self._unsent_reference_s.append(time_s)
 
     def _feed(self, item: Item | None) -> list[Event]:
         if self._ecg is not None:
@@ -162,14 +173,18 @@ class Analysis:
                     self._add_reference(event.time_s)
         if isinstance(self._guard, Watchdog) and self._guard.has_returned("detector", self._detector):
             self.pipeline.restart_detector()
-        traces: Sequence[Event] = ()
+        traces: list[Event] = []
         # A live run keeps its traces for whoever attaches later.
-        if isinstance(item, Block) and item.group in self._traces and (self._live or self._hub.is_watched):
-            traces = self._traces[item.group].trace(item, self.pipeline.timeline.time_s(item.group))
+        if isinstance(item, Block) and (self._live or self._hub.is_watched):
+            for group, maker in self._traces:
+                traces += (
+                    maker.trace(item, self.pipeline.timeline.time_s(group)) if group == item.group else []
+                )
         return [*traces, *(self.pipeline.finish() if item is None else self.pipeline.feed(item))]
 
-    def _count(self, events: list[Event], is_last: bool) -> None:
-        vitals = None
+    def _count(self, events: list[Event], is_last: bool) -> list[ReferenceMarks]:
+        """Bring the status up to date, and give the marks that go with its counts."""
+        vitals, errors = None, []
         for event in events:
             if isinstance(event, Beat):
                 self._kept_beats += event.interval_s is not None
@@ -178,9 +193,9 @@ class Analysis:
             elif isinstance(event, Vitals):
                 vitals = event
                 if self._tally is not None:
-                    self._tally.advance(event.time_s)
+                    errors.append(self._tally.advance(event.time_s))
         if is_last and self._tally is not None:
-            self._tally.finish(self.pipeline.time_s)
+            errors.append(self._tally.finish(self.pipeline.time_s))
         if vitals:
             summary = self.summary()
             self.status = {
@@ -194,6 +209,13 @@ class Analysis:
                 "kept_beats": self._kept_beats,
                 "doubtful_beats": summary.beat_count - self._kept_beats,
             }
+        return self._marks(errors) if errors else []
+
+    def _marks(self, errors: list[Errors]) -> list[ReferenceMarks]:
+        reference_s, self._unsent_reference_s = self._unsent_reference_s, []
+        missed_s = [time_s for each in errors for time_s in each.missed_s]
+        false_s = [time_s for each in errors for time_s in each.false_s]
+        return [ReferenceMarks(reference_s, missed_s, false_s)] if reference_s or missed_s or false_s else []
 
     def _warn(self, error: BcgtuiError) -> None:
         self._hub.publish([Notice.of(self.pipeline.time_s, error, "warning")])

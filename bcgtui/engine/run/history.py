@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bcgtui.engine.messages import Failure, Line, StageTrace, Status, Trace, Trend
+from bcgtui.engine.messages import Failure, Line, ReferenceMarks, StageTrace, Status, Trace, Trend
 from bcgtui.engine.run.traces import HISTORY_S
 from bcgtui.quantities import plotted, value_of
 from bcgtui_sdk.events import Beat, Breath, Event, Row, Start, State, Summary, Vitals
@@ -45,6 +45,10 @@ class TrendBins:
         return Trend(self._bin_s, tuple(_STATES[at] for at in states.argmax(axis=0)), values)
 
 
+def _end_s(trace: Trace) -> float:
+    return trace.start_s + len(trace.raw[0]) / trace.rate_hz
+
+
 class History:
     def __init__(self) -> None:
         self.status = Status()
@@ -57,11 +61,10 @@ class History:
                 self._begin(event)
             case Trace():
                 self._traces.append(event)
-                while (
-                    self._traces[0].start_s + len(self._traces[0].raw[0]) / event.rate_hz
-                    < event.start_s - HISTORY_S
-                ):
+                while _end_s(self._traces[0]) < event.start_s - HISTORY_S:
                     self._traces.popleft()
+            case ReferenceMarks():
+                self._marks.append(event)
             case Vitals():
                 self._vitals.append(event)
                 self.bins.add(event)
@@ -85,6 +88,7 @@ class History:
             *self._opening,
             *self._traces,
             *self._beats,
+            *self._marks,
             *self._vitals,
             *self._log,
             self.bins.trend(),
@@ -96,6 +100,8 @@ class History:
         self._opening = [start] if start else []
         self._traces: deque[Trace] = deque()
         self._beats: deque[Beat] = deque(maxlen=RECENT_S)
+        # There is at most one a second.
+        self._marks: deque[ReferenceMarks] = deque(maxlen=HISTORY_S)
         self._vitals: deque[Vitals] = deque(maxlen=RECENT_S)
         self._log: deque[Event] = deque(maxlen=200)
         self.bins = TrendBins([each.key for each in plotted(start)])

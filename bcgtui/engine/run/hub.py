@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable
 
-from bcgtui.engine.messages import Line, StageTrace, Status, Trace, Trend
+from bcgtui.engine.messages import Line, ReferenceMarks, StageTrace, Status, Trace, Trend
 from bcgtui.engine.run.history import History
 from bcgtui_sdk.events import Event, Summary
 
@@ -97,7 +97,7 @@ class Hub:
                 each.is_behind |= len(each.queue) >= _SCREEN_QUEUE
                 if not each.is_behind:
                     each.queue.append(event)
-            elif not isinstance(event, Trace | Line | StageTrace | Trend | Status):
+            elif not isinstance(event, Trace | Line | ReferenceMarks | StageTrace | Trend | Status):
                 if len(each.queue) < _LOG_QUEUE or isinstance(event, Summary):
                     each.queue.append(event)
                 else:

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bcgtui.engine.messages import Line, StageTrace, Trace
+from bcgtui.engine.messages import EcgTrace, Line, StageTrace, Trace
 from bcgtui_sdk import Block, Channel, Floats, Stage, channel_groups
+from bcgtui_sdk.data import SLOW_BELOW_HZ
 from bcgtui_sdk.dsp import butterworth
 
 HISTORY_S = 40
 _DRAWN_HZ = 100
-_LEAST_IN_A_LINE = 17
+LEAST_IN_A_LINE = 17
 
 
 class TraceMaker:
@@ -22,7 +23,7 @@ class TraceMaker:
         self._picks = [at for at, index in enumerate(group) if index in analysed]
         self._columns = tuple(analysed.index(group[at]) for at in self._picks)
         others = [at for at, index in enumerate(group) if channels[index].role == "other"]
-        self._line = others if len(others) >= _LEAST_IN_A_LINE else []
+        self._line = others if len(others) >= LEAST_IN_A_LINE else []
         self._scales = np.array([channels[group[at]].scale for at in self._picks])
         self._offsets = np.array([channels[group[at]].offset for at in self._picks])
         self._source_hz = channels[group[0]].rate_hz
@@ -64,14 +65,36 @@ class TraceMaker:
         return np.where(absent, np.nan, self._band.process(np.where(absent, level, raw)))
 
 
-def trace_makers(channels: Sequence[Channel], analysed: Sequence[int]) -> dict[int, TraceMaker]:
-    """Make one for each group that has an analysed channel, by the group's number."""
-    groups = enumerate(channel_groups(channels))
-    return {
-        number: TraceMaker(channels, group, analysed)
-        for number, group in groups
+class EcgTraceMaker(TraceMaker):
+    """Does the same for the channel that is the reference."""
+
+    def __init__(self, channels: Sequence[Channel], index: int) -> None:
+        groups = enumerate(channel_groups(channels))
+        self.group, group = next(each for each in groups if index in each[1])
+        super().__init__(channels, group, [index])
+        self._index = index
+
+    def trace(self, block: Block, start_s: float) -> list[Trace | Line]:
+        return [
+            EcgTrace(each.start_s, each.rate_hz, (self._index,), each.raw, each.filtered)
+            for each in super().trace(block, start_s)
+            if isinstance(each, Trace)
+        ]
+
+
+def trace_makers(
+    channels: Sequence[Channel], analysed: Sequence[int], ecg: int | None
+) -> list[tuple[int, TraceMaker]]:
+    """Make one for each group that has an analysed channel, and one for the ECG. Each has its group."""
+    makers = [
+        (number, TraceMaker(channels, group, analysed))
+        for number, group in enumerate(channel_groups(channels))
         if set(group) & set(analysed)
-    }
+    ]
+    if ecg is not None and channels[ecg].rate_hz >= SLOW_BELOW_HZ:
+        maker = EcgTraceMaker(channels, ecg)
+        makers.append((maker.group, maker))
+    return makers
 
 
 def stage_trace(detector: str, stage: Stage) -> StageTrace:

@@ -9,7 +9,7 @@ from textual.widgets import Label
 from bcgtui.text import printable
 from bcgtui.ui.model import Model
 from bcgtui.ui.views.charts import AverageBeat, DetectorSignals, Intervals, Spectrum, Trends
-from bcgtui.ui.views.device import BedLayout, PixelLine
+from bcgtui.ui.views.device import BedLayout, DeviceList, PixelLine
 from bcgtui.ui.views.log import EventLog
 from bcgtui.ui.views.traces import Traces
 from bcgtui.ui.widget import RunWidget, Section
@@ -25,6 +25,7 @@ VIEWS: dict[str, type[RunWidget]] = {
     "log": EventLog,
     "pixels": PixelLine,
     "layout": BedLayout,
+    "device": DeviceList,
 }
 _PANELS = {"Average beat": AverageBeat, "Intervals": Intervals, "Events": EventLog}
 
@@ -34,6 +35,7 @@ def available(model: Model) -> list[str]:
     suits = {
         "pixels": model.line is not None,
         "layout": any(each.channel.position for each in model.channels),
+        "device": bool(model.readings or model.status.other_links),
     }
     return [name for name in VIEWS if suits.get(name, True)]
 
@@ -52,7 +54,8 @@ class ViewArea(Section):
         model, view, (width, height) = self.model, self.settings.view, self.app.size
         # The tiles and the bars take about 11 rows. Each trace keeps 3.
         rows, panel_rows = height - 11, min(14, (height - 11) // 3)
-        has_room = width >= 110 and panel_rows >= 9 and rows - panel_rows > 3 * len(model.channels)
+        trace_rows = 3 * (len(model.channels) + bool(model.ecg)) + model.has_reference
+        has_room = width >= 110 and panel_rows >= 9 and rows - panel_rows > trace_rows
         # The status bar would cut off a lost link's message, which ends with what to try.
         is_lost = model.status.link == "lost" and view in ("filtered", "raw", "pixels")
         message = model.status.link_message if is_lost and not self.settings.is_frozen else ""

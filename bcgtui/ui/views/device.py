@@ -1,13 +1,15 @@
-"""Draw the views of a device itself: a camera's line of pixels, and an array's layout."""
+"""Draw the views of a device itself: a camera's pixels, an array's layout, and the links and readings."""
 
 from __future__ import annotations
 
 import numpy as np
 from textual.strip import Strip
 
+from bcgtui.engine.run.readings import reading_text
 from bcgtui.text import figure
-from bcgtui.ui.colours import BOLD, FAINT, GREEN
+from bcgtui.ui.colours import BOLD, FAINT, GREEN, WARNING
 from bcgtui.ui.lines import EMPTY, centre, fit, line, overlay
+from bcgtui.ui.model import Model
 from bcgtui.ui.plot import chart, limits_of
 from bcgtui.ui.settings import Scale
 from bcgtui.ui.views.labels import meter, use_of
@@ -15,6 +17,38 @@ from bcgtui.ui.widget import LineWidget
 from bcgtui_sdk.events import Event
 
 _WIDEST_SENSOR = 22
+
+
+def reading_of(model: Model, name: str) -> Strip:
+    """Write a slow channel's present value with its unit, or two dashes."""
+    value = model.reading(name)
+    return line((reading_text(value, model.readings[name].unit, "--"), FAINT if value is None else BOLD))
+
+
+def device_rows(model: Model) -> list[tuple[Strip, Strip]]:
+    """Give a name and a value for each device's link, and below it for each of its readings."""
+    rows = []
+    for device, state in {"": model.status.link, **model.status.other_links}.items():
+        is_file = model.start is not None and not model.start.live
+        link = "" if is_file else "link --" if model.is_silent else f"link {state}"
+        style = GREEN if link == "link ok" else WARNING
+        rows.append((line((f" {device or model.status.source}", BOLD)), line((link, style))))
+        # A recording has the channels of further devices, but no links.
+        own = [name for name, each in model.readings.items() if is_file or each.device == device]
+        rows += [(line(f"   {name}"), reading_of(model, name)) for name in own]
+    return rows
+
+
+class DeviceList(LineWidget):
+    """List the devices, the states of their links, and all readings."""
+
+    def draw(self, width: int, height: int) -> list[Strip]:
+        rows, first = device_rows(self.model), self.settings.first_row
+        room = min(max(name.cell_length for name, _ in rows), width // 2)
+        lines = [line(fit(name, room), "  ", value) for name, value in rows[first:]]
+        if first or len(lines) > height:
+            lines[height - 1 :] = [line((f" From {first + 1} of {len(rows)}. Up and down scroll.", FAINT))]
+        return lines
 
 
 class PixelLine(LineWidget):

@@ -9,7 +9,8 @@ from textual.strip import Strip
 from bcgtui.text import figure, printable
 from bcgtui.ui.colours import BOLD, FAINT, GREEN, WARNING
 from bcgtui.ui.lines import EMPTY, first_that_fits, fit, line, spread
-from bcgtui.ui.views.lanes import Lane, lanes_of, scale_of
+from bcgtui.ui.model import ECG
+from bcgtui.ui.views.lanes import Lane, is_flat_ecg, lanes_of, scale_of
 from bcgtui.ui.widget import LineWidget
 from bcgtui_sdk.events import ChannelVitals, Event, Vitals
 
@@ -30,7 +31,8 @@ class ChannelLabels(LineWidget):
 
     def _measure(self, height: int) -> tuple[int, int, int]:
         """Return the rows of one label, the width of a name, and the width of a label."""
-        least = min((lane.height for lane in lanes_of(self.model, self.settings, height)), default=2)
+        lanes = lanes_of(self.model, self.settings, height)
+        least = min((lane.height for lane in lanes if lane.channel != ECG), default=2)
         rows, screen_width = 1 if least < 2 else 2 if least < 4 else 3, self.app.size.width
         longest = max(cell_len(each.channel.name) for each in self.model.channels)
         name = min(longest, max(_LEAST_NAME_WIDTH - 2, screen_width // 7))
@@ -41,6 +43,7 @@ class ChannelLabels(LineWidget):
 
     def draw(self, width: int, height: int) -> list[Strip]:
         lanes, count = lanes_of(self.model, self.settings, height), len(self.model.channels)
+        ecg = lanes.pop() if lanes and lanes[-1].channel == ECG else None
         rows, name_width, _ = self._measure(height)
         shown = (
             f" {lanes[0].channel + 1}-{lanes[-1].channel + 1} of {count}" if 0 < len(lanes) < count else ""
@@ -49,7 +52,15 @@ class ChannelLabels(LineWidget):
         for lane in lanes:
             label = self._label(lane, rows, name_width, width - 1)
             lines += [*[EMPTY] * ((lane.height - rows) // 2), *label, *[EMPTY] * lane.height][: lane.height]
-        return lines
+        lines += [line((" reference", FAINT))] * self.model.has_reference
+        return lines + (self._ecg_label(ecg, width - 1) if ecg else [])
+
+    def _ecg_label(self, lane: Lane, width: int) -> list[Strip]:
+        channel = self.model.signals(ECG).channel
+        fault = "link lost" if self.model.is_lost(channel) else "flat" if is_flat_ecg(self.model) else ""
+        name = line((" " + _shorten(printable(channel.name), width - 1), BOLD))
+        below = line((f" {fault}", WARNING)) if fault else self._scale(lane)
+        return [*[EMPTY] * ((lane.height - 2) // 2), name, below]
 
     def _label(self, lane: Lane, rows: int, name_width: int, width: int) -> list[Strip]:
         if lane.signal != self.settings.view:
@@ -73,8 +84,9 @@ class ChannelLabels(LineWidget):
 
     def _scale(self, lane: Lane) -> Strip:
         """Say what the lane's height stands for. Only this tells a strong channel from mere noise."""
-        vitals, channel = self.model.channel_vitals(lane.channel), self.model.channels[lane.channel]
-        if not (vitals and channel.raw.end_s) or vitals.reason in ("flat", "missing"):
+        vitals, channel = self.model.channel_vitals(lane.channel), self.model.signals(lane.channel)
+        has_signal = lane.channel == ECG or (vitals and vitals.reason not in ("flat", "missing"))
+        if not (has_signal and channel.raw.end_s):
             return EMPTY
         bottom, top, _ = scale_of(self.model, self.settings, lane)
         span = float(f"{top - bottom:.2g}")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bcgtui.ui.model import ChannelSignals, Model
+from bcgtui.ui.model import ECG, ChannelSignals, Model
 from bcgtui.ui.plot import limits_of, split
 from bcgtui.ui.settings import Scale, ViewSettings
 
@@ -26,10 +26,20 @@ class Lane(NamedTuple):
 
 
 def lanes_of(model: Model, settings: ViewSettings, height: int) -> list[Lane]:
-    """Share the rows below the row of marks. If not all channels fit, keep the chosen one in the middle."""
-    count, rows = len(model.channels), height - 1
-    signal = "raw" if settings.view == "raw" else "filtered"
-    if count == 1 and signal == "filtered" and height >= 12:
+    """Share the rows that the rows of marks leave. The ECG comes last, below the reference's marks."""
+    signal, rows = "raw" if settings.view == "raw" else "filtered", height - 1 - model.has_reference
+    if model.ecg is None or rows < 2:
+        return _channel_lanes(model, settings, signal, rows)
+    lanes = _channel_lanes(
+        model, settings, signal, rows - max(1 + (rows > 3), rows // (len(model.channels) + 1))
+    )
+    return [*lanes, Lane(ECG, signal, rows - sum(lane.height for lane in lanes))]
+
+
+def _channel_lanes(model: Model, settings: ViewSettings, signal: str, rows: int) -> list[Lane]:
+    """Share rows among the analysed channels. If not all fit, keep the chosen one in the middle."""
+    count, height = len(model.channels), rows + 1
+    if count == 1 and signal == "filtered" and height >= 12 and model.ecg is None:
         return [Lane(0, signal, rows - height // 3), Lane(0, "raw", height // 3)]
     if (shown := min(count, rows)) < 1:
         return []
@@ -42,12 +52,13 @@ def lanes_of(model: Model, settings: ViewSettings, height: int) -> list[Lane]:
 
 def scale_of(model: Model, settings: ViewSettings, lane: Lane) -> Scale:
     """Keep a trace's scale while it roughly fits, since a new scale redraws the whole trace."""
-    signals, key = model.channels[lane.channel], (lane.signal, lane.channel)
+    signals, key = model.signals(lane.channel), (lane.signal, lane.channel)
     held, now_s, vitals = settings.scales.get(key), signals.raw.end_s, model.channel_vitals(lane.channel)
     # On a channel that has gone flat, a new scale would enlarge the filter's last ringing into waves.
-    is_flat = lane.signal == "filtered" and vitals is not None and vitals.reason == "flat"
+    is_flat = is_flat_ecg(model) if lane.channel == ECG else vitals is not None and vitals.reason == "flat"
     if held and (
-        is_flat or _CHECK_ALWAYS_UNTIL_S < held.checked_s <= now_s < held.checked_s + _CHECK_EVERY_S
+        (is_flat and lane.signal == "filtered")
+        or _CHECK_ALWAYS_UNTIL_S < held.checked_s <= now_s < held.checked_s + _CHECK_EVERY_S
     ):
         return held
     if lane.signal == "raw":
@@ -59,6 +70,11 @@ def scale_of(model: Model, settings: ViewSettings, lane: Lane) -> Scale:
         held = Scale(bottom - 0.15 * span, top + 0.15 * span)
     settings.scales[key] = Scale(held.bottom, held.top, now_s)
     return held
+
+
+def is_flat_ecg(model: Model) -> bool:
+    """Tell whether the ECG's last second is one value. It has no vitals that would say so."""
+    return model.ecg is not None and bool(np.ptp(model.ecg.raw.last(1)) == 0)
 
 
 def _limits_of_beats(signals: ChannelSignals) -> tuple[float, float]:

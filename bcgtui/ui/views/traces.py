@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import pairwise, takewhile
 
 import numpy as np
@@ -9,9 +10,10 @@ from rich.segment import Segment
 from textual.app import ComposeResult
 from textual.strip import Strip
 
-from bcgtui.ui.colours import BOLD, CYAN, FAINT, GREEN, MAGENTA, RED, WARNING
-from bcgtui.ui.lines import from_cells, line, overlay
-from bcgtui.ui.model import Model, SignalBuffer
+from bcgtui.ui import marks
+from bcgtui.ui.colours import BLUE, BOLD, CYAN, FAINT, GREEN, MAGENTA, WARNING
+from bcgtui.ui.lines import Part, from_cells, line, overlay
+from bcgtui.ui.model import ECG, Model, SignalBuffer
 from bcgtui.ui.plot import braille
 from bcgtui.ui.views.labels import ChannelLabels
 from bcgtui.ui.views.lanes import Lane, lanes_of, scale_of
@@ -71,6 +73,10 @@ class TimeAxis:
         last = min(int(end_s / self._dot_s), self._newest_dot - 1)
         return [] if end_s < self.start_s else [dot % self._dots // 2 for dot in range(first, last + 1)]
 
+    def cells_at(self, times_s: Iterable[float]) -> list[int]:
+        """List the cells that show some moments."""
+        return [x for time_s in times_s if time_s >= self.start_s for x in self.cells(time_s, time_s)]
+
     def cells_in(self, state: State, model: Model) -> list[int]:
         """List the cells that show seconds in one state."""
         shown = takewhile(lambda each: each.time_s > self.start_s, reversed(model.vitals))
@@ -78,7 +84,7 @@ class TimeAxis:
 
 
 class Sweep(LineWidget):
-    """Draw a row of marks, and below it a trace in each lane."""
+    """Draw a row of marks, and below it a trace in each lane. The reference has its marks above the ECG."""
 
     def is_changed_by(self, event: Event) -> bool:
         return True
@@ -91,18 +97,24 @@ class Sweep(LineWidget):
         if model.current and model.current.state == "movement":
             moving.update(axis.cells(model.current.time_s, model.now_s))
         rows = iter(self._rows(lanes, axis, moving) if lanes else ())
-        lines = [self._marks(axis)]
+        lines = [self._marks(axis, width)]
         for lane in lanes:
-            lines += self._colour(lane, [next(rows) for _ in range(lane.height)], moving)
+            if lane.channel != ECG:
+                lines += self._colour(lane, [next(rows) for _ in range(lane.height)], moving)
+        if model.has_reference:
+            lines += [
+                self._reference_marks(axis, width),
+                *(Strip([Segment(row, BLUE)], width) for row in rows),
+            ]
         return lines
 
     def _rows(self, lanes: list[Lane], axis: TimeAxis, moving: set[int]) -> list[str]:
-        ranges = axis.ranges([getattr(self.model.channels[lane.channel], lane.signal) for lane in lanes])
+        ranges = axis.ranges([getattr(self.model.signals(lane.channel), lane.signal) for lane in lanes])
         bottom, top, _ = np.array([scale_of(self.model, self.settings, lane) for lane in lanes]).T[..., None]
         dots = [2 * x + half for x in moving for half in (0, 1)]
         for at, lane in enumerate(lanes):
             # Shrink a movement to fit. Cut off at the lane's edges, it would look like a maze.
-            if dots and lane.signal == "filtered":
+            if dots and lane.signal == "filtered" and lane.channel != ECG:
                 peak = np.fmax.reduce(np.abs(ranges[:, at, dots]), axis=None, initial=top[at, 0])
                 ranges[:, at, dots] *= top[at, 0] / peak
         heights = [lane.height for lane in lanes]
@@ -125,12 +137,31 @@ class Sweep(LineWidget):
             lines[y] = overlay(lines[y], (width - advice.cell_length) // 2, advice)
         return lines
 
-    def _marks(self, axis: TimeAxis) -> Strip:
-        marks = dict.fromkeys(axis.cells_in("no-signal", self.model), ("×", FAINT))
-        for beat in takewhile(lambda each: each.time_s > axis.start_s, reversed(self.model.beats)):
-            sign = ("▿", FAINT) if beat.interval_s is None else ("▾", RED)
-            marks |= dict.fromkeys(axis.cells(beat.time_s, beat.time_s), sign)
-        for time_s in self.model.markers_s:
-            marks |= dict.fromkeys(axis.cells(time_s, time_s), ("◆", MAGENTA + BOLD))
-        gaps = pairwise([-1, *sorted(marks)])
-        return line(*((" " * (x - before - 1) + marks[x][0], marks[x][1]) for before, x in gaps))
+    def _marks(self, axis: TimeAxis, width: int) -> Strip:
+        model = self.model
+        beats = list(takewhile(lambda each: each.time_s > axis.start_s, reversed(model.beats)))
+        return _mark_line(
+            width,
+            (("×", FAINT), axis.cells_in("no-signal", model)),
+            (marks.DOUBTFUL, axis.cells_at(each.time_s for each in beats if each.interval_s is None)),
+            (marks.KEPT, axis.cells_at(each.time_s for each in beats if each.interval_s is not None)),
+            (("◆", MAGENTA + BOLD), axis.cells_at(model.markers_s)),
+            (marks.FALSE, axis.cells_at(model.false_s)),
+        )
+
+    def _reference_marks(self, axis: TimeAxis, width: int) -> Strip:
+        return _mark_line(
+            width,
+            (marks.REFERENCE, axis.cells_at(self.model.reference_s)),
+            (marks.MISSED, axis.cells_at(self.model.missed_s)),
+        )
+
+
+def _mark_line(width: int, *layers: tuple[marks.Cell, Iterable[int]]) -> Strip:
+    """Draw a row of marks. Blanks take the style of the next sign, since each change of style costs bytes."""
+    signs = {x: cell for x, cell in enumerate(marks.mark_row(width, *layers)) if cell is not marks.BLANK}
+    parts: list[Part] = []
+    for before, x in pairwise([-1, *signs]):
+        (sign, style), blanks = signs[x], " " * (x - before - 1)
+        parts += [blanks, (sign, style)] if style.reverse else [(blanks + sign, style)]
+    return line(*parts)
