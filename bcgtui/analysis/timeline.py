@@ -18,6 +18,16 @@ class Timeline:
         self._lost_s = 0.0
         self._own_lost_s = [0.0] * len(self.groups)
 
+    @property
+    def lengths(self) -> list[int]:
+        """The samples of each group so far, lost ones included."""
+        return [got + lost for got, lost in zip(self.received, self.lost, strict=True)]
+
+    @property
+    def end_s(self) -> float:
+        """The time of the group that has got furthest."""
+        return max(map(self.time_s, range(len(self.groups))))
+
     def time_s(self, group: int = 0) -> float:
         return (self.received[group] + self.lost[group]) / self.rates_hz[group]
 
@@ -44,3 +54,9 @@ class Timeline:
         counts = [total - before for total, before in zip(totals, self.lost, strict=True)]
         self.lost = totals
         return counts
+
+
+def by_channel(groups: Sequence[Sequence[int]], counts: Sequence[int]) -> tuple[int, ...]:
+    """Give each channel the count of its group."""
+    found = {index: count for group, count in zip(groups, counts, strict=True) for index in group}
+    return tuple(found[index] for index in sorted(found))

@@ -9,6 +9,7 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
+from bcgtui.export.times import clock_drift
 from bcgtui_sdk import Floats, SourceInfo, UsageError
 
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?")
@@ -53,11 +54,7 @@ def by_clock_s(info: SourceInfo, times_s: Floats) -> Floats:
 
 
 def _drift(info: SourceInfo) -> tuple[Floats, Floats]:
-    """Give the times of the clock pairs, and how far the computer's clock was ahead at each."""
-    if info.start_time is None or not info.clock:
-        return np.zeros(1), np.zeros(1)
-    pairs_s = np.array([pair.sample for pair in info.clock]) / info.channels[0].rate_hz
-    return pairs_s, np.array([pair.unix_s for pair in info.clock]) - info.start_time.timestamp() - pairs_s
+    return clock_drift(info.start_time, info.clock, info.channels)
 
 
 def _from_clock(text: str, info: SourceInfo, after_s: float) -> float:

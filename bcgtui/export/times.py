@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from bcgtui.analysis.result import Result
 from bcgtui.text import clock
-from bcgtui_sdk import Floats
+from bcgtui_sdk import Channel, ClockPair, Floats
 
 _HOUR_S, _DAY_S = 3600, 86_400
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400)
@@ -21,11 +21,18 @@ def clock_times(result: Result, times_s: Iterable[float]) -> list[datetime | Non
     if result.source.start_time is None:
         return [None] * len(wanted_s)
     start = datetime.fromisoformat(result.source.start_time)
-    if result.clock:
-        pairs_s = np.array([pair.sample for pair in result.clock]) / result.source.channels[0].rate_hz
-        drift_s = np.array([pair.unix_s for pair in result.clock]) - start.timestamp() - pairs_s
-        wanted_s += np.interp(wanted_s, pairs_s, drift_s)
+    wanted_s += np.interp(wanted_s, *clock_drift(start, result.clock, result.source.channels))
     return [start + timedelta(seconds=each) for each in wanted_s.tolist()]
+
+
+def clock_drift(
+    start: datetime | None, pairs: Sequence[ClockPair], channels: Sequence[Channel]
+) -> tuple[Floats, Floats]:
+    """Give the times of the clock pairs, and how far the computer's clock was ahead at each."""
+    if start is None or not pairs:
+        return np.zeros(1), np.zeros(1)
+    pairs_s = np.array([pair.sample for pair in pairs]) / channels[0].rate_hz
+    return pairs_s, np.array([pair.unix_s for pair in pairs]) - start.timestamp() - pairs_s
 
 
 def moment(result: Result, time_s: float) -> str:

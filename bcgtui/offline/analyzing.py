@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from contextlib import closing
+from contextlib import closing, nullcontext
 
-from bcgtui.analysis.pipeline import Pipeline
 from bcgtui.analysis.result import Result, result_of
 from bcgtui.config.plan import Plan
 from bcgtui.offline.searchers import Searchers, spare_cores
 from bcgtui_sdk import ClockPair, Item, ReferenceBeat, SourceInfo
-from bcgtui_sdk.events import (
-    Event,
-)
+from bcgtui_sdk.events import Event
 
 _WORTH_SHARING_S = 3000  # Of one channel. Less is done before another process has started.
 _MOST_SHARED_S = 200_000  # The results of more need the memory that other processes would take.
@@ -31,27 +28,17 @@ def analyze_items(
     Hindsight on a long recording uses the spare cores, unless it must work `alone`.
     """
     plan, values = plan.for_file(), (info.duration_s or 0) * max(1, len(info.channels) // 2)
-    if alone or not plan.hindsight or not _WORTH_SHARING_S <= values <= _MOST_SHARED_S or not spare_cores():
-        return _analyze(info, items, plan, plan.pipeline(info), progress)
-    with closing(Searchers(spare_cores())) as searchers:
-        return _analyze(info, items, plan, plan.pipeline(info, searcher=searchers), progress)
-
-
-def _analyze(
-    info: SourceInfo,
-    items: Iterable[Item],
-    plan: Plan,
-    pipeline: Pipeline,
-    progress: Callable[[float], None] | None,
-) -> Result:
-    start = plan.start_event(info, pipeline)
+    is_shared = plan.hindsight and not alone and _WORTH_SHARING_S <= values <= _MOST_SHARED_S
     found: list[Event | ReferenceBeat | ClockPair] = []
-    for item in items:
-        if isinstance(item, ReferenceBeat | ClockPair):
-            found.append(item)
-            continue
-        found += pipeline.feed(item)
-        if progress:
-            progress(pipeline.time_s)
-    found += pipeline.finish()
+    with closing(Searchers(spare_cores())) if is_shared and spare_cores() else nullcontext() as searchers:
+        pipeline = plan.pipeline(info, searcher=searchers)
+        start = plan.start_event(info, pipeline)
+        for item in items:
+            if isinstance(item, ReferenceBeat | ClockPair):
+                found.append(item)
+                continue
+            found += pipeline.feed(item)
+            if progress:
+                progress(pipeline.time_s)
+        found += pipeline.finish()
     return result_of(start, found, pipeline.summary(start.start_time), plan.hindsight, pipeline.detector)

@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from bcgtui_sdk import wire
-from bcgtui_sdk.errors import UsageError
 from bcgtui_sdk.options import option
 from bcgtui_sdk.sensor import Emulator
 from bcgtui_sdk.serial_sensor import StreamSensor
 from bcgtui_sdk.simulation import Body
 from bcgtui_sdk.transports.address import FORMS, parse_address
-from bcgtui_sdk.transports.stream import Transport
+from bcgtui_sdk.transports.stream import NotChosen, Transport
 
 # UDP cannot be held back, so an emulator that runs faster than this would lose samples.
 _FASTEST_UDP_SPEED = 20
@@ -33,7 +32,8 @@ class NetworkSensor(StreamSensor):
         from bcgtui_sdk.transports.sockets import TcpClient, TcpServer, UdpTransport
 
         if not self.url:
-            return _NoAddress()
+            # There is no default, so that nothing listens or connects unless the user says where.
+            return NotChosen(f"Give an address with --set url=URL: {FORMS}.")
         address = parse_address(self.url)
         if address.scheme in ("tcp", "tcp-listen"):
             return TcpClient(address) if address.scheme == "tcp" else TcpServer(address)
@@ -54,16 +54,3 @@ class NetworkSensor(StreamSensor):
         from bcgtui_sdk.wire.teleplot_udp import TeleplotUdpDecoder
 
         return TeleplotUdpDecoder(value_count, rate_hz)
-
-
-class _NoAddress(Transport):
-    """There is no default address, so that nothing listens or connects unless the user says where."""
-
-    def open(self) -> None:
-        raise UsageError(f"Give an address with --set url=URL: {FORMS}. With no device, add --emulate.")
-
-    def read(self) -> bytes:
-        return b""
-
-    def close(self) -> None:
-        pass

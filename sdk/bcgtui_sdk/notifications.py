@@ -15,7 +15,7 @@ from bcgtui_sdk.simulation import Body
 from bcgtui_sdk.transports.ble import BleTransport, BleWrite
 from bcgtui_sdk.transports.emulator import SerialEmulator
 from bcgtui_sdk.transports.serial import SerialTransport
-from bcgtui_sdk.transports.stream import StreamLink, Transport
+from bcgtui_sdk.transports.stream import NotChosen, StreamLink, Transport
 from bcgtui_sdk.wire.decoder import Decoder, LineSplitter
 
 __all__ = ["NotificationSensor"]
@@ -53,7 +53,8 @@ class NotificationSensor(Sensor):
 
     def link(self) -> Link:
         radio = BleTransport(self.device, self.characteristic, writes=self.writes, whole_frames=True)
-        transport = _HexLines(self.port) if self.port else radio if self.device else _NoDevice()
+        nothing = NotChosen("Say which device to open: --set device=NAME_OR_ADDRESS.")
+        transport = _HexLines(self.port) if self.port else radio if self.device else nothing
         return _NotificationLink(transport, self.decoder())
 
     def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
@@ -109,16 +110,3 @@ class _HexLines(Transport):
 
     def take_over(self, hung: Self) -> None:
         self._port.take_over(hung._port)
-
-
-class _NoDevice(Transport):
-    def open(self) -> None:
-        raise UsageError(
-            "Say which device to open: --set device=NAME_OR_ADDRESS. With no device, add --emulate."
-        )
-
-    def read(self) -> bytes:
-        return b""
-
-    def close(self) -> None:
-        pass

@@ -142,11 +142,7 @@ class _PacketDecoder(Decoder):
             )
         samples = np.asarray(values, float).reshape(self._shape)
         if self._sensor.counter_span:
-            for item in self._counter.add(counter, samples):
-                if isinstance(item, Gap):
-                    batch.gap(item)
-                else:
-                    batch.add(item.samples)
+            batch.extend(self._counter.add(counter, samples))
         else:
             if self._has_begun and self._skipped_bytes:
                 lost = max(1, round(self._skipped_bytes / self._sensor.packet_bytes))

@@ -55,7 +55,7 @@ class Cut:
         if not only_samples:
             yield from self.info.clock
         for item in self._source.read():
-            before = [got + lost for got, lost in zip(passed.received, passed.lost, strict=True)]
+            before = passed.lengths
             if only_samples and all(passed.time_s(group) >= self._limits_s[1] for group in kept):
                 return
             if isinstance(item, Block):

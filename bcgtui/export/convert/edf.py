@@ -19,15 +19,15 @@ from bcgtui.export.convert.records import choose_record_s, place_annotations
 from bcgtui.export.convert.scaling import Scaling
 from bcgtui.export.convert.survey import Survey
 from bcgtui.files.recording import notes
-from bcgtui.files.recording.annotations import tal
+from bcgtui.files.recording.annotations import TIME_KEEPING_BYTES, tal
 from bcgtui.files.recording.disk import SafeFile
 from bcgtui.files.recording.edf_header import RECORD_COUNT_AT, Flavour, build_header, header_field
-from bcgtui_sdk import Block, FileError, Floats, Gap, Item, Marker, SourceInfo
+from bcgtui.files.recording.edf_writer import take_records
+from bcgtui_sdk import Block, FileError, Floats, Gap, Item, SourceInfo
 from bcgtui_sdk.dsp import hold_last
 from bcgtui_sdk.wire import pack_samples
 
 _ONSET = re.compile(rb"[^\x14\x15]+")
-_TIME_KEEPING_BYTES = 24  # With the spare zero that EDFlib wants after the last annotation.
 _VALUES_A_PIECE = 1 << 18
 
 
@@ -43,10 +43,11 @@ class EdfFile:
         labels: Iterable[Label],
     ) -> None:
         self._flavour, self._info, self._survey, self._scalings = flavour, info, survey, scalings
-        rates_hz, values_a_second = survey.timeline.rates_hz, sum(each.rate_hz for each in info.channels)
-        self._record_s = choose_record_s(rates_hz, survey.lengths, flavour.sample_bytes * values_a_second)
+        rates_hz, lengths = survey.timeline.rates_hz, survey.timeline.lengths
+        values_a_second = sum(each.rate_hz for each in info.channels)
+        self._record_s = choose_record_s(rates_hz, lengths, flavour.sample_bytes * values_a_second)
         self._rows = [round(rate_hz * self._record_s) for rate_hz in rates_hz]
-        self._count = max(-(-length // rows) for length, rows in zip(survey.lengths, self._rows, strict=True))
+        self._count = max(-(-length // rows) for length, rows in zip(lengths, self._rows, strict=True))
         self._piece_s = _VALUES_A_PIECE / values_a_second
         # The header has whole seconds. EDF+ puts the rest into the time of every record and annotation.
         self._fraction_s = info.start_time.microsecond / 1e6 if info.start_time else 0.0
@@ -54,7 +55,7 @@ class EdfFile:
         tals = [_onset(time_s + self._fraction_s) + rest for time_s, rest in timed]
         own = [int(time_s // self._record_s) for time_s, _ in timed]
         room, records = place_annotations(list(map(len, tals)), own, self._count)
-        self._room_bytes = math.ceil((room + _TIME_KEEPING_BYTES) / 6) * 6
+        self._room_bytes = math.ceil((room + TIME_KEEPING_BYTES) / 6) * 6
         self._areas: dict[int, list[bytes]] = defaultdict(list)
         for record, each in zip(records, tals, strict=True):
             self._areas[record].append(each)
@@ -69,14 +70,9 @@ class EdfFile:
         held = [np.empty((0, len(group))) for group in groups]
         for number, values in self._stored(items):
             held[number] = np.concatenate([held[number], values])
-            if count := min(len(each) // rows for each, rows in zip(held, self._rows, strict=True)):
-                signals: dict[int, Floats] = {}
-                for at, (group, rows) in enumerate(zip(groups, self._rows, strict=True)):
-                    signals |= zip(group, held[at][: count * rows].T.reshape(-1, count, rows), strict=True)
-                    held[at] = held[at][count * rows :]
-                table = np.hstack([signals[index] for index in sorted(signals)])
-                file.append(b"".join(self._record(done + at, row) for at, row in enumerate(table)))
-                done += count
+            if records := take_records(held, groups, self._rows):
+                file.append(b"".join(self._record(done + at, row) for at, row in enumerate(records)))
+                done += len(records)
         file.patch(RECORD_COUNT_AT, header_field(done, 8))
 
     def _record(self, number: int, values: Floats) -> bytes:
@@ -95,15 +91,13 @@ class EdfFile:
 
         firsts = np.where(np.isfinite(self._survey.firsts), self._survey.firsts, 0)
         lasts = [store(group, firsts[group]) for group in groups]
-        lengths, filled = self._survey.lengths, [0] * len(groups)
+        lengths, filled = self._survey.timeline.lengths, [0] * len(groups)
 
         def fill_up_to(records: int) -> Iterator[tuple[int, Floats]]:
             """Fill the groups that have ended, or the others would wait for them in memory."""
             counts = [
-                max(0, records * rows - length - more) * (got + lost == length)
-                for rows, length, more, got, lost in zip(
-                    self._rows, lengths, filled, passed.received, passed.lost, strict=True
-                )
+                max(0, records * rows - length - more) * (at == length)
+                for rows, length, more, at in zip(self._rows, lengths, filled, passed.lengths, strict=True)
             ]
             filled[:] = map(sum, zip(filled, counts, strict=True))
             return self._filling(lasts, counts)
@@ -118,10 +112,8 @@ class EdfFile:
                 yield item.group, values
             elif isinstance(item, Gap):
                 yield from self._filling(lasts, passed.add_gap(item))
-            yield from fill_up_to(
-                min(self._count, int(max(map(passed.time_s, range(len(groups)))) / self._record_s))
-            )
-        if list(map(sum, zip(passed.received, passed.lost, strict=True))) != lengths:
+            yield from fill_up_to(min(self._count, int(passed.end_s / self._record_s)))
+        if passed.lengths != lengths:
             raise FileError(f"{self._info.name} changed while it was read. If it still grows, give an --end.")
         yield from fill_up_to(self._count)
 
@@ -139,20 +131,13 @@ class EdfFile:
         opening = notes.opening_notes(info, [each.shift for each in self._scalings])
         yield from (tal(0, text) for text in (*opening, *notes.user_notes(info)))
         yield from (each.annotation() for each in survey.fillers)
-        yield from (tal(time_s, _remark_text(remark)) for time_s, remark in survey.remarks)
+        yield from (tal(time_s, notes.remark_annotation(remark)) for time_s, remark in survey.remarks)
         yield from (tal(each.time_s, each.text, each.duration_s) for each in labels)
-        end_s = max(map(survey.timeline.time_s, range(len(self._rows))))
-        yield tal(end_s, notes.end_note("", at=notes.join_numbers(survey.lengths)))
+        end_s = survey.timeline.end_s
+        yield tal(end_s, notes.end_note("", at=notes.join_numbers(survey.timeline.lengths)))
         if (filled_s := self._count * self._record_s - end_s) > 0.5 / max(survey.timeline.rates_hz):
             # With no `lost`, this is only for other programs. We know the end from the note before.
             yield tal(end_s, notes.note(notes.GAP, {"cause": "after the end"}), filled_s)
-
-
-def _remark_text(remark: notes.Remark) -> str:
-    """Leave a marker plain, for other programs to show, unless it could be taken for one of our notes."""
-    if isinstance(remark, Marker) and remark.text and remark.text.isprintable():
-        return notes.remark_note(remark) if remark.text.startswith((notes.PREFIX, notes.GAP)) else remark.text
-    return notes.remark_note(remark)
 
 
 def _split(annotation: bytes) -> tuple[float, bytes]:

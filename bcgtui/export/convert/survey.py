@@ -33,13 +33,8 @@ class Survey:
                 time_s = item.sample / channels[0].rate_hz if isinstance(item, ClockPair) else item.time_s
                 self.remarks.append((time_s, item))
 
-    @property
-    def lengths(self) -> list[int]:
-        """The samples of each group, lost ones included."""
-        return [got + lost for got, lost in zip(self.timeline.received, self.timeline.lost, strict=True)]
-
     def _add_block(self, block: Block) -> None:
-        group, first = list(self.timeline.groups[block.group]), self.lengths[block.group]
+        group, first = list(self.timeline.groups[block.group]), self.timeline.lengths[block.group]
         rate_hz, absent = self.timeline.rates_hz[block.group], ~np.isfinite(block.samples)
         self.has_infinite |= bool(np.isinf(block.samples).any())
         self.lows[group] = np.minimum(self.lows[group], block.samples.min(0, where=~absent, initial=np.inf))
@@ -56,7 +51,7 @@ class Survey:
         self.timeline.add_block(block)
 
     def _add_gap(self, gap: Gap) -> None:
-        at, counts = self.lengths, self.timeline.add_gap(gap)
+        at, counts = self.timeline.lengths, self.timeline.add_gap(gap)
         own = gap.groups[0] if gap.groups else None
         if own is not None:
             at, counts = [at[own]], [counts[own]]

@@ -11,7 +11,7 @@ import numpy as np
 from bcgtui.analysis.result import Result
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.export.report.facts import trusted_runs
-from bcgtui_sdk import Block, Channel, Floats, Gap, Item
+from bcgtui_sdk import Block, Channel, Floats, Item
 
 LEAST_BEATS = 8
 _MOST_BEATS = 300
@@ -74,11 +74,9 @@ def _cut_out(
         cuts[index] = first, np.full(end - first, np.nan)
     unfinished = set(indices)
     for item in items:
-        if isinstance(item, Gap):
-            timeline.add_gap(item)
-        elif isinstance(item, Block):
-            at = timeline.received[item.group] + timeline.lost[item.group]
-            timeline.add_block(item)
+        timeline.add(item)
+        if isinstance(item, Block):
+            at = timeline.lengths[item.group] - len(item.samples)
             for column, index in enumerate(timeline.groups[item.group]):
                 if index in unfinished:
                     first, kept = cuts[index]

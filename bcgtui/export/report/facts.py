@@ -16,7 +16,7 @@ from bcgtui_sdk import Floats
 from bcgtui_sdk.events import Beat
 
 if TYPE_CHECKING:
-    from bcgtui.scoring import Comparison
+    from bcgtui.scoring import Comparison, Scores
 
 MEANINGS = {
     "ok": "a trusted heart rate",
@@ -26,7 +26,7 @@ MEANINGS = {
     "empty": "nobody was there",
     "no-signal": "samples were lost, flat or clipped",
 }
-LIMITS_OF_AGREEMENT_SD = 1.96
+_LIMITS_OF_AGREEMENT_SD = 1.96
 
 
 @dataclass(frozen=True)
@@ -130,12 +130,16 @@ def score_rows(comparison: Comparison, excluded: str = "") -> list[tuple[str, st
         for label, value, unit in measures
         if value is not None
     ]
-    if scores.rate_bias_bpm is not None and scores.rate_sd_bpm is not None:
-        low, high = (
-            scores.rate_bias_bpm + side * LIMITS_OF_AGREEMENT_SD * scores.rate_sd_bpm for side in (-1, 1)
-        )
-        rows.append(("Limits of agreement", f"{low:+.2f} to {high:+.2f} bpm"))
+    if agreement := bias_and_limits_bpm(scores):
+        rows.append(("Limits of agreement", f"{agreement[1]:+.2f} to {agreement[2]:+.2f} bpm"))
     return rows
+
+
+def bias_and_limits_bpm(scores: Scores) -> tuple[float, float, float] | None:
+    if (bias_bpm := scores.rate_bias_bpm) is None or scores.rate_sd_bpm is None:
+        return None
+    reach_bpm = _LIMITS_OF_AGREEMENT_SD * scores.rate_sd_bpm
+    return bias_bpm, bias_bpm - reach_bpm, bias_bpm + reach_bpm
 
 
 def _median(values: list[float | None]) -> float | None:

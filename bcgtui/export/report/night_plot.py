@@ -55,15 +55,6 @@ def _spans(result: Result, table: str) -> Floats:
     return np.array(list(map(night.span_of, result.tables.get(table, ()))), float).reshape(-1, 2)
 
 
-def _say(axes: Axes, text: str, y: float | None = None) -> None:
-    """Write in the middle of an empty plot, or of its row `y`."""
-    if y is None:
-        axes.set_yticks([])
-    axes.text(0.5, 0.5 if y is None else y, text, ha="center", va="center", color=style.MUTED,
-              transform=axes.transAxes if y is None else axes.get_yaxis_transform(),
-              bbox={"facecolor": "white", "linewidth": 0, "pad": 1})  # fmt: skip
-
-
 def _key(axes: Axes) -> None:
     # With no frame, its marks would pass for data.
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1.07), borderaxespad=0, ncols=3, fontsize=8,
@@ -74,7 +65,7 @@ def _bed(axes: Axes, result: Result) -> None:
     axes.set_title("In bed", color=style.ACCENT)
     stays, away = night.stays(result), night.episode_spans(result, OUT_OF_BED)
     if not (stays or away):
-        _say(axes, night.NOT_JUDGED)
+        trends.draw_note(axes, night.NOT_JUDGED)
         return
     for name, spans, colour in (("in bed", stays, style.ACCENT), ("out of bed", away, _OUT)):
         bars = [(start_s, end_s - start_s) for start_s, end_s in spans]
@@ -87,13 +78,10 @@ def _bed(axes: Axes, result: Result) -> None:
 def _rate(axes: Axes, result: Result, quantity: Quantity, values: Floats, colour: str) -> None:
     axes.set_title(f"{quantity.label}, {quantity.unit}", color=colour)
     if not np.isfinite(values).any():
-        _say(axes, night.NOT_JUDGED)
+        trends.draw_note(axes, night.NOT_JUDGED)
         return
     trends.draw_line(axes, _spans(result, "epochs").mean(axis=1), values, colour, 0.9)
-    low, high = axes.get_ylim()
-    spare = max(0.0, quantity.least_span - (high - low)) / 2
-    axes.set_ylim(max(0.0, low - spare), high + spare)
-    axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
+    trends.widen_axis(axes, values, quantity.least_span, 4)
 
 
 def _lowest(axes: Axes, result: Result) -> None:
@@ -106,7 +94,7 @@ def _lowest(axes: Axes, result: Result) -> None:
 def _hrv(axes: Axes, result: Result) -> None:
     axes.set_title("HRV: RMSSD of each 5 min, ms", color=style.HRV)
     if not (rows := result.tables.get("hrv", ())):
-        _say(axes, night.NOT_JUDGED)
+        trends.draw_note(axes, night.NOT_JUDGED)
         return
     times_s = _spans(result, "hrv").mean(axis=1)
     values_ms = np.array([row["rmssd_ms"] for row in rows], float)
@@ -131,14 +119,14 @@ def _episodes(axes: Axes, result: Result, kinds: list[str]) -> None:
             colour = {PAUSE: style.BREATH, IRREGULAR: style.HEART}.get(kind, style.ACCENT)
             trends.draw_bars(axes, row, np.array(spans), colour, 10, result.summary.duration_s / 400)
         else:
-            _say(axes, night.why_no_episode(result, kind), row)
+            trends.draw_note(axes, night.why_no_episode(result, kind), row)
     trends.name_rows(axes, [style.label(episode_label(result.source, kind), 16) for kind in kinds])
 
 
 def _movement(axes: Axes, result: Result, moving_s: Floats) -> None:
     axes.set_title("Movement, seconds in each 30 s", color=_MOVING)
     if not (np.isfinite(moving_s).any() and result.summary.time_in_bed_s):
-        _say(axes, night.NOT_JUDGED)
+        trends.draw_note(axes, night.NOT_JUDGED)
         return
     moved = moving_s > 0
     axes.vlines(_spans(result, "epochs").mean(axis=1)[moved], 0, moving_s[moved], _MOVING, linewidth=1.3)
@@ -148,7 +136,7 @@ def _movement(axes: Axes, result: Result, moving_s: Floats) -> None:
 def _hours(axes: Axes, result: Result) -> None:
     axes.set_title("Restlessness by the hour, % of the time in bed spent moving", color=_MOVING)
     if not (hours := night.hours(result)):
-        _say(axes, night.NOT_JUDGED)
+        trends.draw_note(axes, night.NOT_JUDGED)
         return
     shares = np.array([row["restless_percent"] or 0 for row in result.tables["hours"]], float)
     starts_s, ends_s = _spans(result, "hours").T

@@ -26,7 +26,7 @@ from bcgtui_sdk import Item
 if TYPE_CHECKING:
     from bcgtui.scoring import Comparison
 
-MOST_ROWS = 500
+_MOST_ROWS = 500
 _NIGHT_FROM_S = 3 * 3600
 
 
@@ -91,13 +91,13 @@ def page(
         scores=comparison and facts.score_rows(comparison, excluded),
         unscored=unscored,
         timed=lambda events: _timed(result, events),
-        most_rows=MOST_ROWS,
     )
 
 
 def template(name: str) -> jinja2.Template:
     """Load one of the templates beside this file."""
     environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bcgtui.export.report", ""),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -105,10 +105,9 @@ def template(name: str) -> jinja2.Template:
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.filters.update(clock=clock, figure=figure, count="{:,}".format, short="{:.7g}".format)
-    own = files("bcgtui.export.report")
-    return environment.from_string(
-        (own / name).read_text("utf-8"), {"css": Markup((own / "page.css").read_text("utf-8"))}
-    )
+    css = (files("bcgtui.export.report") / "page.css").read_text("utf-8")
+    environment.globals.update(css=Markup(css), most_rows=_MOST_ROWS)
+    return environment.get_template(name)
 
 
 def _spread(result: Result, name: str) -> str:
@@ -121,7 +120,7 @@ def _spread(result: Result, name: str) -> str:
 
 def _timed(result: Result, events: Sequence[Any]) -> list[tuple[str, str, Any]]:
     """Each event after its time from the start, and its time of day."""
-    events = events[:MOST_ROWS]
+    events = events[:_MOST_ROWS]
     walls = clock_times(result, [each.time_s for each in events])
     return [
         ("−" * (each.time_s < 0) + clock(abs(each.time_s)), f"{wall:%H:%M:%S}" if wall else "", each)

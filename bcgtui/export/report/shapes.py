@@ -13,7 +13,7 @@ from bcgtui.analysis.result import Result
 from bcgtui.export.pooled import signed
 from bcgtui.export.report import style
 from bcgtui.export.report.average import AverageBeat
-from bcgtui.export.report.facts import LIMITS_OF_AGREEMENT_SD, trusted_runs
+from bcgtui.export.report.facts import bias_and_limits_bpm, trusted_runs
 from bcgtui.scoring import Scores
 from bcgtui_sdk import Floats
 
@@ -80,9 +80,8 @@ def bland_altman_figure(scores: Scores) -> Figure:
     means_bpm = np.add(pairs.shown_bpm, pairs.reference_bpm, dtype=float) / 2
     figure, axes = _cloud(means_bpm, pairs.differences_bpm(), style.HEART)
     axes.set(xlabel="Mean of both rates, bpm", ylabel="Shown rate − reference, bpm")
-    if scores.rate_bias_bpm is not None and scores.rate_sd_bpm is not None:
-        bias_bpm, reach_bpm = scores.rate_bias_bpm, LIMITS_OF_AGREEMENT_SD * scores.rate_sd_bpm
-        draw_limits(axes, bias_bpm, bias_bpm - reach_bpm, bias_bpm + reach_bpm, 2)
+    if agreement := bias_and_limits_bpm(scores):
+        draw_limits(axes, *agreement, 2)
     return figure
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from bcgtui.export import pooled as words
 from bcgtui.export.report import shapes, style
-from bcgtui.export.report.page import MOST_ROWS, template
+from bcgtui.export.report.page import template
 from bcgtui_sdk import Quantity
 
 _COLOURS = (style.HEART, style.ACCENT, style.HRV)
@@ -38,7 +38,6 @@ def study_page(pooled: Mapping[str, Any], clouds: Mapping[str, words.Cloud]) -> 
         agreement_csv=_address("text/csv", words.agreement_csv(pooled)),
         recordings_csv=_address("text/csv", words.recordings_csv(pooled)),
         signed=words.signed,
-        most_rows=MOST_ROWS,
     )
 
 

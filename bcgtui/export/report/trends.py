@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bcgtui.analysis.edits import excluded_spans
 from bcgtui.analysis.result import Result
+from bcgtui.export.night import episode_spans
 from bcgtui.export.report import style
 from bcgtui.export.report.facts import series
 from bcgtui.export.times import axis_name, ticks
@@ -43,9 +44,7 @@ def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figur
             style.label(", ".join(filter(None, (quantity.label, quantity.unit))), 60), color=colour
         )
         if not np.isfinite(each).any():
-            axes.set_yticks([])
-            axes.text(0.5, 0.5, "No trustworthy value", ha="center", va="center", color=style.MUTED,
-                      transform=axes.transAxes, backgroundcolor="white")  # fmt: skip
+            draw_note(axes, "No trustworthy value")
             continue
         if len(times_s) >= SMOOTHED_FROM_S:
             draw_line(axes, times_s, each, style.pale(colour), 0.6)
@@ -54,10 +53,7 @@ def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figur
             draw_line(axes, times_s, each, colour, 1.3)
         if comparison and axes is plots[0]:
             _reference(axes, times_s, comparison)
-        low, high = axes.get_ylim()
-        spare = max(0.0, _SPANS * quantity.least_span - (high - low)) / 2
-        axes.set_ylim(low - spare if np.nanmin(each) < 0 else max(0.0, low - spare), high + spare)
-        axes.locator_params(axis="y", nbins=7 if axes is plots[0] else 5, steps=[1, 2, 5, 10])
+        widen_axis(axes, each, _SPANS * quantity.least_span, 7 if axes is plots[0] else 5)
     states.set_title("States, gaps and episodes")
     for row, (name, spans_s) in enumerate(lanes.items()):
         # A twitch or a short gap must still show in a whole night.
@@ -113,6 +109,23 @@ def _time_axis(axes: Axes, result: Result) -> None:
     axes.set_xlim(0, result.summary.duration_s)
 
 
+def draw_note(axes: Axes, text: str, y: float | None = None) -> None:
+    """Write in the middle of an empty plot, or of its row `y`."""
+    if y is None:
+        axes.set_yticks([])
+    axes.text(0.5, 0.5 if y is None else y, text, ha="center", va="center", color=style.MUTED,
+              transform=axes.transAxes if y is None else axes.get_yaxis_transform(),
+              bbox={"facecolor": "white", "linewidth": 0, "pad": 1})  # fmt: skip
+
+
+def widen_axis(axes: Axes, values: Floats, least_span: float, most_steps: int) -> None:
+    """Keep a steady value from looking wild. The axis goes below 0 only if the values do."""
+    low, high = axes.get_ylim()
+    spare = max(0.0, least_span - (high - low)) / 2
+    axes.set_ylim(low - spare if np.nanmin(values) < 0 else max(0.0, low - spare), high + spare)
+    axes.locator_params(axis="y", nbins=most_steps, steps=[1, 2, 5, 10])
+
+
 def draw_line(axes: Axes, times_s: Floats, values: Floats, colour: str, width: float) -> None:
     axes.plot(times_s, values, color=colour, linewidth=width)
     known = np.pad(np.isfinite(values), 1)
@@ -154,12 +167,7 @@ def _lanes(result: Result) -> dict[str, Floats]:
     if spans := excluded_spans(result.edits):
         lanes["excluded"] = np.minimum(spans, result.summary.duration_s)
     for kind in dict.fromkeys(each.kind for each in result.episodes):
-        own = [
-            (each.time_s, each.time_s + (each.duration_s or 0))
-            for each in result.episodes
-            if each.kind == kind
-        ]
-        lanes[style.label(episode_label(result.source, kind), 16)] = np.array(own)
+        lanes[style.label(episode_label(result.source, kind), 16)] = np.array(episode_spans(result, kind))
     return lanes
 
 

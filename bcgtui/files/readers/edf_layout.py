@@ -95,10 +95,10 @@ class Layout:
                 yield onset_s, [Annotation(at_s, decode(text)) for at_s, text in texts if text]
 
     def records(self, first: int, count: int) -> Floats:
-        """Digital values, a row for each record."""
+        """Read the digital values of up to `count` records from number `first` on, a row for each."""
         with self._path.open("rb") as file:
             file.seek(self._header_bytes + first * self.record_bytes)
-            data = file.read(count * self.record_bytes)
+            data = file.read(min(count, self.record_count - first) * self.record_bytes)
         return unpack_samples(data, self.flavour.sample, self.record_bytes // self.flavour.sample_bytes)
 
 

@@ -18,6 +18,7 @@ MOST_LOADED_BYTES = 2 << 30
 MOST_PACKING = 200
 FREELY_PACKED_BYTES = 128 << 20
 """Up to here any packing ratio passes: a night of one dead channel packs a thousandfold."""
+LONGEST_S = 366 * 86_400
 VALUES_A_PIECE = 1 << 18
 
 

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bcgtui.analysis.timeline import Timeline
+from bcgtui.analysis.timeline import Timeline, by_channel
+from bcgtui.files.readers.limits import LONGEST_S
 from bcgtui.files.recording import notes
 from bcgtui.files.recording.csv_writer import FIRST_LINE
 from bcgtui_sdk import Block, ClockPair, FileError, Floats, Gap, Item, Reader, SourceInfo, channel_groups
 
 _BYTES_A_PIECE = 1 << 20
-_LONGEST_GAP_S = 366 * 86_400
 _OPENING = re.compile(FIRST_LINE.encode() + rb"\r?\n(# bcgtui:[^,;\t\n]*\n)+")
 _CELL = rb",(-?\d+(\.\d+)?(e[-+]\d+)?|-?inf|nan|)"
 
@@ -51,17 +51,12 @@ class RecordedCsvReader(Reader):
             timeline.add(item)
             if isinstance(item, ClockPair):
                 pairs.append(item)
-        counts = {
-            index: count
-            for group, count in zip(self._groups, timeline.received, strict=True)
-            for index in group
-        }
         self.info = self._opening.describe(
             SourceInfo(
                 name=path.name,
                 channels=channels,
                 format="CSV",
-                samples=tuple(counts[index] for index in sorted(counts)),
+                samples=by_channel(self._groups, timeline.received),
                 duration_s=timeline.time_s() if channels else 0.0,
                 notes=self._losses(),
             ),
@@ -120,7 +115,7 @@ class RecordedCsvReader(Reader):
         times_s = table[:, 0]
         first_s = times_s[0] if self._next_s is None else self._next_s
         lost = np.rint(np.diff(times_s, prepend=first_s - step_s) / step_s) - 1
-        if not ((lost >= 0) & (lost * step_s < _LONGEST_GAP_S)).all():
+        if not ((lost >= 0) & (lost * step_s < LONGEST_S)).all():
             raise ValueError("its times are out of order")
         self._next_s = times_s[-1] + step_s
         for start, end in pairwise([0, *np.flatnonzero(lost[1:]) + 1, len(table)]):
@@ -133,7 +128,7 @@ class RecordedCsvReader(Reader):
             kind, fields = notes.parse_note(line[2:])
             self._end = fields if kind == notes.END else self._end
             if kind == notes.GAP:
-                if not 0 <= (duration_s := float(fields["duration_s"])) < _LONGEST_GAP_S:
+                if not 0 <= (duration_s := float(fields["duration_s"])) < LONGEST_S:
                     raise ValueError(f"a gap of {duration_s} s")
                 self._next_s = None
                 groups = notes.split_counts(fields["groups"]) if "groups" in fields else []
@@ -146,5 +141,5 @@ class RecordedCsvReader(Reader):
 
     def _losses(self) -> tuple[str, ...]:
         if not self._data_at:
-            return ("The file is cut off inside its header: all its samples are lost.",)
+            return (notes.CUT_IN_HEADER,)
         return ("Its last line is cut off.",) * self._cut

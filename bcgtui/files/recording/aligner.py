@@ -40,21 +40,18 @@ class Aligner:
         while True:
             record = min(count // rows for count, rows in zip(self._passed, self._rows, strict=True)) + 1
             ends = [record * rows for rows in self._rows]
-            if any(taken < end for taken, end in zip(self._ends(), ends, strict=True)):
+            if any(taken < end for taken, end in zip(self._taken.lengths, ends, strict=True)):
                 return
             yield self._take(ends)
 
     def flush(self) -> list[Block | Gap]:
         """Give all that is held."""
-        return self._take(self._ends())
+        return self._take(self._taken.lengths)
 
     def skip(self, gap: Gap) -> None:
         """Take a gap of all groups, after a flush."""
         self._taken.add_gap(gap)
-        self._passed = self._ends()
-
-    def _ends(self) -> list[int]:
-        return [got + lost for got, lost in zip(self._taken.received, self._taken.lost, strict=True)]
+        self._passed = self._taken.lengths
 
     def _take(self, ends: Sequence[int]) -> list[Block | Gap]:
         pieces: list[Block | Gap] = []

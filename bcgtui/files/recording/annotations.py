@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from bcgtui.files.recording import notes
 
+TIME_KEEPING_BYTES = 24  # For a record's own time, and the spare zero that EDFlib wants at the end.
 _PACKED_GAP_BYTES = 9
 
 

@@ -27,7 +27,7 @@ class CsvWriter(Writer):
 
     def write_block(self, block: Block) -> None:
         samples, group = block.samples, self.timeline.groups[block.group]
-        first = self.timeline.received[block.group] + self.timeline.lost[block.group]
+        first = self.timeline.lengths[block.group]
         times_s = np.round(np.arange(first, first + len(samples)) / self.timeline.rates_hz[block.group], 7)
         cells = ("{}" if column in group else "" for column in range(self._column_count))
         row = ",".join(["{}", *cells]) + "\n"

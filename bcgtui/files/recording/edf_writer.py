@@ -13,15 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bcgtui.files.recording import notes
-from bcgtui.files.recording.annotations import Annotations, Filler, tal
+from bcgtui.files.recording.annotations import TIME_KEEPING_BYTES, Annotations, Filler, tal
 from bcgtui.files.recording.disk import SafeFile
 from bcgtui.files.recording.edf_header import RECORD_COUNT_AT, Flavour, build_header, header_field
 from bcgtui.files.recording.writer import Writer
-from bcgtui_sdk import Block, Floats, Gap, Marker, SourceInfo
+from bcgtui_sdk import Block, Floats, Gap, SourceInfo
 from bcgtui_sdk.dsp import hold_last
 from bcgtui_sdk.wire import pack_samples
 
-_TIME_KEEPING_BYTES = 24
 _FILLER_BYTES = 88
 _SPARE_BYTES = 540
 _MOST_FILLED_S = 60
@@ -64,7 +63,7 @@ class EdfWriter(Writer):
             absent, group = np.isnan(block.samples), np.array(self.timeline.groups[block.group])
             starts += int(np.count_nonzero(absent[1:] & ~absent[:-1]))
             starts += sum(index not in self._missing for index in group[absent[0]])
-        needed_bytes = _TIME_KEEPING_BYTES + self._annotations.urgent_bytes() + (starts + 1) * _FILLER_BYTES
+        needed_bytes = TIME_KEEPING_BYTES + self._annotations.urgent_bytes() + (starts + 1) * _FILLER_BYTES
         return bool(needed_bytes < self._room_bytes)
 
     def rows_that_fit(self, block: Block) -> int:
@@ -93,7 +92,7 @@ class EdfWriter(Writer):
         self._end_gaps({None} if gap.groups else set(groups))
         pieces = math.ceil(gap.duration_s / _MOST_FILLED_S)
         for _ in range(pieces):
-            positions = self._positions()
+            positions = self.timeline.lengths
             counts = self.timeline.add_gap(replace(gap, duration_s=gap.duration_s / pieces))
             if any(counts):
                 # A growing gap keeps one annotation, which is brought up to date before its filler is.
@@ -108,18 +107,15 @@ class EdfWriter(Writer):
                 self._write_whole_records()
 
     def write_remark(self, time_s: float, remark: notes.Remark) -> None:
-        text = notes.remark_note(remark)
-        # A marker stays plain, for other programs to show, unless it could be taken for one of our notes.
-        if isinstance(remark, Marker) and remark.text.isprintable() and remark.text:
-            text = text if remark.text.startswith((notes.PREFIX, notes.GAP)) else remark.text
+        text = notes.remark_annotation(remark)
         data = tal(time_s, text)
-        while len(data) >= self._room_bytes - _TIME_KEEPING_BYTES:
+        while len(data) >= self._room_bytes - TIME_KEEPING_BYTES:
             text = text[: len(text) * 9 // 10]
             data = tal(time_s, text + "…")
         self._annotations.add_remark(data)
 
     def finish(self, next_name: str) -> None:
-        end = notes.end_note(next_name, at=notes.join_numbers(self._positions()))
+        end = notes.end_note(next_name, at=notes.join_numbers(self.timeline.lengths))
         self._annotations.add_remark(tal(self.timeline.time_s(), end))
         if self._record_count and not any(len(held) for held in self._held):
             offset = self.file.size - self._free_bytes
@@ -132,9 +128,6 @@ class EdfWriter(Writer):
     def _end_gaps(self, groups: Container[int | None]) -> None:
         self._gaps = {group: filler for group, filler in self._gaps.items() if group not in groups}
 
-    def _positions(self) -> list[int]:
-        return [got + lost for got, lost in zip(self.timeline.received, self.timeline.lost, strict=True)]
-
     def _hold(self, group: int, values: Floats) -> None:
         self._held[group] = np.concatenate([self._held[group], values])
         self._last[group] = values[-1:]
@@ -145,7 +138,7 @@ class EdfWriter(Writer):
 
     def _annotate_missing(self, group: int, absent: NDArray[np.bool_]) -> None:
         """The format has no NaN, so each stretch of them gets a note."""
-        first, rate_hz = self._positions()[group], self.timeline.rates_hz[group]
+        first, rate_hz = self.timeline.lengths[group], self.timeline.rates_hz[group]
         for channel, column in zip(self.timeline.groups[group], absent.T, strict=True):
             going_on = self._missing.pop(channel, None)
             for start, end in (
@@ -160,12 +153,7 @@ class EdfWriter(Writer):
                 self._missing[channel] = going_on
 
     def _write_whole_records(self) -> None:
-        while all(len(held) >= rows for held, rows in zip(self._held, self._rows, strict=True)):
-            signals: dict[int, Floats] = {}
-            for number, (group, rows) in enumerate(zip(self.timeline.groups, self._rows, strict=True)):
-                signals |= zip(group, self._held[number][:rows].T, strict=True)
-                self._held[number] = self._held[number][rows:]
-            values = np.concatenate([signals[index] for index in sorted(signals)])
+        for values in take_records(self._held, self.timeline.groups, self._rows):
             record = pack_samples(values, self._flavour.sample)
             area = tal(self._record_count * self.record_s, "")
             area += self._annotations.take(self.file.size + len(record + area), self._room_bytes - len(area))
@@ -173,3 +161,14 @@ class EdfWriter(Writer):
             self.file.append(record + area + bytes(self._free_bytes))
             self._record_count += 1
             self.file.patch(RECORD_COUNT_AT, header_field(self._record_count, 8))
+
+
+def take_records(held: list[Floats], groups: Sequence[Sequence[int]], rows: Sequence[int]) -> list[Floats]:
+    """Take whole records off the samples `held` for each group. A record has one channel after another."""
+    if not (count := min(len(each) // length for each, length in zip(held, rows, strict=True))):
+        return []
+    signals: dict[int, Floats] = {}
+    for at, (group, length) in enumerate(zip(groups, rows, strict=True)):
+        signals |= zip(group, held[at][: count * length].T.reshape(-1, count, length), strict=True)
+        held[at] = held[at][count * length :]
+    return list(np.hstack([signals[index] for index in sorted(signals)]))

@@ -39,6 +39,7 @@ _INEXACT_CAUSES = (
     *("a damaged line", "damaged frames", "damaged packets", "lost packets", "buffer overflow"),
     *("the stream paused", "the device paused", "the link was lost"),
 )
+CUT_IN_HEADER = "The file is cut off inside its header: all its samples are lost."
 _NOT_CLOSED = "The recording was not closed: what came after its end here is lost."
 
 Remark: TypeAlias = Marker | ReferenceBeat | ClockPair | Setting
@@ -48,6 +49,10 @@ Fields: TypeAlias = dict[str, str]
 def note(kind: str, fields: Mapping[str, object]) -> str:
     pairs = (f"{quote_plus(key)}={quote_plus(str(value), safe='/:')}" for key, value in fields.items())
     return " ".join([kind, *pairs])
+
+
+def is_note(text: str) -> bool:
+    return text.startswith((PREFIX, GAP))
 
 
 def parse_note(text: str) -> tuple[str, Fields]:
@@ -90,6 +95,12 @@ def remark_note(remark: Remark) -> str:
         case Setting(_, key, value):
             return note(f"{PREFIX}set", {key: value})
     return f"{PREFIX}beat"
+
+
+def remark_annotation(remark: Remark) -> str:
+    """Leave a marker plain, for other programs to show, unless it could be taken for one of our notes."""
+    text = remark.text if isinstance(remark, Marker) else ""
+    return text if text and text.isprintable() and not is_note(text) else remark_note(remark)
 
 
 def parse_remark(time_s: float, kind: str, fields: Fields) -> Remark | None:

@@ -89,15 +89,10 @@ class TcpClient(NetworkTransport):
     def read(self) -> bytes:
         assert self._socket is not None
         self._gather()
-        try:
-            data = self._socket.recv(READ_BYTES)
-        except TimeoutError:
-            return b""
-        except OSError:
-            data = b""
-        if not data:
+        if (data := _next_bytes(self._socket)) is None:
             raise DeviceError(f"The connection to {self.address} has ended. Check the board and the network.")
-        self._note_load(len(data))
+        if data:
+            self._note_load(len(data))
         return data
 
     def close(self) -> None:
@@ -155,17 +150,12 @@ class TcpServer(NetworkTransport):
                     client.close()
 
     def _read_client(self, client: socket.socket) -> bytes:
-        try:
-            data = client.recv(READ_BYTES)
-        except TimeoutError:
-            return b""
-        except OSError:
-            data = b""
-        if data:
+        if (data := _next_bytes(client)) is None:
+            client.close()
+            self._client, self._heard_at_s, self._is_broken = None, -math.inf, True
+        elif data:
             self._heard_at_s = time.monotonic()
-        else:
-            self._hang_up(client)
-        return data
+        return data or b""
 
     def _meet_newcomer(self, listener: socket.socket, has_spoken: bool) -> None:
         """A board that restarts leaves its old connection open. So see first whether that one goes on."""
@@ -180,9 +170,15 @@ class TcpServer(NetworkTransport):
                 old.close()
                 self._is_broken = True
 
-    def _hang_up(self, client: socket.socket) -> None:
-        client.close()
-        self._client, self._heard_at_s, self._is_broken = None, -math.inf, True
+
+def _next_bytes(connection: socket.socket) -> bytes | None:
+    """Give the bytes that came in time, or None if the connection has ended."""
+    try:
+        return connection.recv(READ_BYTES) or None
+    except TimeoutError:
+        return b""
+    except OSError:
+        return None
 
 
 def _bind(address: Address, kind: socket.SocketKind) -> socket.socket:

@@ -47,6 +47,22 @@ class Transport(ABC):
         return ""
 
 
+class NotChosen(Transport):
+    """Stands in where the user has not said what to open. Opening it gives them the `advice`."""
+
+    def __init__(self, advice: str) -> None:
+        self._advice = advice
+
+    def open(self) -> None:
+        raise UsageError(f"{self._advice} With no device, add --emulate.")
+
+    def read(self) -> bytes:
+        return b""
+
+    def close(self) -> None:
+        pass
+
+
 class StreamLink(Link):
     """Reads a transport through a decoder. For `--capture` and `--replay`, the core replaces `transport`."""
 

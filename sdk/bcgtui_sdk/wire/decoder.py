@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -85,6 +85,14 @@ class Batch:
     def gap(self, gap: Gap) -> None:
         self._close_block()
         self._items.append(gap)
+
+    def extend(self, items: Iterable[Block | Gap]) -> None:
+        """Take what another decoder or a counter has given."""
+        for item in items:
+            if isinstance(item, Gap):
+                self.gap(item)
+            else:
+                self.add(item.samples)
 
     def take(self) -> list[Block | Gap]:
         self._close_block()

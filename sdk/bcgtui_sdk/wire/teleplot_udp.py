@@ -75,11 +75,7 @@ class TeleplotUdpDecoder(ColumnDecoder):
         return batch.take()
 
     def _take_unstamped(self, line: str, batch: Batch) -> None:
-        for item in self._unstamped.feed(line.encode()):
-            if isinstance(item, Gap):
-                batch.gap(item)
-            else:
-                batch.add(item.samples)
+        batch.extend(self._unstamped.feed(line.encode()))
         self.labels, self.problem = self._unstamped.labels, self._unstamped.problem
         self.columns = self._unstamped.columns if self.labels else self.columns
 
