@@ -23,7 +23,7 @@ class Edit:
 
     def __post_init__(self) -> None:
         if self.action not in ACTIONS:
-            raise ValueError(f"'{self.action!s:.40}' is no action. Write exclude, add or delete.")
+            raise ValueError(f"'{self.action!s:.40}' is not an action. Write exclude, add or delete.")
         if not 0 <= self.time_s < math.inf:
             raise ValueError(f"time_s cannot be {self.time_s:g}. Give seconds from the first sample.")
         if self.action != "exclude":

@@ -21,13 +21,15 @@ _ADVICE: dict[Verdict, str] = {
     "good": "",
     "weak": "Little or no heartbeat reaches it. Put it under the chest or seat, with less padding between.",
     "flat": "It never changes. Check its cable, its power and its input.",
-    "clipping": "It hits its limits. Lower the gain, or the load on the sensor.",
-    "mains hum": "If someone is on it, hum drowns them. Check the shield and ground, and run on battery.",
+    "clipping": "It reaches its limits. Lower the gain, or the load on the sensor.",
+    "mains hum": "Mains hum can hide the heartbeat. Check the shield and ground, and run on battery.",
     "noisy": "Something else shakes it. Switch off fans, pumps and massage, and fix loose cables.",
     "moved": "It kept moving. Stay still, don't talk, and check again.",
 }
 # No verdict of their own: the analysis replaces spikes, so a channel can have them and be good.
-_SPIKE_ADVICE = "Single samples jump far away (spikes). Check the converter's wires, power and timing."
+_SPIKE_ADVICE = (
+    "Single samples have very wrong values (spikes). Check the converter's wires, power and timing."
+)
 _JUDGED_S = 20
 _LEAST_HEARD_S = 8
 _GOOD_QUALITY = 0.5

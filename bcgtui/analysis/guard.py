@@ -38,7 +38,7 @@ def own_fault(error: Exception) -> BcgtuiError:
     """Describe an exception that came from no plugin."""
     fault = BcgtuiError(
         f"The analysis failed: {type(error).__name__}: {error}. This is a fault of bcgtui. "
-        "Add --debug for the traceback, and report it."
+        "Add --debug to see the traceback, and report it."
     )
     fault.__cause__ = error
     return fault
@@ -56,7 +56,7 @@ def guarded(kind: type[Detector], guard: Guard) -> type[Detector]:
             if self._has_started:
                 self._attempt(super().reset)
             else:
-                # Bad options show at the first reset, and are the user's to mend before the run starts.
+                # Bad options show at the first reset, and are the user's to correct before the run starts.
                 super().reset()
                 self._has_started = True
 

@@ -17,7 +17,7 @@ _SAME_BEAT_SHARE = 0.25
 
 
 class Measures:
-    """A measure that fails is set aside, and all else goes on."""
+    """A measure that fails is stopped, and all else goes on."""
 
     def __init__(self, kinds: Iterable[type[Measure]], guard: Guard) -> None:
         self._guard = guard
@@ -190,7 +190,7 @@ class _Running:
         if isinstance(given, Episode):
             time_s, duration_s = _number(given.time_s), _number(given.duration_s)
             if time_s is None or (given.duration_s is not None and (duration_s is None or duration_s < 0)):
-                raise ValueError(f"{given} has no sound times")
+                raise ValueError(f"{given} has times that are not valid")
             return Episode(str(given.kind), time_s, duration_s)
         if isinstance(given, Row):
             values = {
@@ -198,7 +198,7 @@ class _Running:
                 for key, each in given.values.items()
             }
             return Row(str(given.table), float(given.time_s), float(given.duration_s), values)
-        raise TypeError(f"it gave {given!r:.60}, which is no Value, Episode or Row")
+        raise TypeError(f"it gave {given!r:.60}, which is not a Value, Episode or Row")
 
 
 def _number(value: float | None) -> float | None:

@@ -81,11 +81,11 @@ class SignalState:
                 moving, restart = self._judges[channel].judge(level)
                 reason, restarts = "moving" if moving else "", restarts + restart
             reasons.append(reason)
-        sound, moving_count = reasons.count(""), reasons.count("moving")
+        working, moving_count = reasons.count(""), reasons.count("moving")
         fault: State | None = None
-        if moving_count and moving_count + reasons.count("clipping") >= sound:
+        if moving_count and moving_count + reasons.count("clipping") >= working:
             fault = "movement"
-        elif not sound:
+        elif not working:
             # A signal that swings into its limits is being moved. One that lies on a limit is dead.
             swings = any(
                 reason == "clipping" and not lies for reason, lies in zip(reasons, flat, strict=True)
@@ -95,4 +95,4 @@ class SignalState:
             None if lies or code == 1 or not value else _shared(value)
             for value, code, lies in zip(kurtosis, codes, flat, strict=True)
         )
-        return Condition(fault, not fault and 2 * restarts > sound, tuple(reasons), tuple(shown))
+        return Condition(fault, not fault and 2 * restarts > working, tuple(reasons), tuple(shown))

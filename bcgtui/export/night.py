@@ -14,7 +14,7 @@ from bcgtui.text import counted, figure, length
 Span = tuple[float, float]
 
 NOT_JUDGED = "could not be judged"
-LIMITS = "This tells of rest, and gives no sleep stages. bcgtui is a research tool, not a medical device."
+LIMITS = "This describes rest, not sleep stages. bcgtui is a research tool, not a medical device."
 _MOST_LISTED = 12
 
 

@@ -31,10 +31,10 @@ _CLOCKS = {
     "assumed": "was assumed to start with the recording",
 }
 _METHOD = (
-    "Heart rate (over 10 s) and RMSSD (over 60 s) were compared at each second, allowing for a lag of up to "
-    "3 s that was fitted to each recording. Intervals were compared beat by beat. From the sensor, only "
-    "values that the software trusted were used. From the reference, all intervals under 2 s were used, also "
-    "those of early beats. Differences are sensor minus reference. The bias is their mean, and the mean "
+    "Heart rate (over 10 s) and RMSSD (over 60 s) were compared at each second. A delay of up to 3 s was "
+    "fitted to each recording. Intervals were compared beat by beat. From the sensor, only values that the "
+    "software trusted were used. From the reference, all intervals under 2 s were used, including those of "
+    "early beats. Differences are sensor minus reference. The bias is their mean, and the mean "
     "error is the mean of their absolute values. Coverage is the share of the reference's values for which "
     "the sensor gave one. The 95% limits of agreement follow Bland and Altman's method for repeated "
     "measures where the true value varies (J Biopharm Stat 2007;17:571-582), with the person as the unit."

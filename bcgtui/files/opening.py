@@ -42,7 +42,7 @@ class OpenFile:
 def open_file(path: Path, rate_hz: float | None = None) -> OpenFile:
     """Open a recording with all its parts. `rate_hz` overrides its own rate, and that of its clock pairs."""
     if rate_hz is not None and not 0 < rate_hz < math.inf:
-        raise UsageError(f"A rate of {rate_hz:g} Hz makes no sense. Give --rate above 0.")
+        raise UsageError(f"A rate of {rate_hz:g} Hz is not possible. Give --rate above 0.")
     # Opening a file may mean reading all of it, so each is opened once for a rate.
     open_part = cache(_open_part)
     source = OpenFile([open_part(path, rate_hz)])
@@ -84,7 +84,7 @@ def _open_part(path: Path, rate_hz: float | None) -> tuple[Path, Reader]:
         if path.exists() and not path.is_file():
             what = "a folder" if path.is_dir() else "a device or a pipe"
             raise FileError(
-                f"{path} is {what}, not a recording. Name a file; for a port, use --set port=PORT."
+                f"{path} is {what}, not a recording. Name a file. For a port, use --set port=PORT."
             )
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
@@ -103,7 +103,7 @@ def _open_part(path: Path, rate_hz: float | None) -> tuple[Path, Reader]:
     with _explaining(kind.name, path):
         reader = kind(path, rate_hz)
         if not isinstance(reader.info, SourceInfo):
-            raise TypeError("its `info` is no SourceInfo")
+            raise TypeError("its `info` is not a SourceInfo")
     return path, reader
 
 

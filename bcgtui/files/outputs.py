@@ -25,7 +25,7 @@ def check_ending(kind: str, name: str) -> None:
 def check_place(path: Path, may_replace: bool = True) -> None:
     """Refuse a path where no file can go, or whose file another run is writing."""
     if path.is_dir() or not path.parent.is_dir():
-        raise UsageError(f"Cannot write {path}: its folder is missing, or it is one. Check the path.")
+        raise UsageError(f"Cannot write {path}: its folder is missing, or it is a folder. Check the path.")
     if may_replace and is_being_recorded(path):
         raise UsageError(f"Another run is recording to {path}. Choose another name, or see: bcgtui runs")
 

@@ -46,7 +46,7 @@ def joined_info(parts: Sequence[SourceInfo]) -> SourceInfo:
     for name, where in ((first.part_before, "before"), (last.part_after, "after")):
         if name:
             notes.append(
-                f"This is not the whole run: the part {where} it, {name}, is missing or not its own."
+                f"This is not the whole run. The part {where} it, {name}, is missing or is from another run."
             )
     return replace(
         first,

@@ -25,8 +25,8 @@ _READERS = (
     ("numpy", "npy:NumpyReader", ".npy .npz", "NumPy .npy and .npz: vectors, matrices and named fields."),
     ("xlsx", "archives:XlsxReader", ".xlsx .xlsm", "Excel .xlsx: the first sheet that holds a recording."),
     ("zip", "archives:ZippedTextReader", ".zip", "A zipped table, as phyphox and Sensor Logger export."),
-    ("serial-log", "serial_log:SerialLogReader", ".log .txt", "A saved serial log, boot text and all."),
-    ("text", "delimited:DelimitedReader", ".csv .tsv .txt .gz", "CSV and its like, gzipped or not."),
+    ("serial-log", "serial_log:SerialLogReader", ".log .txt", "A saved serial log. Boot text is skipped."),
+    ("text", "delimited:DelimitedReader", ".csv .tsv .txt .gz", "CSV and similar text, gzipped or not."),
 )
 
 

@@ -66,7 +66,7 @@ class Job:
     def run(self) -> Row:
         if not (self.out / RECEIPTS).is_dir():
             raise BcgtuiError(
-                f"A worker cannot see {self.out}. Use storage that all share, at the same path."
+                f"A worker cannot see {self.out}. Use storage that all workers see at the same path."
             )
         # Taken first: a recording that grows meanwhile must count as changed.
         key, claim = self._key(), self.clear()

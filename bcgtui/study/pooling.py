@@ -128,7 +128,7 @@ def _note(people: int, possible: int) -> str | None:
         return "The sensor gave no value to compare." if possible else "No reference has a value to compare."
     if people == 1:
         return "Too few people for limits of agreement: they need at least 2, and there is 1."
-    return f"The limits are rough: they rest on only {people} people." if people < _FEW_PEOPLE else None
+    return f"The limits are rough: they are based on only {people} people." if people < _FEW_PEOPLE else None
 
 
 def _table_row(row: Mapping[str, Any]) -> dict[str, Any]:

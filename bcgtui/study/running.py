@@ -42,7 +42,7 @@ def run_on_cluster(
         client = distributed.Client(address, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise UsageError(
-            f"'{address}' is no scheduler's address ({error}). Write tcp://HOST:PORT."
+            f"'{address}' is not a scheduler's address ({error}). Write tcp://HOST:PORT."
         ) from error
     except (OSError, RuntimeError) as error:
         raise BcgtuiError(

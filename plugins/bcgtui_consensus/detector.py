@@ -33,7 +33,7 @@ _TRACE_DELAY_S = 2
 
 
 class Consensus(Detector):
-    """Learns the beat's shape from all channels, and says nothing when unsure."""
+    """Learns the beat's shape from all channels, and gives no beat when unsure."""
 
     name = "consensus"
     rates_hz = (RATE_HZ,)

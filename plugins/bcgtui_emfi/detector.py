@@ -39,12 +39,12 @@ class EnvelopeOptions(Options):
         super().__post_init__()
         if self.low_hz >= self.high_hz:
             raise UsageError(
-                f"Cannot pass {self.low_hz:g} to {self.high_hz:g} Hz. Give 'low_hz' below 'high_hz'."
+                f"Cannot filter {self.low_hz:g} to {self.high_hz:g} Hz. Give 'low_hz' below 'high_hz'."
             )
 
 
 class Envelope(Detector):
-    """Envelope of 4–8 Hz against its moving mean (Barna et al.)."""
+    """Envelope of 4–8 Hz, compared with its moving mean (Barna et al.)."""
 
     name = "envelope"
     options_class = EnvelopeOptions

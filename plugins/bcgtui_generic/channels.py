@@ -19,9 +19,9 @@ NUMBERED = re.compile("ch[0-9]+")
 class DescribedByOptions(Sensor):
     """What the options leave open, the link finds out from the device."""
 
-    channels: tuple[str, ...] = option((), "Names of the channels, or how many; else the device tells")
+    channels: tuple[str, ...] = option((), "Names of the channels, or how many; by default from the device")
     rate_hz: float | None = option(
-        None, "Samples a second; else it is measured first", unit="Hz", minimum=1, maximum=100_000
+        None, "Samples a second; by default it is measured", unit="Hz", minimum=1, maximum=100_000
     )
     ecg: tuple[str, ...] = option((), "Channels that hold an ECG, by name or by number from 1")
     unit: str = option("", "Unit of the values")
@@ -33,7 +33,7 @@ class DescribedByOptions(Sensor):
         if count is not None and not 1 <= count <= _MOST_CHANNELS:
             raise UsageError(f"Option 'channels' cannot be {count}. Give from 1 up to {_MOST_CHANNELS}.")
         if len(set(self.channels)) < len(self.channels):
-            raise UsageError("Option 'channels' has a name twice. Give each channel its own.")
+            raise UsageError("Option 'channels' has a name twice. Give each channel its own name.")
         if self.given_names():
             self._indices("ecg", self.ecg, self.given_names())
 

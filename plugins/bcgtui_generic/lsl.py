@@ -108,7 +108,7 @@ class _Inlet(Link):
                 return matches.popitem()[1]
             if matches:
                 ids = ", ".join(sorted(ascii(each.source_id()) for each in matches.values()))
-                raise DeviceError(f"Several streams are called '{wanted}'. Give one's source id: {ids}")
+                raise DeviceError(f"Several streams are called '{wanted}'. Give the source id of one: {ids}")
         names = ", ".join(sorted({ascii(each.name())[1:-1] for each in streams})[:8])
         raise DeviceError(
             f"There is no stream '{wanted}'. Start its sender. "

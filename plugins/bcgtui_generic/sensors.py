@@ -190,7 +190,7 @@ class _FindingLink(WireLink):
                 notes.append(limit)
         if not decoder.labels and not self._sensor.channels:
             notes.append(
-                "Frames do not say how many channels they hold. Taken as one; else --set channels=N."
+                "Frames do not say how many channels they hold. One is assumed. For more: --set channels=N."
             )
         assert rate_hz is not None
         slow = None

@@ -48,8 +48,8 @@ class ChestStrap(Reference):
             self._without_intervals = 0 if intervals_s else self._without_intervals + 1
         if self._without_intervals >= _MOST_WITHOUT_INTERVALS:
             raise DeviceError(
-                f"{self.address} sends no beat-to-beat intervals. Wet its electrodes; "
-                "many watches send only a rate."
+                f"{self.address} sends no beat-to-beat intervals. Wet its electrodes. "
+                "Many watches send only a rate."
             )
         return intervals_s
 

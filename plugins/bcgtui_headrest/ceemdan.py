@@ -27,7 +27,7 @@ class CeemdanOptions(PreparationOptions):
     ensemble: int = option(100, "Noisy copies of each window", minimum=1, maximum=1000)
     siftings: int = option(30, "Most siftings for one mode", minimum=1, maximum=1000)
     refractory_s: float = option(
-        0.5, "Of two maxima closer than this, the lower goes", unit="s", minimum=0.25, maximum=1
+        0.5, "Of two maxima closer than this, the lower is dropped", unit="s", minimum=0.25, maximum=1
     )
 
 

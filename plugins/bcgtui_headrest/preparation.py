@@ -23,7 +23,7 @@ class PreparationOptions(Options):
     high_hz: float = option(10.0, "Upper edge of the band-pass", unit="Hz", minimum=2, maximum=24)
     order: int = option(4, "Order of the Butterworth band-pass", minimum=1, maximum=8)
     range_ratio: float = option(3.0, "A second with this many times the usual range is movement", minimum=1)
-    range_limit: float | None = option(None, "A fixed range for movement, in raw units, instead", minimum=0)
+    range_limit: float | None = option(None, "A fixed range in raw units, in place of range_ratio", minimum=0)
 
 
 def band_pass_taps(options: PreparationOptions, reach: int, after: Floats | None = None) -> Floats:

@@ -21,5 +21,5 @@ class FusionOptions(Options):
     kurtosis_share: float = option(0.9, "A channel needs this share of that kurtosis", minimum=0, maximum=1)
     least_confidence: float = option(0.5, "Beats below this confidence are dropped", minimum=0, maximum=1)
     rc_hz: float = option(
-        1.0, "Edge of a first-order high-pass against breathing; 0 is off", unit="Hz", minimum=0, maximum=10
+        1.0, "Edge of a first-order high-pass for breathing; 0 is off", unit="Hz", minimum=0, maximum=10
     )

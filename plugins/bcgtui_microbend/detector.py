@@ -24,7 +24,7 @@ class CubicOptions(Options):
     short_average_s: float = option(0.06, "Average of the cubed signal", unit="s", minimum=0.02, maximum=0.5)
     long_average_s: float = option(0.3, "Average of its absolute value", unit="s", minimum=0.02, maximum=1)
     learn_s: float = option(
-        6.0, "Opening stretch that sets the first threshold", unit="s", minimum=1, maximum=12
+        6.0, "Time at the start that sets the first threshold", unit="s", minimum=1, maximum=12
     )
     threshold: float = option(0.25, "Threshold as a share of the mean recent peak", minimum=0.01, maximum=1)
     memory: int = option(8, "Peaks and intervals in the running means", minimum=1, maximum=100)
@@ -32,7 +32,7 @@ class CubicOptions(Options):
     step_down: float = option(0.1, "Share of the last peak taken off per missed beat", minimum=0, maximum=1)
     search_s: float = option(0.25, "Longest wait for the falling edge", unit="s", minimum=0.02, maximum=1)
     refractory_s: float = option(
-        0.3, "Of two peaks this close, the lower goes", unit="s", minimum=0, maximum=1
+        0.3, "Of two peaks this close, the lower is dropped", unit="s", minimum=0, maximum=1
     )
 
 
@@ -44,7 +44,7 @@ class _Cone:
 
 
 class CubicThreshold(Detector):
-    """Cubed band-pass against an adaptive threshold (Deepu et al.)."""
+    """Cubed band-pass, compared with an adaptive threshold (Deepu et al.)."""
 
     name = "cubic-threshold"
     options_class = CubicOptions

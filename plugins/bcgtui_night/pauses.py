@@ -97,7 +97,7 @@ class BreathingPauses(Measure):
         wave = _smoothing(_WINDOW_S) @ self._slow[-(_WINDOW_S + _SMOOTHED_S) * _SLOW_RATE_HZ :]
         return np.asarray(wave.max(axis=0) - wave.min(axis=0))
 
-    def _learn(self, now_s: int, rate_bpm: float, is_sound: list[bool]) -> None:
+    def _learn(self, now_s: int, rate_bpm: float, is_working: list[bool]) -> None:
         """Note the swing of the channels whose baseline follows the breaths. In others only the beats do."""
         if self._filled_s < _LEARNT_S + _SMOOTHED_S:
             return
@@ -106,7 +106,7 @@ class BreathingPauses(Measure):
         wave = np.diff(_smoothing(_LEARNT_S) @ self._slow, axis=0)
         lag = max(1, round(30 / rate_bpm * _SLOW_RATE_HZ))
         is_plain = (wave[lag:] * wave[:-lag]).mean(axis=0) < _PLAIN_CORRELATION * np.square(wave).mean(axis=0)
-        if (is_plain := is_plain & is_sound).any():
+        if (is_plain := is_plain & is_working).any():
             if now_s - self._plain_s > _REMEMBERED_S:
                 self._seen.clear()
                 self._usual = None

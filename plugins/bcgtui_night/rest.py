@@ -16,7 +16,7 @@ _SAME_MOVEMENT_S = 3  # A turn in bed has pauses.
 
 
 class Rest(Measure):
-    """Epochs of 30 s, the longest still stretch, the lowest heart rate, and restlessness by the hour."""
+    """Epochs of 30 s, the longest still time, the lowest heart rate, and restlessness by the hour."""
 
     name = "rest"
     quantities = (

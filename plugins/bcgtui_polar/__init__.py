@@ -1,4 +1,4 @@
-"""The Polar H10 chest strap. It was tested on an imitation only, and has not met the device."""
+"""The Polar H10 chest strap. It was tested on an imitation only, and never on a real strap."""
 
 from bcgtui_polar.sensor import PolarH10
 from bcgtui_sdk import Sensor, hookimpl

@@ -59,7 +59,7 @@ def _is_started(answer: bytes) -> bool:
 
 @dataclass(frozen=True)
 class PolarH10(NotificationSensor):
-    """Polar H10 chest strap: accelerometer and ECG, on Bluetooth. It has not met the device."""
+    """Polar H10 chest strap: accelerometer and ECG, on Bluetooth. Not tested on a real strap."""
 
     name = "polar-h10"
     characteristic = "fb005c82-02e7-f387-1cad-8acd2d8df0c8"

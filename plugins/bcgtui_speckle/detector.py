@@ -23,7 +23,7 @@ class BandpassOptions(Options):
         None, "Show the mean of this many intervals, not of 10 s; the paper takes 3", minimum=1, maximum=20
     )
     band: Literal["fixed", "auto"] = option(
-        "fixed", "The paper's band is fixed; auto is ours, and moves the band with the heart rate"
+        "fixed", "The paper's band is fixed; auto, which is not in the paper, follows the heart rate"
     )
 
 

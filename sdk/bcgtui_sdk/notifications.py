@@ -103,7 +103,9 @@ class _HexLines(Transport):
         try:
             return bytes.fromhex(self._lines.popleft()) if self._lines else b""
         except ValueError:
-            raise DeviceError(f"{self._port.port} is no port of `bcgtui emulate`. Give 'device'.") from None
+            raise DeviceError(
+                f"{self._port.port} is not a port of `bcgtui emulate`. Give 'device'."
+            ) from None
 
     def close(self) -> None:
         self._port.close()

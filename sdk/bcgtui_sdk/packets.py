@@ -45,7 +45,7 @@ class PacketSensor(Sensor):
 
     port: str = option("", "Serial port: a device path or a pyserial URL")
     baud: int = option(115_200, "Speed of the port", unit="bit/s", minimum=50)
-    dtr: bool = option(True, "Keep DTR raised; false does not stop a reset, and can silence a board")
+    dtr: bool = option(True, "Keep DTR raised; with false a board may still reset, or send nothing")
     rts: bool = option(True, "Raise RTS on opening")
 
     def __post_init__(self) -> None:
@@ -110,7 +110,7 @@ class _PacketDecoder(Decoder):
         data, size, batch, at = self._rest + data, self._sensor.packet_bytes, Batch(), 0
         while True:
             # A sync can turn up among the values, and a short checksum can match by chance. So after
-            # damage, a packet counts only if a sound one follows it.
+            # damage, a packet counts only if a valid one follows it.
             is_in_step = self._has_begun and not self._skipped_bytes
             if at + size * (1 if is_in_step else 2) > len(data):
                 break
@@ -124,7 +124,7 @@ class _PacketDecoder(Decoder):
                 at += 1
         self._rest = data[at:]
         self.problem = (
-            f"{self._skipped_bytes} bytes came, but no sound packet. Check 'baud', and the plugin's sync, "
+            f"{self._skipped_bytes} bytes came, but no valid packet. Check 'baud', and the plugin's sync, "
             "packet_bytes and unpack()."
             if self._skipped_bytes
             else ""

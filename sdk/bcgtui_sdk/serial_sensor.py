@@ -116,7 +116,7 @@ class StreamSensor(Sensor):
     """Written after opening, and again each second until samples come. It needs a port or Bluetooth."""
 
     format: Literal["auto", "text", "json", "teleplot", "serialplot", "frames"] = option(
-        "auto", "Wire format; auto tells text, json, teleplot and frames apart"
+        "auto", "Wire format; auto detects text, json, teleplot and frames"
     )
     sample: wire.SampleType = option("int16", "Type of each value in a binary frame")
     counter: str = option("", "Column or JSON key that counts lines: its label, or its number from 1")
@@ -221,7 +221,7 @@ class SerialSensor(StreamSensor):
 
     port: str = option("", "Serial port: a device path or a pyserial URL")
     baud: int = option(115_200, "Speed of the port", unit="bit/s", minimum=50)
-    dtr: bool = option(True, "Keep DTR raised; false does not stop a reset, and can silence a board")
+    dtr: bool = option(True, "Keep DTR raised; with false a board may still reset, or send nothing")
     rts: bool = option(True, "Raise RTS on opening")
 
     def transport(self) -> Transport:
@@ -238,12 +238,12 @@ class BleSensor(SerialSensor):
 
     port: str = option("", "Bluetooth serial port, in place of 'device': a path or a pyserial URL")
     device: str = option("", "Bluetooth Low Energy device: its name or address")
-    characteristic: str = option("", "UUID that notifies, for a device that is no Nordic UART or HM-10")
+    characteristic: str = option("", "UUID that notifies, for a device that is not Nordic UART or HM-10")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.device and self.port:
-            raise UsageError("Options 'device' and 'port' are two ways to one device. Give one of them.")
+            raise UsageError("Options 'device' and 'port' both name the device. Give one of them.")
         if self.characteristic and not _UUID.fullmatch(self.characteristic):
             raise UsageError(
                 f"Option 'characteristic' cannot be {self.characteristic!r}. Give a UUID, such as ffe1."

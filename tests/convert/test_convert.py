@@ -339,7 +339,7 @@ def test_a_bad_time_is_a_clear_error(text, message):
         ("old.csv --force --annotate --edits old.csv", "is an input"),
         ("out.edf --edits old.csv", "Add --annotate"),
         ("out.edf --start 00:01", "has no start time"),
-        ("out.edf --start 2 --end 1", "would be empty"),
+        ("out.edf --start 2 --end 1", "span is empty"),
         ("out.edf --start 1.2 --end 1.8", "no samples"),
         ("out.edf --channels b", "no channel 'b'"),
     ],

@@ -75,7 +75,7 @@ def test_the_summary_and_the_report_give_each_share_and_no_figure_from_little(sh
     text = show(thin)
     assert text.count("too little") == 3
     assert all(f"known {thin.summary.shown_percent[name]:g}% of the time" in text for name in MEANS)
-    assert not re.search(r"\d (bpm|/min|ms)|90% of values|SDNN", text)
+    assert not re.search(r"\d (bpm|/min|ms)|95th percentile|SDNN", text)
 
 
 def test_one_thin_mean_does_not_hide_the_others(full):

@@ -32,11 +32,11 @@ def test_the_start_command_goes_over_bluetooth_and_again_after_a_reconnect(bluez
 def test_a_command_that_is_not_taken_is_explained(bluez, opened):
     mat, strap = bluez.add("Mat"), bluez.add("Strap", HEART_RATE)
     mat.refuses_writes = True
-    with pytest.raises(DeviceError, match=r"did not take the command 67 6f .*Write Not Permitted"):
+    with pytest.raises(DeviceError, match=r"refused the command 67 6f .*Write Not Permitted"):
         BleTransport(mat.address, writes=[BleWrite(NORDIC_UART[2], b"go")]).open()
     with pytest.raises(DeviceError, match="no characteristic abcd that takes"):
         BleTransport(mat.address, writes=[BleWrite("abcd", b"go")]).open()
-    with pytest.raises(DeviceError, match="did not take the command"):
+    with pytest.raises(DeviceError, match="refused the command"):
         wait_until(opened(Asked(device=mat.address).link()).read)
     with pytest.raises(DeviceError, match="no characteristic beside"):
         wait_until(opened(Asked(device=strap.address, characteristic="2a37").link()).read)

@@ -258,5 +258,5 @@ def test_a_few_figures_beside_the_table_are_no_channel(read):
 
 @pytest.mark.parametrize("origin", [{"sensor": ["acc", "gyro"] * 100}, {"sensor_id": [3, 4] * 100}])
 def test_rows_that_take_turns_between_sensors_are_refused(read, origin):
-    with pytest.raises(FileError, match="take turns"):
+    with pytest.raises(FileError, match="mix several sensors"):
         read(table(time_s=np.arange(200) // 2 / 50, **origin))

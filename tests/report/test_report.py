@@ -112,7 +112,7 @@ def test_a_real_recording_gets_its_report_and_is_not_called_simulated(tmp_path):
 def test_no_one_or_two_beats_give_a_report_that_says_what_is_missing(beats_s):
     page = Page(render(made_up(4, beats_s, hole=range(5)), []))
     assert page.plotted == ["vitals", "channels"]
-    assert page.text.count("No trustworthy value") == 3
+    assert page.text.count("No trusted value") == 3
     assert f"{len(beats_s)} beat" in page.text
     assert not {"nan", "None", "inf"} & set(page.text.split())
 

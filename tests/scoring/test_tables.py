@@ -65,7 +65,7 @@ def test_a_table_is_known_by_its_headings_or_else_its_values(tmp_path, text, kin
         ("time_s,rr\n0,\n1,\n3,\n4,\n", "holds no beats"),
         ("time_s\n0.5\n1.3\n2.2\n0.9\n1.7\n2.6\n", "go back"),
         ("time,rr,contact\n" + HELD, "List each one once"),
-        ("\0\1\2\3" * 9, "no table of numbers"),
+        ("\0\1\2\3" * 9, "not a table of numbers"),
         ("bpm\n60\n62\n61\n", "not when they were taken"),
         ("[Params]\nInterval=5\n[HRData]\n70\n", "no R-R"),
         ("rr_ms\n8\n9\n7\n", "no heartbeat"),

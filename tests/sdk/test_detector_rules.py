@@ -79,7 +79,7 @@ class SharedHoarder(Metronome):
 FAULTS = [
     ("beats", spoilt(lambda self, beats, samples: []), "it gave 0 beats"),
     ("beats", spoilt(lambda self, beats, samples: beats, rates_hz=100), "no tuple of whole rates"),
-    ("beats", spoilt(lambda self, beats, samples: [each.sample for each in beats]), "no list of Detection"),
+    ("beats", spoilt(lambda self, beats, samples: [each.sample for each in beats]), "a list of Detection"),
     ("beats", spoilt(lambda self, beats, samples: samples.fill(0) or beats), "changed the samples"),
     (
         "beats",

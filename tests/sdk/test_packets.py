@@ -74,7 +74,7 @@ def test_lost_packets_are_a_gap_a_repeat_is_dropped_and_a_restart_claims_no_leng
 def test_a_lone_match_in_noise_is_no_packet():
     found, decoder = decode(bytes(40) + packets([9]) + bytes(40))
     assert found == []
-    assert "no sound packet" in decoder.problem
+    assert "no valid packet" in decoder.problem
 
 
 @given(st.binary(max_size=30), st.integers(0, 70), st.lists(st.integers(0, 130), max_size=9).map(sorted))

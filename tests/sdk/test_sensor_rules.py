@@ -122,7 +122,7 @@ FAULTS = [
     ("decoding", with_decoder(forgets_the_rest), "cut into small pieces"),
     ("decoding", with_decoder(has_no_sync), "did not find its place"),
     ("decoding", sensor(encoder=lambda self: partial(upside_down, wire.FrameEncoder())), "emulator sent"),
-    ("decoding", sensor(decoder=lambda self: HidesLoss(1, 100)), "cost 2 samples, and no Gap said so"),
+    ("decoding", sensor(decoder=lambda self: HidesLoss(1, 100)), "lose 2 samples, and it returned no Gap"),
     (
         "samples",
         with_blocks(lambda block: Block(np.tile(block.samples, 2))),
@@ -148,9 +148,9 @@ FAULTS = [
         sensor(simulate=lambda self, body: itertools.repeat(np.zeros((1, 20)))),
         "simulate() has the shape (1, 20). The declared channels need (n, 1)",
     ),
-    ("samples", with_blocks(lambda block: Block(block.samples + 0.5)), "promises whole numbers"),
+    ("samples", with_blocks(lambda block: Block(block.samples + 0.5)), "declares whole numbers"),
     ("samples", with_blocks(lambda block: Block(block.samples + 4096)), "in (0, 4095)"),
-    ("samples", with_blocks(lambda block: block.samples), "no list of Block"),
+    ("samples", with_blocks(lambda block: block.samples), "not a list of Block"),
     ("rate", with_blocks(lambda block: Block(block.samples.repeat(2, 0))), "Declared 100 Hz, measured"),
     (
         "simulation",
@@ -182,7 +182,7 @@ def test_a_fault_breaks_its_rule(rule, kind, seen, monkeypatch):
     (outcome,) = report.outcomes
     assert (outcome.status, report.passed) == ("failed", False)
     assert seen in outcome.detail
-    with pytest.raises(AssertionError, match=rf"FAILED +{rule} .*\n.*\n +Mend: \w"):
+    with pytest.raises(AssertionError, match=rf"FAILED +{rule} .*\n.*\n +Fix: \w"):
         report.assert_passed()
 
 
@@ -199,7 +199,7 @@ def test_a_driver_that_hangs_or_stays_silent_does_not_hang_the_kit(monkeypatch):
     over.set()
     assert [each.detail for each in outcomes[3:5]] == [
         "open() had not returned after 0.1 s.",
-        "Mend 'samples' first.",
+        "Fix 'samples' first.",
     ]
 
 

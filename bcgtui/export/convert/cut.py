@@ -38,7 +38,7 @@ class Cut:
         self.asked_start_s = 0.0 if start is None else parse_moment(start, whole)
         self.end_s = whole.duration_s or 0.0 if end is None else parse_moment(end, whole, self.asked_start_s)
         if (start or end) and self.end_s <= self.asked_start_s:
-            raise UsageError("The cut would be empty. Choose a --start that is before the end.")
+            raise UsageError("The chosen span is empty. Choose a --start that is before the end.")
         self.start_s = _common_start_s(self.asked_start_s, [channel.rate_hz for channel in channels])
         # An end that is not cut keeps all, also markers beyond the samples.
         self._limits_s = (

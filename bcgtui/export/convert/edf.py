@@ -114,7 +114,9 @@ class EdfFile:
                 yield from self._filling(lasts, passed.add_gap(item))
             yield from fill_up_to(min(self._count, int(passed.end_s / self._record_s)))
         if passed.lengths != lengths:
-            raise FileError(f"{self._info.name} changed while it was read. If it still grows, give an --end.")
+            raise FileError(
+                f"{self._info.name} changed while it was read. If it is still recording, give --end."
+            )
         yield from fill_up_to(self._count)
 
     def _filling(self, lasts: Sequence[Floats], counts: Sequence[int]) -> Iterator[tuple[int, Floats]]:

@@ -45,8 +45,8 @@ def write_cut(
         _write_csv(cut, CsvWriter(file, info, ""), survey, labels)
     counted = [each.name for each in info.channels if (each.scale, each.offset) != (1, 0)]
     return [
-        f"The values of {list_names(counted)} are raw. For their unit, take raw * scale + offset. "
-        "The file's first lines give both."
+        f"The values of {list_names(counted)} are raw. The value in their unit is raw * scale + offset. "
+        "The file's first lines give the scale and the offset."
     ] * bool(counted)
 
 

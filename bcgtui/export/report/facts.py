@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 MEANINGS = {
     "ok": "a trusted heart rate",
-    "starting": "too little signal yet to judge",
+    "starting": "not yet enough signal to judge",
     "movement": "movement hid the heartbeat",
     "noisy": "no heartbeat could be trusted",
     "empty": "nobody was there",

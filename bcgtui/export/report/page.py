@@ -113,9 +113,9 @@ def template(name: str) -> jinja2.Template:
 def _spread(result: Result, name: str) -> str:
     values = facts.series(result, name)
     if not len(values := values[np.isfinite(values)]):
-        return "no trustworthy value"
+        return "no trusted value"
     low, high = np.percentile(values, (5, 95))
-    return f"{low:.0f}–{high:.0f} for 90% of values"
+    return f"5th to 95th percentile: {low:.0f}–{high:.0f}"
 
 
 def _timed(result: Result, events: Sequence[Any]) -> list[tuple[str, str, Any]]:

@@ -44,7 +44,7 @@ def vitals_figure(result: Result, comparison: Comparison | None = None) -> Figur
             style.label(", ".join(filter(None, (quantity.label, quantity.unit))), 60), color=colour
         )
         if not np.isfinite(each).any():
-            draw_note(axes, "No trustworthy value")
+            draw_note(axes, "No trusted value")
             continue
         if len(times_s) >= SMOOTHED_FROM_S:
             draw_line(axes, times_s, each, style.pale(colour), 0.6)

@@ -82,7 +82,7 @@ def rows_layout(text: Text) -> Layout:
             rows = (cells.split(line, layout.delimiter) for line in head[layout.first_line :])
             if _take_turns([row[at] for row in rows if at < len(row)]):
                 raise FileError(
-                    f"The rows of {text.path} take turns between sensors, by the column '{column.name}'. "
+                    f"The rows of {text.path} mix several sensors, as named in the column '{column.name}'. "
                     "Save each sensor in its own file, or in its own columns."
                 )
     return layout

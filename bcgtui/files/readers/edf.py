@@ -13,7 +13,7 @@ import numpy as np
 
 from bcgtui.files.readers.edf_contents import Contents
 from bcgtui.files.readers.edf_layout import CutInHeader, Layout
-from bcgtui.files.readers.edf_mending import flavour_of
+from bcgtui.files.readers.edf_repair import flavour_of
 from bcgtui.files.recording.notes import CUT_IN_HEADER
 from bcgtui_sdk import Block, FileError, Floats, Gap, Item, Reader, SourceInfo
 
@@ -38,7 +38,7 @@ class EdfReader(Reader):
             )
             return
         except (ValueError, LookupError, ArithmeticError, StopIteration) as error:
-            raise FileError(f"{path} is no sound EDF or BDF file: {error}. Export it again.") from error
+            raise FileError(f"{path} is not a valid EDF or BDF file: {error}. Export it again.") from error
         if rate_hz:
             self._contents.change_rate(rate_hz)
         self.info = self._contents.info

@@ -88,7 +88,9 @@ def _text(field: str) -> str:
 
 def _losses(layout: Layout) -> tuple[str, ...]:
     if layout.spare_bytes and layout.promised_records == layout.record_count > 0:
-        return (f"{layout.spare_bytes:,} bytes after the last record make no whole one, and were left out.",)
+        return (
+            f"{layout.spare_bytes:,} bytes after the last record are not a whole record, and were left out.",
+        )
     missing = max(layout.promised_records - layout.record_count, int(layout.spare_bytes > 0))
     if missing > 0:
         return (f"The file is cut off: the last {missing * layout.record_s:g} s are lost.",)

@@ -14,7 +14,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-from bcgtui.files.readers.edf_mending import flavour_of, mend
+from bcgtui.files.readers.edf_repair import flavour_of, repair
 from bcgtui.files.readers.limits import MOST_COLUMNS
 from bcgtui.files.recording.edf_header import BDF, EDF
 from bcgtui_sdk import Floats
@@ -45,24 +45,24 @@ class Layout:
         self._path = path
         header = _read_header(path)
         self.flavour = flavour_of(header) or EDF
-        mended = mend(header, self.flavour)
-        self.promised_records, self.record_s = mended.promised_records, mended.record_s
-        self.empty_labels = list(map(decode, mended.empty_labels))
-        self.record_bytes = sum(mended.lengths) * self.flavour.sample_bytes
+        repaired = repair(header, self.flavour)
+        self.promised_records, self.record_s = repaired.promised_records, repaired.record_s
+        self.empty_labels = list(map(decode, repaired.empty_labels))
+        self.record_bytes = sum(repaired.lengths) * self.flavour.sample_bytes
         if self.record_bytes > _LARGEST_RECORD_BYTES:
             raise ValueError(f"its records are larger than the limit of {_LARGEST_RECORD_BYTES >> 20} MB")
-        spans = [slice(*edges) for edges in pairwise(accumulate(mended.lengths, initial=0))]
-        self.signal_spans = [span for span, text in zip(spans, mended.is_text, strict=True) if not text]
-        self._text_spans = [span for span, text in zip(spans, mended.is_text, strict=True) if text]
+        spans = [slice(*edges) for edges in pairwise(accumulate(repaired.lengths, initial=0))]
+        self.signal_spans = [span for span, text in zip(spans, repaired.is_text, strict=True) if not text]
+        self._text_spans = [span for span, text in zip(spans, repaired.is_text, strict=True) if text]
         size = path.stat().st_size
         # The stated size may be a slip or a padded header. The file's own size tells which.
-        is_padded = mended.stated_bytes == size - max(0, self.promised_records) * self.record_bytes
-        self._header_bytes = max(len(header), mended.stated_bytes * is_padded)
+        is_padded = repaired.stated_bytes == size - max(0, self.promised_records) * self.record_bytes
+        self._header_bytes = max(len(header), repaired.stated_bytes * is_padded)
         self._start_fields = header[168:184]
         self.record_count, self.spare_bytes = divmod(size - self._header_bytes, self.record_bytes)
         read: Any = edfio.read_bdf if self.flavour is BDF else edfio.read_edf
         with warnings.catch_warnings(action="ignore"):
-            self.header: Any = read(mended.header, header_encoding="latin-1")
+            self.header: Any = read(repaired.header, header_encoding="latin-1")
 
     def start_time(self) -> datetime | None:
         """To the second. edfio's own wants the first record, for the fraction."""

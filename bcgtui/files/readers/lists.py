@@ -61,7 +61,7 @@ def _table(path: Path) -> Table:
         if reader.claims(path, head):
             return load(path)
     if head and not head_text(head):
-        raise FileError(f"{path} is no table of numbers. Save the list as CSV.")
+        raise FileError(f"{path} is not a table of numbers. Save the list as CSV.")
     text = Text(path)
     layout = find_layout(path, text.head())
     table = text_table(text, "text", layout)

@@ -30,7 +30,7 @@ class TagChecker:
                 self._elements(self._unpack(body)) if kind == _COMPRESSED else [(kind, body)]
             ):
                 if inner != _MATRIX:
-                    raise ValueError("a variable is no matrix")
+                    raise ValueError("a variable is not a matrix")
                 self._matrix(matrix)
 
     def _unpack(self, body: memoryview) -> memoryview:
@@ -70,4 +70,4 @@ class TagChecker:
             if kind == _MATRIX and not holds_values:
                 self._matrix(part)
             elif kind not in _PLAIN_TYPES:
-                raise ValueError("a value is of no known type")
+                raise ValueError("a value has an unknown type")

@@ -79,8 +79,8 @@ class RecordedCsvReader(Reader):
                         yield from (self._notes if is_note else self._rows)(list(run))
                     except (ValueError, LookupError, StopIteration) as error:
                         raise FileError(
-                            f"{self._path} is damaged before byte {file.tell():,}: {error}. Mend that line, "
-                            "or remove the first line to have it read as plain text."
+                            f"{self._path} is damaged before byte {file.tell():,}: {error}. "
+                            "Correct that line. Or remove the first line to read the file as plain text."
                         ) from error
 
     def _read_opening(self) -> int:
@@ -93,7 +93,7 @@ class RecordedCsvReader(Reader):
                     self._opening.take(*notes.parse_note(line[2:].decode(errors="replace").strip()))
                 except (ValueError, LookupError) as error:
                     raise FileError(
-                        f"{self._path} has a damaged opening line: {line[:80]!r}. Mend it."
+                        f"{self._path} has a damaged opening line: {line[:80]!r}. Correct it."
                     ) from error
         return 0
 

@@ -81,8 +81,8 @@ class WfdbReader(Reader):
             )
         if header.sig_len == 0:
             raise FileError(
-                f"{self._path.with_suffix('.hea')} gives a length of 0 samples. If it is no layout of "
-                "segments, end its first line after the rate."
+                f"{self._path.with_suffix('.hea')} gives a length of 0 samples. Unless it is a layout of "
+                "segments, delete all after the rate in its first line."
             )
         self._segmented = isinstance(header, self._wfdb.MultiRecord)
         self._frames = header.sig_len if self._segmented else self._stored_frames(header)

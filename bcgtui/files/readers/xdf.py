@@ -20,7 +20,7 @@ from bcgtui.files.readers.tabular.model import Column, Table, Track, Tracks
 from bcgtui.files.readers.tabular.source import TableReader
 from bcgtui.files.readers.tabular.stamps import Stamps
 from bcgtui.files.readers.text.lines import unpacked_head
-from bcgtui.files.readers.xdf_chunks import MAGIC, SoundPart, Spool
+from bcgtui.files.readers.xdf_chunks import MAGIC, Spool, ValidPart
 from bcgtui_sdk import FileError, Floats, Marker, import_extra
 from bcgtui_sdk.roles import role_by_name
 
@@ -47,7 +47,7 @@ class XdfReader(TableReader):
                 )
             start_s = min(float(stream["time_stamps"][0]) for stream, _ in signals)
             if not all(np.isfinite(stream["time_stamps"]).all() for stream in streams):
-                raise ValueError("a time stamp is no number")
+                raise ValueError("a time stamp is not a number")
             events = [stream for stream, track in found if not track]
             markers = [marker for stream in events for marker in _markers(stream, start_s)]
         left_out = [(_text(stream["info"], "name"), "events, which are read as markers") for stream in events]
@@ -83,15 +83,15 @@ def _load(pyxdf: Any, path: Path) -> tuple[list[dict[str, Any]], bool]:
         return np.empty((len(values), 0)), stamps, header
 
     with path.open("rb") as raw:
-        sound = SoundPart(path, raw)
-        streams, _ = pyxdf.load_xdf(io.BufferedReader(sound), on_chunk=divert, dejitter_timestamps=False)
+        valid = ValidPart(path, raw)
+        streams, _ = pyxdf.load_xdf(io.BufferedReader(valid), on_chunk=divert, dejitter_timestamps=False)
     if failures:
         raise FileError(f"Cannot unpack {path} into the temporary folder: {failures[0]}. Make room there.")
     for stream in streams:
         if spool := spools.get(stream["info"]["stream_id"]):
             spool.count = min(spool.count, len(stream["time_stamps"]))
             stream["time_series"] = spool
-    return [stream for stream in streams if len(stream["time_stamps"])], sound.is_whole
+    return [stream for stream in streams if len(stream["time_stamps"])], valid.is_whole
 
 
 def _track(stream: dict[str, Any]) -> Track | None:
@@ -131,7 +131,7 @@ def _drift_note(stream: dict[str, Any], track: Track) -> str:
         return ""
     return (
         f"At its nominal rate, the stream '{_text(stream['info'], 'name')}' ends {abs(drift_s):.2f} s "
-        f"{'before' if drift_s > 0 else 'after'} its time stamps do, so the streams may be out of step."
+        f"{'before' if drift_s > 0 else 'after'} its time stamps do, so the streams may not be aligned."
     )
 
 

@@ -21,7 +21,7 @@ _CHANNEL_COUNT = re.compile(rb"<channel_count>\s*(\d{1,12})")
 _MOST_HELD_BYTES = 16 << 20
 
 
-class SoundPart(io.RawIOBase):
+class ValidPart(io.RawIOBase):
     """The file up to its first damaged chunk, unpacked."""
 
     def __init__(self, path: Path, raw: io.BufferedReader) -> None:

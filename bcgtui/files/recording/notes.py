@@ -40,7 +40,7 @@ _INEXACT_CAUSES = (
     *("the stream paused", "the device paused", "the link was lost"),
 )
 CUT_IN_HEADER = "The file is cut off inside its header: all its samples are lost."
-_NOT_CLOSED = "The recording was not closed: what came after its end here is lost."
+_NOT_CLOSED = "The recording was not closed. Anything after the end of this file is lost."
 
 Remark: TypeAlias = Marker | ReferenceBeat | ClockPair | Setting
 Fields: TypeAlias = dict[str, str]

@@ -179,7 +179,7 @@ class Recorder:
         self._close_part(path.name)
         last = self.paths[-1].name
         self._open(path, formats.shifts_for(suffix, self._info.channels, seen), False, last)
-        self._warn(f"{last} cannot hold the next samples exactly. The recording goes on in {path.name}.")
+        self._warn(f"{last} cannot hold the next samples exactly. The recording continues in {path.name}.")
 
     def _open(self, path: Path, shifts: Sequence[int], overwrite: bool, continues: str = "") -> Writer:
         file, flavour = SafeFile(path, overwrite), formats.FLAVOURS.get(path.suffix.lower())
@@ -207,13 +207,14 @@ class Recorder:
             if not self._recovery_failed:
                 self._warn(
                     f"{gone} was deleted or moved, and cannot be saved again: {error.strerror or error}. "
-                    "Mend that before the recording ends, or a deleted file is lost."
+                    "Fix that before the recording ends. Otherwise a deleted file is lost."
                 )
             self._recovery_failed = True
         else:
             self.paths[-1], self._recovery_failed = file.path, False
             self._warn(
-                f"{gone} was deleted or moved. All of it is saved as {file.path.name}, and goes on there."
+                f"{gone} was deleted or moved. All of it is saved as {file.path.name}. "
+                "The recording continues there."
             )
 
     def _shifted_info(self) -> SourceInfo:

@@ -40,7 +40,7 @@ class DetectorTrial:
         try:
             self.make()
         except UsageError:
-            raise  # a bad setting or a missing extra is the user's to mend, and no fault of the plugin
+            raise  # a bad setting or a missing extra is the user's to correct, and no fault of the plugin
         except Exception:
             pass  # the first rule meets it again, and reports it
 
@@ -94,5 +94,5 @@ def _checked(findings: object, method: str) -> Sequence[Finding]:
     if not isinstance(findings, Sequence) or not all(
         isinstance(each, Detection | ChannelUse) for each in findings
     ):
-        raise Breach(f"{method} returned {findings!r:.60}, which is no list of Detection.")
+        raise Breach(f"{method} returned {findings!r:.60}, which is not a list of Detection.")
     return findings

@@ -158,7 +158,7 @@ def _checked(given: Iterable[object] | None) -> Iterator[Measured]:
         elif isinstance(each, Row):
             figures = [each.time_s, each.duration_s, *each.values.values()]
         else:
-            raise Breach(f"It gave {each!r:.60}, which is no Value, Episode or Row.")
+            raise Breach(f"It gave {each!r:.60}, which is not a Value, Episode or Row.")
         if not all(one is None or isinstance(one, numbers.Real | np.bool_) for one in figures):
             raise Breach(f"It gave {each!r:.100}, which holds something other than a number.")
         if isinstance(each, Value) and not (each.value is None or np.isfinite(each.value)):

@@ -20,7 +20,7 @@ class Breach(Exception):
     """The rule is broken. The message says what was seen."""
 
     def __init__(self, seen: str, remedy: str = "") -> None:
-        """`remedy` is for a fault that the rule's usual one would not mend."""
+        """`remedy` is for a fault that the rule's usual one would not fix."""
         super().__init__(seen)
         self.remedy = remedy
 
@@ -82,7 +82,7 @@ class Report:
         lines = [f"The {self.kind} '{self.name}', checked on {self.subject}"]
         for each in self.outcomes:
             lines.append(f"  {_LABELS[each.status]:11}  {each.rule:10}  {each.statement}")
-            for text in filter(None, (each.detail, each.remedy and f"Mend: {each.remedy}")):
+            for text in filter(None, (each.detail, each.remedy and f"Fix: {each.remedy}")):
                 lines.append(" " * 27 + " ".join(text.split()))
         statuses: list[str] = [each.status for each in self.outcomes]
         passed, failed, skipped = map(statuses.count, _LABELS)
@@ -99,7 +99,7 @@ def apply(rules: Sequence[Rule[T]], trial: T, only: Collection[str]) -> tuple[Ou
         if only and rule.name not in only:
             continue
         if blocker := blockers.get(rule.needs):
-            outcomes.append(Outcome(rule.name, "skipped", rule.statement, f"Mend '{blocker}' first."))
+            outcomes.append(Outcome(rule.name, "skipped", rule.statement, f"Fix '{blocker}' first."))
             blockers[rule.name] = blocker
             continue
         outcomes.append(_outcome(rule, trial))

@@ -66,7 +66,7 @@ def _check_values(sensor: Sensor, decoded: Floats, sent_s: float) -> None:
 def _check_recovery(sensor: Sensor, data: bytes, whole: Floats) -> str:
     middle, count, note = len(data) // 2, max(2, len(whole) // 8), ""
     for damage, damaged in (
-        ("a start in mid-packet", data[middle + 1 :]),
+        ("a start in the middle of a packet", data[middle + 1 :]),
         ("a lost byte", data[:middle] + data[middle + 1 :]),
         ("a burst of noise", data[:middle] + np.random.default_rng(0).bytes(101) + data[middle:]),
     ):
@@ -94,7 +94,7 @@ def _check_loss_is_told(sensor: Sensor, data: bytes, whole: Floats) -> None:
     # Stamped rows tell of a loss themselves.
     if lost > 0 and not any(isinstance(item, Gap) or item.times_s is not None for item in items):
         raise Breach(
-            f"A lost byte cost {lost} samples, and no Gap said so.",
+            f"One lost byte made it lose {lost} samples, and it returned no Gap.",
             "Pass each packet through a wire.PacketCounter, or return a Gap for each one that is skipped.",
         )
 

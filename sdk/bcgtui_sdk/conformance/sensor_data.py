@@ -1,4 +1,4 @@
-"""The rules on what a sensor declares, and on whether its samples bear that out."""
+"""The rules on what a sensor declares, and on whether its samples agree with that."""
 
 from __future__ import annotations
 
@@ -29,11 +29,11 @@ _ONE_RATE = (
 
 def check_channels(channels: Sequence[Channel]) -> None:
     if not isinstance(channels, Sequence) or not all(isinstance(each, Channel) for each in channels):
-        raise Breach("describe() returned no list of Channel.")
+        raise Breach("describe() did not return a list of Channel.")
     names = [each.name for each in channels]
     for each in channels:
         low, high = each.digital_range or (0, 1)
-        for is_sound, fault in (
+        for is_valid, fault in (
             (each.name and "," not in each.name, "has an empty name, or a comma in it"),
             (names.count(each.name) == 1, "is declared twice"),
             (0 < each.rate_hz < math.inf, f"has a rate of {each.rate_hz:g} Hz"),
@@ -41,13 +41,13 @@ def check_channels(channels: Sequence[Channel]) -> None:
             (low < high, f"has the digital range {each.digital_range}"),
             (each.scale and math.isfinite(each.scale + each.offset), "has no usable scale and offset"),
         ):
-            if not is_sound:
+            if not is_valid:
                 raise Breach(f"The channel {each.name!r} {fault}.")
 
 
 def declaration(trial: SensorTrial) -> str | None:
     check_channels(channels := trial.sensor.describe())
-    return None if channels else "It declares none, and leaves them to the device."
+    return None if channels else "It declares no channels. They come from the device."
 
 
 def samples(trial: SensorTrial) -> str:
@@ -61,14 +61,14 @@ def samples(trial: SensorTrial) -> str:
             blocks = [item for item in items if isinstance(item, Block)]
             gaps += len(items) - len(blocks)
             if blocks and not session.channels:
-                raise Breach("Samples came, but neither describe() nor found_channels tells their channels.")
+                raise Breach("Samples came, but neither describe() nor found_channels gives their channels.")
             check_channels(session.channels)
             seen_s += sum(_checked_seconds(block, session.channels) for block in blocks)
             if seen_s >= _SAMPLES_S:
                 break
         losses = f"{gaps} gaps and {session.link.corrupt_frames} damaged frames in {seen_s:.1f} s."
         if not trial.is_real and (gaps or session.link.corrupt_frames):
-            raise Breach(f"The emulator loses nothing, yet there were {losses}")
+            raise Breach(f"The emulator loses nothing, but there were {losses}")
         return losses if trial.is_real else ""
 
 
@@ -88,7 +88,7 @@ def rate(trial: SensorTrial) -> str:
 
 
 def simulation(trial: SensorTrial) -> None:
-    """An emulator is paced by the declared rate, so only the heart in its samples can gainsay that."""
+    """An emulator is paced by the declared rate, so only the heart in its samples can disprove that."""
     trial.need_emulator("A real device has no simulated body.")
     with trial.session() as session:
         sensor = session.sensor
@@ -106,7 +106,7 @@ def simulation(trial: SensorTrial) -> None:
     stretches = np.geomspace(0.1, 2.7, 1650, dtype=np.float64)
     fits = _fits(signal, rate_hz, body.beats_s(_SIMULATED_S / stretches[0]), stretches)
     if not fits.max() > 0.25:
-        raise CannotCheck("The body's heartbeat cannot be made out in the simulated samples.")
+        raise CannotCheck("The body's heartbeat cannot be found in the simulated samples.")
     if fits[abs(stretches - 1) < 0.005].max() < 0.6 * fits.max():
         true_hz = rate_hz * stretches[fits.argmax()]
         raise Breach(f"The body's beats fit the samples at about {true_hz:.0f} Hz, not at {rate_hz:g} Hz.")
@@ -155,7 +155,7 @@ def _checked_seconds(block: Block, channels: Sequence[Channel]) -> float:
                 f"whole numbers in {channel.digital_range}" if channel.digital_range else "finite numbers"
             )
             raise Breach(
-                f"The channel {channel.name!r} gave {column[is_wrong][0]:g}, and promises {promise}."
+                f"The channel {channel.name!r} gave {column[is_wrong][0]:g}, but declares {promise}."
             )
     return len(values) / own[0].rate_hz if block.group == 0 else 0.0
 

@@ -19,7 +19,7 @@ from bcgtui_sdk.simulation import Body
 
 T = TypeVar("T")
 
-# These only tell a hang from a busy machine. A sound sensor never waits for them.
+# These only tell a hang from a busy machine. A working sensor never waits for them.
 HANG_S = 15.0
 SILENCE_S = 15.0
 _Remark = Marker | ReferenceBeat
@@ -66,10 +66,10 @@ class Session:
         if not isinstance(items, Sequence) or not all(
             isinstance(item, Block | Gap | _Remark) for item in items
         ):
-            raise Breach(f"read() returned {items!r:.60}, which is no list of Block and Gap.")
+            raise Breach(f"read() returned {items!r:.60}, which is not a list of Block and Gap.")
         remarks: object = within(HANG_S, "take_remarks()", self.link.take_remarks)
         if not isinstance(remarks, Sequence) or not all(isinstance(each, _Remark) for each in remarks):
-            raise Breach(f"take_remarks() gave {remarks!r:.60}, and no list of Marker and ReferenceBeat.")
+            raise Breach(f"take_remarks() gave {remarks!r:.60}, not a list of Marker and ReferenceBeat.")
         if not items:
             time.sleep(0.005)  # a link that never waits must not take a whole core
         return [item for item in items if isinstance(item, Block | Gap)]

@@ -114,7 +114,7 @@ SCENARIOS: dict[str, Scenario] = {
         static_load=_STATIC_LOAD,
     ),
     "ringing": Scenario(
-        description="still, on a mattress that rings and smears the beats",
+        description="still, on a mattress that vibrates and blurs the beats",
         heart_rate_bpm=(82, 98),
         sinus_swing=(0.08, 0.11),
         ringing=True,
@@ -131,7 +131,7 @@ SCENARIOS: dict[str, Scenario] = {
     "spikes": Scenario(description="still, with a spike in 1% of the samples", spike_share=0.01),
     "dead-channel": Scenario(description="still, with the last channel unplugged", dead_channel=True),
     "night": Scenario(
-        description="eight hours, with two exits, five breathing pauses and an irregular spell",
+        description="eight hours, with two exits, five breathing pauses and a time of irregular rhythm",
         script=_NIGHT,
         heart_rate_bpm=(52, 66),
     ),

@@ -185,7 +185,7 @@ class Connection:
         except (BleakGATTProtocolError, BleakDBusError) as error:
             cause = error.args[-1] if isinstance(error, BleakGATTProtocolError) else error
             raise DeviceError(
-                f"{self._identity.given} did not take the command {data.hex(' ')} ({cause}). "
+                f"{self._identity.given} refused the command {data.hex(' ')} ({cause}). "
                 "Disconnect it from other apps. Some devices must be paired first."
             ) from error
 
@@ -261,9 +261,9 @@ class Connection:
         if isinstance(error, BleakBluetoothNotAvailableError):
             return f"Bluetooth is not available: {error.args[0].rstrip('.')}. See: bcgtui doctor"
         if isinstance(error, FileNotFoundError | ConnectionRefusedError):
-            return "Bluetooth is not available: there is no system D-Bus. Start it; see: bcgtui doctor"
+            return "Bluetooth is not available: there is no system D-Bus. Start it. See: bcgtui doctor"
         if isinstance(error, BleakDBusError) and error.dbus_error.endswith("ServiceUnknown"):
-            return "Bluetooth is not available: BlueZ is not running. Start it; see: bcgtui doctor"
+            return "Bluetooth is not available: BlueZ is not running. Start it. See: bcgtui doctor"
         if isinstance(error, TimeoutError):
             return f"{self._identity.given} does not answer. Bring it closer, or switch it off and on."
         cause = str(error).rstrip(".") or type(error).__name__

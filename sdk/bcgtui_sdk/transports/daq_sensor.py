@@ -29,7 +29,7 @@ class DaqSensor(SerialSensor):
     device: str = option("", "NI DAQ by its name, such as Dev1; for a serial ADC give 'port' instead")
     inputs: tuple[str, ...] = option((), "The DAQ's input for each channel; empty for ai0, ai1 and so on")
     terminals: Literal["auto", "diff", "rse", "nrse"] = option(
-        "auto", "How the DAQ's inputs are wired; auto is diff up to four channels, else rse"
+        "auto", "How the DAQ's inputs are wired; auto is diff for up to four channels, and rse for more"
     )
     range_v: float = option(10.0, "The DAQ's input range, either side of 0", unit="V", minimum=0.01)
 

@@ -85,7 +85,7 @@ class NetworkTransport(Transport):
     def _warn_of(self, other: Sender) -> None:
         self._warn(
             f"sender {other.name}",
-            f"Another sender, {other}, is ignored. This run keeps to {self._sender}. "
+            f"Another sender, {other}, is ignored. This run uses only {self._sender}. "
             f"Give each board its own {'port' if other.port else 'topic'}.",
         )
 

@@ -100,7 +100,7 @@ class TcpClient(NetworkTransport):
             self._socket.close()
 
     def explain_silence(self) -> str:
-        return f"{self.address} took the connection, but sends nothing. Check the board's program."
+        return f"{self.address} accepted the connection, but sends nothing. Check the board's program."
 
 
 class TcpServer(NetworkTransport):

@@ -43,7 +43,7 @@ class FrameDecoder(Decoder):
             # A damaged length could keep us waiting for 64 kB. A whole frame further on settles it.
             if end > len(buffer) and (end - start == self._frame_bytes or not self._whole_frame_after(start)):
                 break
-            if self._is_sound(start, end):
+            if self._is_valid(start, end):
                 self._accept(bytes(buffer[start + len(SYNC) : end]), batch)
                 self._frame_bytes, self._skipped_bytes, at = end - start, 0, end
             else:
@@ -73,7 +73,7 @@ class FrameDecoder(Decoder):
         length = int.from_bytes(self._buffer[start + 4 : start + _HEAD_BYTES], "little")
         return start + _HEAD_BYTES + length + _CRC_BYTES
 
-    def _is_sound(self, start: int, end: int) -> bool:
+    def _is_valid(self, start: int, end: int) -> bool:
         if end > len(self._buffer):
             return False
         crc = crc_hqx(self._buffer[start + len(SYNC) : end - _CRC_BYTES], 0xFFFF)
@@ -81,7 +81,7 @@ class FrameDecoder(Decoder):
 
     def _whole_frame_after(self, start: int) -> bool:
         while (start := self._next_sync(start + 1)) >= 0:
-            if self._is_sound(start, self._end_of(start)):
+            if self._is_valid(start, self._end_of(start)):
                 return True
         return False
 

@@ -26,7 +26,7 @@ class PacketCounter:
         self._sizes_vary = False
 
     def add(self, number: int, samples: ArrayLike) -> list[Block | Gap]:
-        """Take a sound packet's counter and its rows of samples. Return what to pass on."""
+        """Take a valid packet's counter and its rows of samples. Return what to pass on."""
         rows = np.array(samples, float)
         last, self._last = self._last, (number, rows)
         if last is None:

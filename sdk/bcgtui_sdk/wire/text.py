@@ -122,7 +122,7 @@ class TextDecoder(ColumnDecoder):
         alike = [each for each in held if self._without_readings(each.layout) == shape]
         if sum(map(_is_prose, held)) == _LINES_JUDGED:
             self.problem = (
-                f"The device prints lines such as {line.text[:40]!r}, which are no samples. "
+                f"The device prints lines such as {line.text[:40]!r}, which are not samples. "
                 "A sample is a line of numbers or of label:number, with no units."
             )
         steady = tuple(label for label in line.layout if all(label in each.layout for each in alike))

@@ -43,12 +43,12 @@ def settle_pace(table: Table, survey: Survey, given_hz: float | None) -> Pace:
         if abs(measured_hz / rate_hz - 1) >= _AGREE_WITHIN:
             note += f" The time stamps in {column} suggest {measured_hz:.7g} Hz."
     elif clock and is_rate(rate_hz):
-        why = ", judging by their step" if clock.guessed else ""
+        why = ", guessed from their step" if clock.guessed else ""
         note = f"Rate: {rate_hz:.7g} Hz, from the time stamps in {column} ({clock.unit}{why})."
     elif clock and not clock.unit:
         note = f"No rate: the {column} does not say what unit it counts in. {_ASK}"
     elif clock:
-        note = f"No rate: the time stamps in {column} keep no steady pace. {_ASK}"
+        note = f"No rate: the time stamps in {column} have no steady rate. {_ASK}"
     else:
         note = f"No rate: the file states none and has no usable time column. {_ASK}"
     if math.isnan(rate_hz):

@@ -117,7 +117,7 @@ def _timing(steps: Floats) -> Timing:
     if not (steps > 0).any():
         return Timing(steady=False)
     usual = _usual_step(steps)
-    _mend_strays(steps, usual)
+    _repair_strays(steps, usual)
     restarts = np.flatnonzero((steps < -4 * usual) | (steps > max(_LONGEST_HOLE_S, 4 * usual)))
     steps[restarts] = np.median(steps) if len(restarts) else 0
     median = float(np.median(steps))
@@ -155,7 +155,7 @@ def _usual_step(steps: Floats) -> float:
     return float(rising[np.searchsorted(passed, passed[-1] / 2)])
 
 
-def _mend_strays(steps: Floats, usual: float) -> None:
+def _repair_strays(steps: Floats, usual: float) -> None:
     """One wrong stamp makes a jump and a jump back, and says nothing of the samples."""
     both = steps[:-1] + steps[1:]
     strays = np.flatnonzero((np.minimum(steps[:-1], steps[1:]) < -2 * usual) & (np.abs(both) < 4 * usual))

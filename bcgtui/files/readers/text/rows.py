@@ -234,8 +234,8 @@ class RowParser:
         where = f"{self._examples[worst]} in column '{self._layout.columns[worst].name or worst + 1}'"
         if self._unreadable[worst] > max(3, _MOST_UNREADABLE_SHARE * self.rows):
             raise FileError(
-                f"{self._path} has {self._unreadable[worst]:,} cells that are no numbers, such as {where}. "
-                "Save it with plain numbers, and as many in every row."
+                f"{self._path} has {self._unreadable[worst]:,} cells that are not numbers, such as {where}. "
+                "Save it with plain numbers, and the same count in every row."
             )
         self._notes["cells"] = (
             f"Unreadable cells count as missing: {sum(self._unreadable):,}, such as {where}."

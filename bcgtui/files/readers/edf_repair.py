@@ -32,7 +32,7 @@ _NUMBER = re.compile(rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d\d?)?")
 
 
 @dataclass(frozen=True)
-class Mended:
+class Repaired:
     header: bytes
     """It lists only the signals that have samples, and promises no records."""
     stated_bytes: int
@@ -58,7 +58,7 @@ def flavour_of(head: bytes) -> Flavour | None:
     return next(near, None)
 
 
-def mend(header: bytes, flavour: Flavour) -> Mended:
+def repair(header: bytes, flavour: Flavour) -> Repaired:
     """Raises `ValueError` where a field that places the samples cannot be read."""
     header = header.replace(b"\0", b" ")
     signals: list[dict[str, bytes]] = [{} for _ in range(len(header) // 256 - 1)]
@@ -67,7 +67,7 @@ def mend(header: bytes, flavour: Flavour) -> Mended:
         for signal in signals:
             signal[name], at = header[at : at + width].strip(), at + width
     for signal in signals:
-        _mend_signal(signal, flavour)
+        _repair_signal(signal, flavour)
     kept = [signal for signal in signals if int(signal["samples in a record"])]
     record_s = _decimal(header[244:252])
     if not record_s or not 1e-6 <= float(record_s) < 1e6 or not kept:
@@ -82,7 +82,7 @@ def mend(header: bytes, flavour: Flavour) -> Mended:
         header_field(len(kept), 4),
         *(signal[name].ljust(width) for name, width in _SIGNAL_FIELDS.items() for signal in kept),
     ]
-    return Mended(
+    return Repaired(
         b"".join(pieces),
         stated_bytes=int(_whole(header[184:192]) or 0),
         promised_records=int(_whole(header[RECORD_COUNT_AT:244]) or -1),
@@ -93,7 +93,7 @@ def mend(header: bytes, flavour: Flavour) -> Mended:
     )
 
 
-def _mend_signal(signal: dict[str, bytes], flavour: Flavour) -> None:
+def _repair_signal(signal: dict[str, bytes], flavour: Flavour) -> None:
     if not (length := _whole(signal["samples in a record"])).isdigit():
         raise ValueError(
             f"a signal has '{signal['samples in a record'].decode('latin-1')}' samples in a record"
