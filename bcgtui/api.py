@@ -37,11 +37,11 @@ def analyze(
     """Analyse a file, or an array with a row for each sample.
 
     Args:
-        rate_hz: The sample rate. An array needs it. For a file, it overrules the file's own.
+        rate_hz: The sample rate. An array needs it. For a file, it replaces the file's own.
         detector: A name or a class. Without it, a recording's own detector is used, or else the default.
         channels: The names of those to analyse, if not all that carry vibration.
         options: The detector's options.
-        hindsight: Look ahead as well as back, as `bcgtui night` does.
+        hindsight: Also use the signal after each moment, as `bcgtui night` does.
         edits: The name of an edits file, or a list of `Edit`.
 
     Returns:

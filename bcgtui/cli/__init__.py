@@ -15,24 +15,24 @@ from bcgtui.cli import streams
 from bcgtui.version import __version__
 
 COMMANDS = {
-    "demo": "The monitor on an emulated sensor, with no hardware.",
+    "demo": "Try the monitor on simulated data. It needs no hardware.",
     "monitor": "Watch a sensor or play a file, and record it if asked.",
-    "attach": "Show the screen of a run that is going on.",
-    "stop": "End runs cleanly.",
-    "mark": "Put a marker into a run that is going on.",
-    "runs": "List the runs that are going on.",
+    "attach": "Show the screen of an active run.",
+    "stop": "Stop runs, and close their recordings.",
+    "mark": "Add a marker to an active run.",
+    "runs": "List the active runs.",
     "ward": "Watch all beds on one screen.",
-    "check": "Field check, with a verdict for each channel.",
-    "doctor": "Report on ports, Bluetooth, drivers, plugins and the terminal.",
+    "check": "Test a sensor, and judge each of its channels.",
+    "doctor": "Check ports, Bluetooth, drivers, plugins and the terminal.",
     "info": "Describe a recording.",
     "analyze": "Analyse recordings, or a whole study.",
-    "night": "Tell what happened in a bed: exits, rest, HRV, pauses, rhythm.",
-    "score": "Hold detectors against an ECG or another reference.",
+    "night": "Summarise a night: bed exits, rest, HRV, breathing, rhythm.",
+    "score": "Compare detectors with an ECG or another reference.",
     "review": "Look through a recording, and correct its beats.",
     "convert": "Cut a recording, or save it in another format.",
     "simulate": "Write a simulated recording with its true beats.",
-    "emulate": "Serve an emulated device for another process.",
-    "plugins": "List, describe, scaffold and check plugins.",
+    "emulate": "Run an emulated device that another program can read.",
+    "plugins": "List, describe, create and check plugins.",
     "profiles": "List, save and remove named settings.",
 }
 
@@ -59,9 +59,11 @@ class _LazyGroup(click.Group):
 @streams.global_options
 @click.pass_context
 def cli(context: click.Context) -> None:
-    """Heartbeats from the tiny movements of a body on a cushion, bed or chair.
+    """Find heartbeats in the tiny movements of a body on a cushion, bed or chair.
 
-    With no command, it lists ports, emulators and sample recordings to pick from.
+    With no command, it lists ports, emulators and sample recordings to choose from.
+
+    For the options of a command: bcgtui COMMAND --help
     """
     if context.invoked_subcommand is None:
         importlib.import_module("bcgtui.cli.pick").pick(context)

@@ -33,26 +33,32 @@ _STDOUT = "-"
 @shared.hindsight_option
 @shared.source_options
 @shared.about_options
-@click.option("--start-time", metavar="DATE_TIME", help="When the recording began, as in 2025-03-01T22:30.")
+@click.option(
+    "--start-time",
+    metavar="DATE_TIME",
+    help="When the recording began, as in 2025-03-01T22:30. Default: the time that the file gives.",
+)
 @shared.json_option
-@click.option("--beats", metavar="FILE.csv", help="Write beat times, intervals and confidence.")
-@click.option("--vitals", metavar="FILE.csv", help="Write the vitals of each second.")
-@click.option("--rr", metavar="FILE.txt", help="Write trusted intervals in ms, for HRV programs.")
-@click.option("--intervals", metavar="FILE.csv", help="Write trusted intervals, each with its time.")
+@click.option("--beats", metavar="FILE.csv", help="Write the time, interval and confidence of each beat.")
+@click.option("--vitals", metavar="FILE.csv", help="Write the rates and the state of each second.")
+@click.option("--rr", metavar="FILE.txt", help="Write the trusted intervals in ms, for HRV programs.")
+@click.option("--intervals", metavar="FILE.csv", help="Write the trusted intervals, each with its time.")
 @click.option(
     "--epochs", metavar="FILE.csv", help="Write a row for each 30 s: in bed, movement, rates, flags."
 )
-@click.option("--from-beats", is_flag=True, help="FILE is a list of beats or intervals, or an ECG.")
+@click.option("--from-beats", is_flag=True, help="Read FILE as a list of beats or intervals, or as an ECG.")
 @click.option("--report", metavar="FILE.html", help="Write a report with plots, as one file.")
-@click.option("--reference", metavar="REF", help="Add scores, as `score` gives them. It may hold {stem}.")
-@click.option("--offset", "offset_s", type=shared.Number(), metavar="S", help="As for `score`.")
-@click.option("--exclude", metavar="FILE", help="As for `score`. It may hold {stem}.")
-@click.option("--edits", metavar="FILE", help="Apply these edits: action,time_s,end_s. It may hold {stem}.")
+@click.option("--reference", metavar="REF", help="Compare the result with a channel, a file or FILE:CHANNEL.")
+@shared.offset_option
+@click.option("--exclude", metavar="FILE", help="Do not score these spans. Columns: start_s,end_s.")
+@click.option("--edits", metavar="FILE", help="Apply the edits from `review`. Columns: action,time_s,end_s.")
 @click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", help="A study: all its results go here."
+    "--out", type=click.Path(path_type=Path), metavar="DIR", help="Run a study, and write all results to DIR."
 )
-@click.option("--jobs", type=click.IntRange(1, 256), metavar="N", help="How many local processes do a study.")
-@click.option("--scheduler", metavar="ADDRESS", help="Do a study on the Dask cluster at this address.")
+@click.option(
+    "--jobs", type=click.IntRange(1, 256), metavar="N", help="Run the study in N processes. Default: 1."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run the study on the Dask cluster at this address.")
 @shared.force_option
 def command(
     given: tuple[Path, ...],
@@ -65,6 +71,9 @@ def command(
 ) -> None:
     """Analyse recordings, or folders of them.
 
+    In the name of an output, a reference, or a file of spans or edits, {stem} means the recording's name
+    without its ending. An output named - goes to standard output.
+
     \b
     bcgtui analyze night.edf --report night.html --beats beats.csv
     bcgtui analyze nights/ --out results --jobs 4 --reference '{stem}.ecg.edf'
@@ -75,7 +84,7 @@ def command(
     check_about(request.subject, request.user_notes)
     if request.start_time is not None:
         if len(given) > 1 or given[0].is_dir():
-            raise UsageError("--start-time is for one recording. Analyse each by itself, also with --out.")
+            raise UsageError("--start-time is for one recording. Run the command once for each.")
         request = replace(request, start_time=parse_start_time(request.start_time))
     refuse_sensor_settings(request.settings)
     is_for_scores = request.offset_s is not None or request.exclude
@@ -95,7 +104,7 @@ def command(
     for kind, name in exports.items():
         check_ending(kind, name)
         if name.lower().endswith(EDITS_ENDING):
-            raise UsageError(f"A name that ends in {EDITS_ENDING} is for edits. Give --{kind} another.")
+            raise UsageError(f"A name that ends in {EDITS_ENDING} is for edits. Give --{kind} another name.")
     if "report" in exports:
         require_libraries()
     if out is not None:
@@ -110,7 +119,7 @@ def command(
         tell_of_unused_edits(given, request)
         _one(given[0], request, exports, force, as_json)
     elif exports:
-        raise UsageError(f"--{next(iter(exports))} for several recordings makes a study. Add --out DIR.")
+        raise UsageError(f"--{next(iter(exports))} with several recordings needs a folder. Add --out DIR.")
     else:
         _several(given, request, as_json)
 
@@ -125,7 +134,7 @@ def _one(path: Path, request: Request, exports: Mapping[str, str], force: bool, 
         kind: Path(name.replace(STEM, stem_of(path))) for kind, name in exports.items() if name != _STDOUT
     }
     if len(printed) + as_json > 1 or len({file.resolve() for file in files.values()}) < len(files):
-        raise UsageError("Two outputs would go to the same place. Give each a file of its own.")
+        raise UsageError("Two outputs would go to the same place. Give each a different file.")
     for file in files.values():
         check_output(file, force, [*inputs_of(path, request), *registry().files])
     with progress_bar(path.name) as progress:

@@ -10,9 +10,9 @@ import click
 
 from bcgtui.analysis.field_check import HARDWARE_FAULTS
 from bcgtui.cli import shared, streams, watching
-from bcgtui.cli.windows import command_line
 from bcgtui.config.profiles import with_profile
 from bcgtui.config.spec import RunSpec
+from bcgtui.config.words import command_line
 from bcgtui.engine.checks.board import BoardCheck
 from bcgtui.engine.checks.field import LONGEST_S, CheckResult
 from bcgtui.registry import registry
@@ -35,15 +35,15 @@ _BYTES_A_LINE = 16
     "duration_s",
     type=shared.POSITIVE,
     metavar="S",
-    help=f"Listen at most this long ({LONGEST_S:g}).",
+    help=f"Read the sensor for at most S seconds. Default: {LONGEST_S:g}.",
 )
 @shared.json_option
 def command(as_json: bool, **asked: Any) -> None:
-    """Field check: sit or lie still on SOURCE, and get a verdict for each channel and for the link.
+    """Test the sensor SOURCE, and judge each channel and the link. Sit or lie still on the sensor.
 
-    For a board with no plugin, it finds the baud rate and the columns, and ends with the command to run.
+    For a board with no plugin, it finds the baud rate and the columns. Then it prints the command to run.
 
-    It exits with 1 for a hardware fault, or when no channel has a heartbeat.
+    The exit code is 1 if the hardware has a fault, or if no channel shows a heartbeat.
     """
     spec, typed = RunSpec(**asked), shared.typed_options()
     check = BoardCheck(with_profile(spec, typed))
@@ -167,5 +167,5 @@ def _conclusion(result: CheckResult) -> str:
             f" There is {heard}." if heard else " Nobody is there." * result.nobody_there
         )
     if result.nobody_there:
-        return "FAIL: nobody there. The link works, but no body shows. Is someone on the sensor?"
+        return "FAIL: nobody there. The link works, but the signal shows no person. Is someone on the sensor?"
     return "FAIL: no clear heartbeat on any channel. Is someone on the sensor?"

@@ -31,11 +31,16 @@ from bcgtui_sdk import SourceInfo, UsageError
 @click.command("convert", cls=shared.Command)
 @click.argument("path", metavar="IN", type=click.Path(path_type=Path))
 @click.argument("out", metavar="OUT", type=click.Path(path_type=Path))
-@click.option("--start", metavar="T", help="Leave out all before this time.")
-@click.option("--end", metavar="T", help="Leave out all from this time on.")
-@click.option("--channels", metavar="A,B", default="", help="Keep only these, by name or by number from 1.")
-@click.option("--annotate", is_flag=True, help="Add the beats and episodes that hindsight finds.")
-@click.option("--edits", metavar="FILE", help="Apply these edits, as from `review`, to the annotations.")
+@click.option("--start", metavar="T", help="Start at this time. Default: the start of IN.")
+@click.option("--end", metavar="T", help="End at this time. Default: the end of IN.")
+@click.option(
+    "--channels",
+    metavar="A,B",
+    callback=shared.names,
+    help="Keep only these channels. Give names, or numbers from 1. Default: all.",
+)
+@click.option("--annotate", is_flag=True, help="Add the beats and episodes that `night` finds.")
+@click.option("--edits", metavar="FILE", help="With --annotate: apply the edits from `review`.")
 @shared.detector_option
 @shared.rate_option
 @shared.force_option
@@ -44,14 +49,14 @@ def command(
     out: Path,
     start: str | None,
     end: str | None,
-    channels: str,
+    channels: tuple[str, ...],
     annotate: bool,
     edits: str | None,
     detector: str | None,
     rate_hz: float | None,
     force: bool,
 ) -> None:
-    """Cut the recording IN, or choose its channels, and save it as OUT: an .edf, .bdf or .csv file.
+    """Save the recording IN, or a part of it, as OUT. OUT is an .edf, .bdf or .csv file.
 
     T is seconds from the start (90.5), a time of day (23:30 or 23:30:15), or a date and time
     (2025-03-01T23:30). Gaps, markers and clock times are kept.
@@ -63,18 +68,17 @@ def command(
     if out.suffix.lower() not in SUFFIXES:
         raise UsageError(f"Cannot tell which format to write to {out}. End its name in .edf, .bdf or .csv.")
     if out.name.lower().endswith(EDITS_ENDING):
-        raise UsageError(f"A name that ends in {EDITS_ENDING} is for edits. Choose another.")
+        raise UsageError(f"A name that ends in {EDITS_ENDING} is for edits. Choose another name.")
     if not annotate and (detector or edits is not None):
         raise UsageError("--detector and --edits are for the beats of --annotate. Add --annotate.")
     request = Request(detector=detector, rate_hz=rate_hz, edits=edits, hindsight=True)
     paired = request.paired_with(path)
     source = open_file(path, rate_hz)
     check_output(out, force, [*source.paths, *inputs_of(path, paired), *registry().files])
-    names = tuple(name.strip() for name in channels.split(",") if name.strip())
-    cut = Cut(source, start, end, names)
+    cut = Cut(source, start, end, channels)
     if annotate:
         tell_of_unused_edits([path], request)
-        result = _analyze(path, source.info, paired, names)
+        result = _analyze(path, source.info, paired, channels)
         labels = list(labels_of(result, cut))
         note = note_on(labels, result)
         said = [note, *result.edit_notes, *write_cut(cut, out, labels, [note])]

@@ -16,8 +16,8 @@ from bcgtui_sdk import UsageError
 @click.argument("sensor", required=False)
 @monitor_options
 def command(sensor: str | None, **options: Any) -> None:
-    """The monitor on an emulated SENSOR. It needs no hardware, and the data is simulated."""
+    """Try the monitor on an emulated SENSOR. It needs no hardware, and the data is simulated."""
     sensor = sensor or next((each.name for each in registry().sensors if each.is_demo), None)
     if sensor is None:
-        raise UsageError("The demo's sensor is missing or broken. Name another; see: bcgtui plugins")
+        raise UsageError("The demo's sensor is missing or broken. Name another. See: bcgtui plugins")
     monitor(**{**options, "source": sensor, "emulate": True})

@@ -18,9 +18,9 @@ _LEAST_COLUMNS, _LEAST_LINES = 60, 20
 @click.command("doctor", cls=shared.Command)
 @shared.json_option
 def command(as_json: bool) -> None:
-    """Report on ports, Bluetooth, the NI driver, plugins and the terminal.
+    """Check ports, Bluetooth, the NI driver, plugins and the terminal.
 
-    It exits with 1 for a problem. What is merely absent is none.
+    The exit code is 1 if there is a problem. A part that is only absent is not a problem.
     """
     found = [*diagnose(), _terminal()]
     if as_json:
@@ -34,7 +34,7 @@ def _terminal() -> Diagnosis:
     size = _terminal_size()
     if size is None:
         return Diagnosis(
-            "terminal", "absent", "None here, so `monitor` prints plain lines. Over SSH, use ssh -t."
+            "terminal", "absent", "No terminal here, so `monitor` prints plain lines. Over SSH, use ssh -t."
         )
     columns, lines = size
     advice = (

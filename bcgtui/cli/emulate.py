@@ -7,7 +7,7 @@ import threading
 import click
 
 from bcgtui.cli import shared, streams, watching
-from bcgtui.cli.windows import command_line
+from bcgtui.config.words import command_line
 from bcgtui.engine.sources.sensor_feed import make_sensor
 from bcgtui.registry import blaming
 from bcgtui_sdk import Body
@@ -19,7 +19,7 @@ from bcgtui_sdk import Body
 @shared.set_option
 @shared.rate_option
 @shared.speed_option
-@click.option("--duration", "duration_s", type=shared.POSITIVE, metavar="S", help="Stop after this long.")
+@shared.duration_option
 @shared.json_option
 def command(
     sensor_name: str,
@@ -31,7 +31,7 @@ def command(
     duration_s: float | None,
     as_json: bool,
 ) -> None:
-    """Serve an emulated SENSOR until Ctrl-C, and print the command that reaches it."""
+    """Run an emulated SENSOR until Ctrl-C, and print the command that reads it."""
     sensor, stopping = make_sensor(sensor_name, settings, rate_hz), threading.Event()
     watching.on_signals(stopping.set, "SIGTERM", "SIGINT")
     with blaming("sensor", sensor_name):

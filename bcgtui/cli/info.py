@@ -10,7 +10,7 @@ import click
 from bcgtui.cli import shared, streams
 from bcgtui.config.about import about_lines
 from bcgtui.files.opening import open_file
-from bcgtui.text import clock, printable
+from bcgtui.text import clock
 from bcgtui_sdk import SourceInfo
 from bcgtui_sdk.events import to_json
 
@@ -25,7 +25,7 @@ def command(file: Path, rate_hz: float | None, as_json: bool) -> None:
     if as_json:
         streams.write_json(_as_json(info))
     else:
-        streams.write("\n".join(map(printable, _lines(info))))
+        streams.write_lines(_lines(info))
 
 
 def _as_json(info: SourceInfo) -> Any:

@@ -16,7 +16,7 @@ from bcgtui_sdk import BcgtuiError, UsageError
 @click.argument("name")
 @click.argument("text")
 def command(name: str, text: str) -> None:
-    """Put a marker with TEXT into the run NAME, at the present moment.
+    """Add a marker with TEXT to the run NAME, at the current time.
 
     \b
     bcgtui mark bed3 'lights off'

@@ -28,33 +28,25 @@ _DETACH_WAIT_S = 30.0
 _STDIN = "stdin"
 
 
-def monitor_options(function: shared.F) -> shared.F:
-    """All but the source, since `demo` takes them too."""
-    options = [
-        shared.run_options,
-        click.option(
-            "--duration", "duration_s", type=shared.POSITIVE, metavar="S", help="Stop after this long."
-        ),
-        shared.speed_option,
-        click.option("--capture", metavar="FILE", help="Save the device's raw bytes, with their times."),
-        click.option("--replay", metavar="FILE", help="Read such saved bytes in place of the device."),
-        click.option(
-            "--offset", "offset_s", type=shared.Number(), metavar="S", help="As for `score`, for a file."
-        ),
-        click.option(
-            "--output",
-            type=click.Choice(["tui", "plain", "jsonl"]),
-            help="The screen on a terminal, and plain lines elsewhere, unless chosen.",
-        ),
-        click.option("--detach", is_flag=True, help="Run in the background. See also: attach, runs, stop."),
-        click.option("--name", metavar="NAME", help="The run's name, for attach and stop."),
-        click.option("--simulated", is_flag=True, help="Label the run so: the port is an emulator's."),
-        shared.force_option,
-        shared.screen_options,
-    ]
-    for option in reversed(options):
-        function = option(function)
-    return function
+# All but the source, since `demo` takes them too.
+monitor_options = shared.together(
+    shared.run_options,
+    shared.duration_option,
+    shared.speed_option,
+    click.option("--capture", metavar="FILE", help="Save the device's raw bytes, with their times."),
+    click.option("--replay", metavar="FILE", help="Read a file from --capture instead of the device."),
+    shared.offset_option,
+    click.option(
+        "--output",
+        type=click.Choice(["tui", "plain", "jsonl"]),
+        help="Show the screen, lines of text, or lines of JSON. Default: tui on a terminal, or else plain.",
+    ),
+    click.option("--detach", is_flag=True, help="Run in the background. See also: attach, runs, stop."),
+    click.option("--name", metavar="NAME", help="The run's name, for attach and stop. Default: from SOURCE."),
+    click.option("--simulated", is_flag=True, help="Mark the data as simulated, as from `bcgtui emulate`."),
+    shared.force_option,
+    shared.screen_options,
+)
 
 
 @click.command("monitor", cls=shared.Command)
@@ -156,7 +148,9 @@ def _detach(spec: RunSpec) -> NoReturn:
         watching.say_aside(event, started=True)
     name = next(event.name for event in events if isinstance(event, Status) and event.name)
     streams.write(name)
-    streams.say(f"Running in the background. Look with: bcgtui attach {name}   End with: bcgtui stop {name}")
+    streams.say(
+        f"Running in the background. Watch with: bcgtui attach {name}   Stop with: bcgtui stop {name}"
+    )
     watching.leave(0)
 
 
@@ -182,7 +176,7 @@ def _print_here(spec: RunSpec, as_json: bool) -> NoReturn:
     def print_all() -> None:
         ending = watching.print_lines(client, as_json, hang_up)
         if client.skipped:
-            streams.say(f"Warning: {client.skipped:,} events were not printed, as nothing was reading them.")
+            streams.say(f"Warning: {client.skipped:,} events were not printed, because nothing read them.")
         ending.report()
 
     watching.on_signals(hang_up, "SIGHUP")

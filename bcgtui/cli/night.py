@@ -11,9 +11,9 @@ from bcgtui.cli import analyze, shared
 
 @click.command("night", cls=shared.Command, params=list(analyze.OPTIONS))
 def command(**options: Any) -> None:
-    """Tell what happened in a bed: exits, rest, HRV, breathing pauses and irregular rhythm.
+    """Summarise a night: bed exits, rest, HRV, breathing pauses and irregular rhythm.
 
-    It is `analyze --hindsight`, laid out for a night. It gives no sleep stages and no diagnosis.
+    It is `analyze --hindsight` with a layout for a night. It gives no sleep stages and no diagnosis.
 
     \b
     bcgtui night bed3.edf --report night.html --epochs epochs.csv

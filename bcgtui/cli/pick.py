@@ -10,8 +10,8 @@ import click
 
 import bcgtui
 from bcgtui.cli import streams
-from bcgtui.cli.windows import command_line
 from bcgtui.config.profiles import load_profiles
+from bcgtui.config.words import command_line
 from bcgtui.engine.service import directory
 from bcgtui.registry import registry, summary_of
 from bcgtui.text import printable, table
@@ -44,9 +44,9 @@ def pick(context: click.Context) -> None:
             streams.write("\n  ".join([f"{heading}:", *(commands or ["none"])]))
         streams.say("On a terminal, these are a menu. For all commands: bcgtui --help")
         return
-    choice = _ask("What shall it read?", sections)
+    choice = _ask("What do you want to read?", sections)
     if choice and _ASK in choice.arguments:
-        choice = _ask(f"What is on {choice.name}?", {"Sensors": _sensors_on(choice)})
+        choice = _ask(f"Which sensor is on {choice.name}?", {"Sensors": _sensors_on(choice)})
     if choice:
         streams.say(command_line(["bcgtui", *choice.arguments]))
         context.command.main(list(choice.arguments), prog_name="bcgtui")
@@ -58,7 +58,7 @@ def _sections() -> dict[str, list[_Choice]]:
         runs = directory.running() if directory.is_supported() else []
     profiles = {name: each for name, each in load_profiles().items() if isinstance(each, dict)}
     own = {
-        "Runs going on": [_Choice(name, "", ("attach", name)) for name in runs],
+        "Active runs": [_Choice(name, "", ("attach", name)) for name in runs],
         "Profiles": [
             _Choice(name, str(each.get("source", "")), ("monitor", name)) for name, each in profiles.items()
         ],

@@ -10,7 +10,6 @@ import click
 
 from bcgtui.cli import plugin_listing, shared, streams
 from bcgtui.registry import DETECTOR_PREFIX, Catalogue, blaming, registry
-from bcgtui.text import printable
 from bcgtui_sdk import UsageError
 from bcgtui_sdk.errors import suggest
 from bcgtui_sdk.events import to_json
@@ -40,7 +39,7 @@ def command(context: click.Context, as_json: bool) -> None:
     if as_json:
         streams.write_json(plugin_listing.all_as_json(registry()))
     else:
-        _write(plugin_listing.all_as_lines(registry()))
+        streams.write_lines(plugin_listing.all_as_lines(registry()))
     for each in registry().broken:
         _trace(each.cause)
 
@@ -55,12 +54,16 @@ def show(json_before: bool, name: str, as_json: bool) -> None:
     if as_json or json_before:
         streams.write_json(plugin_listing.all_as_json(registry(), name))
     else:
-        _write([line for each in holders for line in ("", *plugin_listing.one_as_lines(each, name))][1:])
+        streams.write_lines(
+            [line for each in holders for line in ("", *plugin_listing.one_as_lines(each, name))][1:]
+        )
 
 
 @command.command("new", cls=shared.Command)
 @click.argument("name")
-@click.option("--kind", type=click.Choice(_KINDS), default="sensor", help="What to write.")
+@click.option(
+    "--kind", type=click.Choice(_KINDS), default="sensor", help="The kind of plugin. Default: sensor."
+)
 @shared.force_option
 def new(name: str, kind: str, force: bool) -> None:
     """Write the package bcgtui-NAME: a working plugin, with tests and a README."""
@@ -78,9 +81,13 @@ def new(name: str, kind: str, force: bool) -> None:
 @command.command("check", cls=shared.Command)
 @click.argument("name")
 @shared.set_option
-@click.option("--device", is_flag=True, help="Check the real device. Setting 'port' or 'device' implies it.")
+@click.option(
+    "--device",
+    is_flag=True,
+    help="Check the real device. Default: the emulator, unless you set 'port' or 'device'.",
+)
 @click.option("--file", metavar="FILE", help="For a reader: a sample file in its format.")
-@click.option("--url", metavar="URL", help="For an output: where to send made-up events.")
+@click.option("--url", metavar="URL", help="For an output: where to send test events.")
 @shared.json_option
 @click.pass_obj
 def check(
@@ -92,13 +99,13 @@ def check(
     url: str | None,
     as_json: bool,
 ) -> None:
-    """Check the plugin NAME against the rules of the SDK."""
+    """Check that the plugin NAME follows the rules of the SDK."""
     from bcgtui_sdk import conformance
 
     holders = _holders(name)
     checkable = [each for each in holders if each.kind in _KINDS]
     if not checkable:
-        raise UsageError(f"The kit has no rules for the {holders[0].kind} '{name}'. Try it in a run.")
+        raise UsageError(f"There are no checks for the {holders[0].kind} '{name}'. Try it in a run.")
     # Where plugins of several kinds share the name, each flag chooses those that it is for.
     chosen: set[str] = set()
     for flag, is_given, kinds in (
@@ -131,7 +138,7 @@ def check(
         ]
         streams.write_json(to_json({"name": name, "passed": passed, "checks": checks}))
     else:
-        _write("\n\n".join(map(str, reports)).split("\n"))
+        streams.write_lines("\n\n".join(map(str, reports)).split("\n"))
     for _, each in outcomes:
         _trace(each.cause)
     if not passed:
@@ -146,10 +153,6 @@ def _holders(name: str) -> list[Catalogue[Any]]:
     found.sensors.refuse_if_broken(name)
     known = {known for each in found.catalogues for known in each.classes}
     raise UsageError(f"There is no plugin '{name}'. {suggest(name, known)}")
-
-
-def _write(lines: list[str]) -> None:
-    streams.write("\n".join(map(printable, lines)))
 
 
 def _trace(cause: BaseException | None) -> None:

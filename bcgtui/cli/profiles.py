@@ -27,7 +27,10 @@ from bcgtui_sdk.errors import suggest
 @click.group("profiles", invoke_without_command=True)
 @click.pass_context
 def command(context: click.Context) -> None:
-    """Named settings: after `profiles save bed3 ...`, `bcgtui monitor bed3` is enough."""
+    """List the profiles. A profile is a source and its options, saved under a name.
+
+    After `bcgtui profiles save bed3 SOURCE ...`, start it with `bcgtui monitor bed3`.
+    """
     if context.invoked_subcommand is None:
         found = {name: each for name, each in load_profiles().items() if isinstance(each, dict)}
         rows = [
@@ -59,7 +62,7 @@ def save(name: str, force: bool, **asked: Any) -> None:
     check_command(spec.on_alert)
     if any(":" in url.partition("://")[2].rpartition("@")[0] for url in spec.publish):
         raise UsageError(
-            "A profile never holds a password. Put it in the environment; see docs/publishing.md."
+            "A profile cannot hold a password. Put it in the environment. See docs/publishing.md."
         )
     for url in spec.publish:
         make_output(url, name)

@@ -11,7 +11,7 @@ import click
 
 from bcgtui.cli import shared, streams
 from bcgtui.review.process import start_worker
-from bcgtui.text import counted, printable
+from bcgtui.text import counted
 from bcgtui_sdk import FileError, UsageError
 
 if TYPE_CHECKING:
@@ -20,28 +20,17 @@ if TYPE_CHECKING:
 
 @click.command("review", cls=shared.Command)
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option(
-    "--reference",
-    "ref",
-    metavar="REF",
-    help="A channel, a file, FILE:CHANNEL, or 'recorded'. Without it: the recording's own beats or ECG.",
-)
+@shared.reference_option
 @click.option(
     "--edits",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Keep the edits in this file. Without it: NAME.edits.csv beside the recording.",
+    help="Save the edits in this file. Default: NAME.edits.csv in the folder of the recording.",
 )
-@click.option(
-    "--offset",
-    "offset_s",
-    type=shared.Number(),
-    metavar="S",
-    help="Add this to the reference's times, and estimate nothing. 0 for one clock.",
-)
+@shared.offset_option
 @shared.detector_option
 @shared.source_options
-@click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII alone.")
+@shared.ascii_option
 def command(
     file: Path,
     ref: str | None,
@@ -59,7 +48,7 @@ def command(
     """
     if not streams.can_show_screen():
         raise UsageError(
-            "review needs a terminal. Over SSH, use ssh -t. With none, use: bcgtui score FILE --hindsight"
+            "review needs a terminal. Over SSH, use ssh -t. Or use: bcgtui score FILE --hindsight"
         )
     if not file.name:
         raise FileError(f"{file} is a folder, not a recording. Name a file.")
@@ -84,7 +73,7 @@ def command(
         streams.say(f"Error: {failure.text}")
         sys.exit(failure.exit_code)
     with contextlib.suppress(OSError):
-        streams.write("\n".join(map(printable, _farewell(review))))
+        streams.write_lines(_last_lines(review))
 
 
 def _show(review: Review, ascii_only: bool) -> None:
@@ -105,7 +94,7 @@ def _show(review: Review, ascii_only: bool) -> None:
         watching.leave(1)
 
 
-def _farewell(review: Review) -> list[str]:
+def _last_lines(review: Review) -> list[str]:
     file = review.file
     lines = [f"{counted(len(file.edits), 'edit')} in {file.path}." if file.edits else "No edits."]
     lines += [review.findings.problem] * bool(review.findings.problem)

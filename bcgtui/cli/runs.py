@@ -21,7 +21,7 @@ _FIELDS = (
 @click.command("runs", cls=shared.Command)
 @shared.json_option
 def command(as_json: bool) -> None:
-    """List the runs that are going on, with their active alerts."""
+    """List the active runs, with their alerts."""
     directory.require_support()
     found = statuses()
     if as_json:

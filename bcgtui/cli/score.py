@@ -16,7 +16,7 @@ from bcgtui.scoring import Counting, Scorer, Scores, Span, Truth, read_spans
 from bcgtui.scoring.edits import read_edits
 from bcgtui.scoring.ranking import ALL, Row, plans_for, rank, report_of, scored_row
 from bcgtui.study.recording import Request
-from bcgtui.text import clock, figure, printable
+from bcgtui.text import clock, figure
 from bcgtui_sdk import BcgtuiError
 
 _KINDS = {
@@ -45,42 +45,40 @@ _RATE_COLUMNS = (
 
 @click.command("score", cls=shared.Command)
 @click.argument("file", type=click.Path(path_type=Path))
+@shared.reference_option
 @click.option(
-    "--reference",
-    "ref",
-    metavar="REF",
-    help="A channel, a file, FILE:CHANNEL, or 'recorded'. Without it: the recording's own beats or ECG.",
+    "--detector",
+    "names",
+    metavar="NAME|all",
+    callback=shared.names,
+    help="One detector, a list with commas, or all. "
+    "Default: the one that FILE was recorded with, or else consensus.",
 )
-@click.option("--detector", metavar="NAME|all", help="One detector, several with commas, or all.")
+@shared.offset_option
 @click.option(
-    "--offset",
-    "offset_s",
-    type=shared.Number(),
-    metavar="S",
-    help="Add this to the reference's times, and estimate nothing. 0 for one clock.",
+    "--exclude",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Do not score these spans. Columns: start_s,end_s.",
 )
-@click.option(
-    "--exclude", type=click.Path(path_type=Path), metavar="FILE", help="Spans to leave out: start_s,end_s."
-)
-@click.option(
-    "--edits", metavar="FILE", help="Apply these edits first: action,time_s,end_s. See: bcgtui review"
-)
+@click.option("--edits", metavar="FILE", help="Apply the edits from `review`. Columns: action,time_s,end_s.")
 @click.option(
     "--counting",
     type=click.Choice(get_args(Counting)),
     default="nearest",
-    help="A true beat is the nearest within 150 ms, or the first between two R waves.",
+    help="Which beat counts as true: the nearest within 150 ms, or the first between two R waves. "
+    "Default: nearest.",
 )
 @shared.hindsight_option
 @click.option(
-    "--ungated", is_flag=True, help="Give a rate wherever the detector's beats do, with no check for a heart."
+    "--ungated", is_flag=True, help="Always give the rate of the detector's beats, also if no heart is found."
 )
 @shared.source_options
 @shared.json_option
 def command(
     file: Path,
     ref: str | None,
-    detector: str | None,
+    names: tuple[str, ...],
     offset_s: float | None,
     exclude: Path | None,
     edits: str | None,
@@ -92,10 +90,9 @@ def command(
     channels: tuple[str, ...],
     as_json: bool,
 ) -> None:
-    """Hold detectors against an ECG, beat times, RR intervals, rates or WFDB annotations."""
+    """Compare detectors with an ECG, beat times, RR intervals, rates or WFDB annotations."""
     refuse_sensor_settings(settings)
     excluded: Sequence[Span] = read_spans(exclude) if exclude else []
-    names = [name.strip() for name in (detector or "").split(",") if name.strip()]
     tell_of_unused_edits([file], request := Request(edits=edits))
     edits = request.paired_with(file).edits
     corrections = () if edits is None else read_edits(Path(edits))
@@ -118,7 +115,7 @@ def command(
         streams.write_json(report)
     else:
         body = _table(rows, truth) if is_table else _details(rows[0], truth)
-        streams.write("\n".join(map(printable, [*_heading(report), "", *body, *report["notes"]])))
+        streams.write_lines([*_heading(report), "", *body, *report["notes"]])
     if all(row.scores is None for row in rows):
         raise BcgtuiError("No detector could be scored. Each row says why.")
 

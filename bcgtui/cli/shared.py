@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import reduce
+from typing import Any
 
 import click
 
 from bcgtui.cli import streams
 from bcgtui.config.about import LONGEST_NOTES, LONGEST_SUBJECT
+from bcgtui.config.words import listed
+from bcgtui_sdk.simulation.scenarios import SCENARIOS
 
-F = TypeVar("F", bound=Callable[..., Any])
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 FPS = 8.0
 
@@ -61,8 +64,14 @@ def _pairs(context: click.Context, _: click.Parameter, given: tuple[str, ...]) -
     return {key.strip(): value for key, value in (pair.split("=", 1) for pair in given)}
 
 
-def _names(context: click.Context, _: click.Parameter, given: str | None) -> tuple[str, ...]:
-    return tuple(name.strip() for name in (given or "").split(",") if name.strip())
+def names(context: click.Context, _: click.Parameter, given: str | None) -> tuple[str, ...]:
+    """Split an option's value at its commas."""
+    return tuple(listed(given or ""))
+
+
+def together(*options: Decorator) -> Decorator:
+    """Make one decorator of several options. `--help` lists them in this order."""
+    return lambda function: reduce(lambda inner, option: option(inner), reversed(options), function)
 
 
 set_option = click.option(
@@ -71,105 +80,143 @@ set_option = click.option(
     multiple=True,
     metavar="KEY=VALUE",
     callback=_pairs,
-    help="An option of the sensor, or detector.KEY=VALUE. See: bcgtui plugins NAME",
+    help="Set an option of the sensor. For the detector, write detector.KEY=VALUE. Repeat it for more. "
+    "To list the options: bcgtui plugins NAME",
 )
 rate_option = click.option(
     "--rate",
     "rate_hz",
     type=POSITIVE,
     metavar="HZ",
-    help="The sample rate, where the source's is missing or wrong.",
+    help="The sample rate in Hz. Default: the rate that the file or the sensor gives.",
 )
 channels_option = click.option(
-    "--channels", metavar="A,B", callback=_names, help="Analyse only these, by name or by number from 1."
+    "--channels",
+    metavar="A,B",
+    callback=names,
+    help="Analyse only these channels. Give names, or numbers from 1. Default: those that measure vibration.",
 )
-detector_option = click.option("--detector", metavar="NAME", help="The beat detector. See: bcgtui plugins")
+source_options = together(set_option, rate_option, channels_option)
+detector_option = click.option(
+    "--detector",
+    metavar="NAME",
+    help="The beat detector. Default: the one that a file was recorded with, or else consensus. "
+    "To list them: bcgtui plugins",
+)
 emulate_option = click.option("--emulate", is_flag=True, help="Read an emulated device, with simulated data.")
 speed_option = click.option(
     "--speed",
     type=Number(min=0),
     default=1.0,
     metavar="X",
-    help="For a file or an emulator: X times real time; 0 is flat out.",
+    help="Play a file or an emulator at X times real time. 0 is as fast as possible. Default: 1.",
 )
-json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+duration_option = click.option(
+    "--duration", "duration_s", type=POSITIVE, metavar="S", help="Stop after S seconds. Default: no limit."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 hindsight_option = click.option(
     "--hindsight",
     is_flag=True,
-    help="Look ahead as well as back. It is faster, and finds more than a live run.",
+    help="Also use the signal after each moment. This is faster, and finds more than a live run.",
 )
 force_option = click.option("--force", is_flag=True, help="Overwrite files that exist.")
-
-
-def source_options(function: F) -> F:
-    """`--set`, `--rate` and `--channels`, which work wherever a source is read."""
-    return set_option(rate_option(channels_option(function)))
-
-
-def body_options(function: F) -> F:
-    """What the simulated body does."""
-    scenario = click.option(
-        "--scenario", default="rest", metavar="NAME", help="What the simulated body does."
-    )
-    seed = click.option(
-        "--seed", type=click.IntRange(0), default=0, metavar="N", help="Which simulated person."
-    )
-    return scenario(seed(function))
-
-
-def about_options(function: F) -> F:
-    """Add `--subject` and `--note`."""
-    subject = click.option(
+reference_option = click.option(
+    "--reference",
+    "ref",
+    metavar="REF",
+    help="The true beats or rates: a channel, a file, FILE:CHANNEL, or 'recorded' for the beats in the "
+    "recording. Default: those beats, or else the recording's ECG.",
+)
+offset_option = click.option(
+    "--offset",
+    "offset_s",
+    type=Number(),
+    metavar="S",
+    help="Add S seconds to the reference's times, to match the times of the recorded file. "
+    "Give 0 if both have the same clock. Default: estimate it.",
+)
+ascii_option = click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII characters only.")
+screen_options = together(
+    ascii_option,
+    click.option(
+        "--fps",
+        type=Number(0.2, 30),
+        default=FPS,
+        metavar="N",
+        help=f"Draw the screen N times a second. Default: {FPS:g}.",
+    ),
+)
+body_options = together(
+    click.option(
+        "--scenario",
+        default="rest",
+        metavar="NAME",
+        help=f"What is simulated: {', '.join(SCENARIOS)}. Default: rest.",
+    ),
+    click.option(
+        "--seed",
+        type=click.IntRange(0),
+        default=0,
+        metavar="N",
+        help="Each number gives another simulated person. Default: 0.",
+    ),
+)
+about_options = together(
+    click.option(
         "--subject", metavar="ID", help=f"A code for the person, of up to {LONGEST_SUBJECT} characters."
-    )
-    note = click.option(
+    ),
+    click.option(
         "--note",
         "user_notes",
         multiple=True,
         metavar="TEXT",
         help=f"Add a note. Repeat it for more, up to {LONGEST_NOTES:,} characters in all.",
-    )
-    return subject(note(function))
-
-
-def run_options(function: F) -> F:
-    """What a profile can hold."""
-    record = click.option(
+    ),
+)
+# What a profile can hold.
+run_options = together(
+    source_options,
+    detector_option,
+    emulate_option,
+    body_options,
+    click.option(
         "--record",
         metavar="FILE",
-        help="Record to an .edf, .bdf or .csv file. {start} becomes the start time.",
-    )
-    reference = click.option(
-        "--reference", metavar="REF", help="Tally beats against a channel, a file, ble:NAME or `simulated`."
-    )
-    publish = click.option(
-        "--publish", multiple=True, metavar="URL", help="Send to mqtt://HOST or lsl://NAME."
-    )
-    others = click.option(
+        help="Record to an .edf, .bdf or .csv file. {start} in the name becomes the start time.",
+    ),
+    click.option(
+        "--reference",
+        metavar="REF",
+        help="Count true, false and missed beats. REF gives the true beats: an ECG channel, a file, "
+        "ble:NAME for a chest strap, or 'simulated'.",
+    ),
+    click.option(
+        "--publish",
+        multiple=True,
+        metavar="URL",
+        help="Send the results to mqtt://HOST or lsl://NAME. Repeat it for more.",
+    ),
+    click.option(
         "--with",
         "with_profiles",
         multiple=True,
         metavar="PROFILE",
-        help="Record this device too. Its ECG is the reference. Repeat it for more.",
-    )
-    alert = click.option(
+        help="Also read the device of this profile. If it has an ECG, that is the reference. "
+        "Repeat it for more.",
+    ),
+    click.option(
         "--alert",
         "alerts",
         multiple=True,
         metavar="RULE",
-        help="Raise an alert, as with 'heart_rate_bpm>120 for 20s', no-rate or out-of-bed. Repeat it for "
-        "more. Alerts are for a research recording. They are not medical alarms.",
-    )
-    on_alert = click.option(
+        help="Give an alert when RULE is true. Examples: 'heart_rate_bpm>120 for 20s', no-rate, out-of-bed. "
+        "Repeat it for more. Alerts are for a research recording. They are not medical alarms.",
+    ),
+    click.option(
         "--on-alert",
         metavar="COMMAND",
-        help="Run this when an alert is raised or cleared. It gets the event as JSON on its standard input.",
-    )
-    function = others(alert(on_alert(about_options(function))))
-    return source_options(detector_option(emulate_option(body_options(record(reference(publish(function)))))))
-
-
-def screen_options(function: F) -> F:
-    ascii_only = click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII alone.")
-    fps = click.option("--fps", type=Number(0.2, 30), default=FPS, metavar="N", help="Frames a second.")
-    return ascii_only(fps(function))
+        help="Run COMMAND when an alert starts or ends. It gets the alert as JSON on its standard input.",
+    ),
+    about_options,
+)

@@ -25,7 +25,9 @@ _ECG_RANGE = (-32768, 32767)
 
 @click.command("simulate", cls=shared.Command)
 @click.argument("sensor_name", metavar="SENSOR")
-@click.option("-o", "--out", "name", required=True, metavar="FILE", help="An .edf, .bdf or .csv file.")
+@click.option(
+    "-o", "--out", "name", required=True, metavar="FILE", help="Write to this .edf, .bdf or .csv file."
+)
 @shared.body_options
 @click.option(
     "--duration",
@@ -33,8 +35,7 @@ _ECG_RANGE = (-32768, 32767)
     type=shared.POSITIVE,
     default=120.0,
     metavar="S",
-    show_default=True,
-    help="How many seconds to simulate.",
+    help="How many seconds to simulate. Default: 120.",
 )
 @click.option("--ecg", is_flag=True, help="Add the matching ECG as a channel.")
 @shared.set_option
@@ -51,11 +52,11 @@ def command(
     rate_hz: float | None,
     force: bool,
 ) -> None:
-    """Write a simulated recording of SENSOR. Its true beats go into it, and into FILE.beats.csv."""
+    """Write a simulated recording of SENSOR. The true beats are saved in it, and in NAME.beats.csv."""
     sensor, body = make_sensor(sensor_name, settings, rate_hz), Body(scenario, seed)
     info = describe_sensor(sensor, simulated=True)
     if not info.channels:
-        raise UsageError(f"'{sensor_name}' learns its channels from the device. Set them, and give --rate.")
+        raise UsageError(f"'{sensor_name}' gets its channels from the device. Set them, and give --rate.")
     if ecg:
         channel = Channel(
             "ecg",

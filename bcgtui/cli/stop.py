@@ -19,11 +19,11 @@ _WAIT_S = 15.0
 
 @click.command("stop", cls=shared.Command)
 @click.argument("names", nargs=-1, metavar="NAME...")
-@click.option("--all", "stop_all", is_flag=True, help="End every run that is going on.")
+@click.option("--all", "stop_all", is_flag=True, help="Stop all active runs.")
 def command(names: tuple[str, ...], stop_all: bool) -> None:
-    """End runs cleanly, and print their summaries."""
+    """Stop runs, close their recordings, and print their summaries."""
     if stop_all == bool(names):
-        raise UsageError("Name the runs to end, or else give --all. To list them: bcgtui runs")
+        raise UsageError("Name the runs to stop, or give --all. To list them: bcgtui runs")
     directory.require_support()
     wanted = directory.running() if stop_all else list(dict.fromkeys(names))
     if not wanted:

@@ -6,7 +6,7 @@ import contextlib
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
@@ -33,9 +33,14 @@ def data() -> TextIO:
 
 
 def write(text: str = "") -> None:
-    """Print one or more lines of data. Pass users' text through `printable` first."""
+    """Print one or more lines of data. For users' text, use `write_lines`."""
     data().write(text + "\n")
     data().flush()
+
+
+def write_lines(lines: Iterable[str]) -> None:
+    """Print lines that may hold users' text."""
+    write("\n".join(map(printable, lines)))
 
 
 def write_json(value: object) -> None:
@@ -91,10 +96,15 @@ def global_options(function: F) -> F:
         metavar="FILE.py",
         expose_value=False,
         callback=_load_plugins,
-        help="Load a plugin from a single file.",
+        help="Load a plugin from this Python file. Repeat it for more.",
     )(function)
     return click.option(
-        "--debug", is_flag=True, is_eager=True, expose_value=False, callback=_debug, help="Show tracebacks."
+        "--debug",
+        is_flag=True,
+        is_eager=True,
+        expose_value=False,
+        callback=_debug,
+        help="Show the Python traceback of an error.",
     )(function)
 
 

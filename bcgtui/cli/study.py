@@ -42,9 +42,9 @@ def run_study(
     tell_of_unused_edits(list(found.recordings.values()), request)
     if found.side_files:
         names = ", ".join(path.name for path in found.side_files[:3])
-        streams.say(f"Left out {len(found.side_files):,} side file(s), such as {names}.")
+        streams.say(f"Left out {len(found.side_files):,} file(s) that are not recordings, such as {names}.")
     if study.kept:
-        streams.say(f"The summary keeps {len(study.kept):,} other row(s), as earlier runs made them.")
+        streams.say(f"The summary keeps {len(study.kept):,} other row(s) from earlier runs.")
     if scheduler and not streams.debugging():
         # Dask logs a lost scheduler as pages of tracebacks. Each row's error says it in a line.
         logging.disable(logging.ERROR)
@@ -65,16 +65,16 @@ def run_study(
     if as_json:
         streams.write_json({"schema": SCHEMA, **counts, "recordings": rows})
     else:
-        tally = ", ".join(f"{count:,} {what}" for what, count in counts.items())
-        streams.write(printable(f"{summary_path}: {tally}"))
+        totals = ", ".join(f"{count:,} {what}" for what, count in counts.items())
+        streams.write(printable(f"{summary_path}: {totals}"))
         if study.pooled:
             written = " and ".join(str(out / path.name) for path in study.pooled_paths)
-            edited = " It rests on edited results." * study.pooled["edited"]
+            edited = " It uses edited results." * study.pooled["edited"]
             lines = [
                 f"Agreement with the reference is in {written}.{edited}",
                 *table(agreement_rows(study.pooled)),
             ]
-            streams.write("\n".join(map(printable, ["", *lines, *agreement_notes(study.pooled)])))
+            streams.write_lines(["", *lines, *agreement_notes(study.pooled)])
     if failed:
         raise BcgtuiError(
             f"{failed:,} of {len(rows):,} failed. The column 'error' of {summary_path} says why."

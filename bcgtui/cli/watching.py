@@ -56,7 +56,7 @@ class Ending:
     def report(self) -> int:
         """Say what went wrong, if anything. Return the exit code."""
         if self.failure is None and self.summary is None:
-            self.failure = Failure("The run gave no summary. See whether it still goes on: bcgtui runs")
+            self.failure = Failure("The run gave no summary. See if it is still active: bcgtui runs")
         if self.failure is None:
             return 0
         if streams.debugging():
@@ -163,7 +163,7 @@ def show_screen(
         leave(1)
     if ending.summary is None and ending.failure is None and wants_stop is False:
         client.send(Command("detach"))
-        streams.say(f"'{ending.name}' goes on. Return to it with: bcgtui attach {ending.name}")
+        streams.say(f"'{ending.name}' is still running. Return to it with: bcgtui attach {ending.name}")
         leave(0)
     client.send(Command("stop"))
     # A run in this process ends with it, so its last calls of --on-alert need their time.

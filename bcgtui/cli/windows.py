@@ -1,12 +1,9 @@
-"""How the console and the shell of Windows differ from those of other systems."""
+"""How the console of Windows differs from those of other systems."""
 
 from __future__ import annotations
 
 import os
-import re
-import shlex
 import sys
-from collections.abc import Iterable
 
 UNICODE_VARIABLE = "BCGTUI_UNICODE"
 
@@ -32,15 +29,3 @@ def _console_window_class() -> str:
         window = ctypes.c_void_p(libraries.kernel32.GetConsoleWindow())
         libraries.user32.GetClassNameW(window, name, len(name))
     return name.value
-
-
-def command_line(words: Iterable[str]) -> str:
-    """Join words into a command for this system's shell. cmd.exe does not take single quotes."""
-    return " ".join(map(_double_quoted, words)) if sys.platform == "win32" else shlex.join(words)
-
-
-def _double_quoted(word: str) -> str:
-    if re.fullmatch(r"[\w\\/:.=+-]+", word):
-        return word
-    # A backslash is special only in front of a quote, and that includes the closing one.
-    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'

@@ -15,7 +15,7 @@ from bcgtui_sdk.events import Start
 from bcgtui_sdk.options import format_options, parse_options
 
 _CHANNELS_KEY = "analysed"
-_HINDSIGHT_NOTE = "Analysed with hindsight: each result waits for later evidence. A live run may show less."
+_HINDSIGHT_NOTE = "Analysed with hindsight: each result also uses later signal. A live run may show less."
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def make_plan(
     if detector is None and was in registry().detectors.classes:
         detector = was
         if was != DEFAULT_DETECTOR:
-            notes.append(f"Analysed with {was}, as it was while recording. --detector chooses another.")
+            notes.append(f"Analysed with {was}, as during the recording. --detector chooses another.")
     kind = detector if isinstance(detector, type) else registry().detectors[detector or DEFAULT_DETECTOR]
     own = detector_settings(settings or {})
     if kind.name == was:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from bcgtui.config.spec import RunSpec
+from bcgtui.config.words import listed
 from bcgtui.saving import write_text
 from bcgtui_sdk import FileError, UsageError
 from bcgtui_sdk.errors import suggest
@@ -49,7 +50,7 @@ def load_profiles() -> dict[str, Any]:
     try:
         return tomllib.loads(_text())
     except tomllib.TOMLDecodeError as error:
-        raise FileError(f"{profiles_path()} is not valid TOML: {error}. Mend that line.") from error
+        raise FileError(f"{profiles_path()} is not valid TOML: {error}. Correct that line.") from error
 
 
 def with_profile(spec: RunSpec, typed: Container[str] = ()) -> RunSpec:
@@ -117,7 +118,7 @@ def _spec_of(name: str, table: Any) -> RunSpec:
         if key in ("notes", "alert") and isinstance(value, str):
             value = [value]
         elif kind is list and isinstance(value, str):
-            value = [each.strip() for each in value.split(",") if each.strip()]
+            value = listed(value)
         # To Python, true is a number too.
         is_wrong = not isinstance(value, kind) or isinstance(value, bool) != (kind is bool)
         if is_wrong or (key == "rate" and not 0 < value < math.inf):

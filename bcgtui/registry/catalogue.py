@@ -69,7 +69,9 @@ class Catalogue(Generic[T]):
 
     def add(self, plugin: Any, package: str) -> None:
         if not (isinstance(plugin, type) and issubclass(plugin, self.base)):
-            raise TypeError(f"{plugin!r} is no subclass of {self.base.__name__}. Return classes from hooks.")
+            raise TypeError(
+                f"{plugin!r} is not a subclass of {self.base.__name__}. Return classes from hooks."
+            )
         name = getattr(plugin, "name", None)
         if not isinstance(name, str) or not name:
             raise TypeError(f'{plugin.__name__} has no name. Add the line: name = "..."')
@@ -133,7 +135,7 @@ def _check_quantities(measure: type[Measure], others: list[type[Measure]]) -> No
         raise TypeError(f"The quantities of {measure.__name__} must be a tuple. Is a comma missing?")
     for each in measure.quantities:
         if not isinstance(each, Quantity):
-            raise TypeError(f"{each!r} is no Quantity.")
+            raise TypeError(f"{each!r} is not a Quantity.")
         if each.key in owners:
             raise TypeError(f"The key '{each.key}' is taken by {owners[each.key]}. Choose another.")
         owners[each.key] = f"the measure '{measure.name}'"

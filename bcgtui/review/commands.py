@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 
+from bcgtui.config.words import command_line
 from bcgtui.review.messages import Request
 from bcgtui.review.view import View
 
@@ -44,4 +42,4 @@ def _line(request: Request, command: str, *more: object) -> str:
     words += [word for plugin in request.plugins for word in ("--plugin", plugin)]
     # A file's name must not be taken for an option.
     texts = [f"./{each}" if isinstance(each, Path) and str(each)[0] == "-" else str(each) for each in words]
-    return subprocess.list2cmdline(texts) if sys.platform == "win32" else shlex.join(texts)
+    return command_line(texts)

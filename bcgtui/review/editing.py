@@ -35,7 +35,7 @@ class EditsFile:
                 return f"{name} is read-only"
         with contextlib.suppress(OSError):
             if not stat.S_ISREG(target.stat().st_mode):
-                return "it is no ordinary file"
+                return "it is not an ordinary file"
             if set(re.findall(r"[^\W\d_]+", target.read_text("utf-8", "replace").lower())) - _OWN_WORDS:
                 return "it has other text, which saving would lose"
         return ""

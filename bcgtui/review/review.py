@@ -160,7 +160,7 @@ class Review:
                 self._store(pickle.load(self._process.stdout))
         except OSError as error:
             text = f"Cannot keep a temporary copy of the samples: {error.strerror or error}. "
-            text += "Set TMPDIR to a folder with more room."
+            text += "Set TMPDIR to a folder with more free space."
         except (EOFError, pickle.UnpicklingError):
             text = "The analysis ended early. It may have run out of memory. Try: bcgtui analyze --hindsight"
         self._news.put(Failed(text))

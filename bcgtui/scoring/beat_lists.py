@@ -26,7 +26,7 @@ from bcgtui_sdk.events import Event, Start
 _LATEST_START_S = 3600  # A list that starts later counts from midnight, or from 1970.
 _UNIX_TIMES_S = (1e9, 5e9)
 _MOST_DAYS = 14
-_NOTE = "Made from a list of beats. It cannot tell who was in bed, movements or breathing."
+_NOTE = "Made from a list of beats. It says nothing about time in bed, movements or breathing."
 
 
 def analyze_beats(name: Path, rate_hz: float | None = None) -> Result:

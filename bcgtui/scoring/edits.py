@@ -71,7 +71,7 @@ def _lines(path: Path) -> dict[int, str]:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
         if path.stat().st_size > _MOST_BYTES or (len(head) > 4 and not head_text(head)):
-            raise FileError(f"{path} is no edits file. {_HINT}")
+            raise FileError(f"{path} is not an edits file. {_HINT}")
         text = "".join(Text(path).pieces())
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from error

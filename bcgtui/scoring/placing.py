@@ -42,9 +42,9 @@ def place(truth: Truth, analyses: Iterable[Result], offset_s: float | None = Non
         raise WeakMatchError(f"There are no beats to match with {truth.name}. {too_slow}")
     if truth.rates_bpm is None:
         raise WeakMatchError(
-            f"The intervals of {truth.name} match those of the recording nowhere clearly, so the offset "
-            "between their clocks is unknown. If both started together, give --offset 0; else --offset S, "
-            f"the recording's time at the reference's time 0. {' '.join(truth.notes)}".rstrip()
+            f"The intervals of {truth.name} do not clearly match the recording. So the offset between "
+            "their clocks is unknown. If both started together, give --offset 0. If not, give --offset S, "
+            f"where S is the recording's time at the reference's time 0. {' '.join(truth.notes)}".rstrip()
         )
     # Times of day cannot be the recording's, which begin at 0.
     assumed_s = -float(truth.times_s[0]) if truth.times_s[0] > duration_s else 0.0
@@ -99,9 +99,7 @@ def _shifted(truth: Truth, offset_s: float, clock: Clock, *notes: str) -> Truth:
 def _by_rates(truth: Truth, result: Result) -> Truth | None:
     assert truth.rates_bpm is not None
     offset_s = align_rates(result.vitals, RateCurve(truth.times_s, truth.rates_bpm))
-    note = (
-        "The offset comes from the rate's curve. It includes the lag of both, and is good to a few seconds."
-    )
+    note = "The offset comes from the rate's curve. It includes both delays, and may be a few seconds wrong."
     return None if offset_s is None else _shifted(truth, offset_s, "estimated", note)
 
 

@@ -1,4 +1,4 @@
-"""Several detectors held against one reference, best first, and the report of that."""
+"""Several detectors compared with one reference, best first, and the report of that."""
 
 from __future__ import annotations
 
@@ -59,7 +59,9 @@ def rank(
         if not (
             plan.detector.streams or name in named or (scorer.source.info.duration_s or 0) <= _SHORT_FILE_S
         ):
-            rows.append(Row(name, error=f"Skipped as very slow. Add it with --detector {ALL},{name}"))
+            rows.append(
+                Row(name, error=f"Skipped, because it is very slow. Add it with --detector {ALL},{name}")
+            )
             continue
         try:
             rows.append(scored_row(scorer, plan, truth, excluded, counting))
@@ -104,7 +106,7 @@ def report_of(
     if outside := sum(start_s > end_s or stop_s < 0 for start_s, stop_s in excluded):
         notes = [
             *notes,
-            f"{outside} excluded span(s) lie outside the recording. They count in s from its start.",
+            f"{outside} excluded span(s) lie outside the recording. Give seconds from its start.",
         ]
     return {
         "schema": SCHEMA,

@@ -1,4 +1,4 @@
-"""A reference's heart rate over 10 s windows, and shown rates held against it."""
+"""A reference's heart rate over 10 s windows, and shown rates compared with it."""
 
 from __future__ import annotations
 

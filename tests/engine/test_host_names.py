@@ -51,7 +51,7 @@ def test_a_recording_is_listed_and_stopped_after_the_host_name_changes(rename_ho
     try:
         rename_host("dhcp-17.example.org")
         assert [each["recording"] for each in bcgtui_json("runs")] == [str(tmp_path / "night.edf")]
-        assert "going on" in bcgtui(*start, expect=2).stderr
+        assert "already active" in bcgtui(*start, expect=2).stderr
         assert "night.edf" in bcgtui("stop", "bed3").stdout
         assert directory.running() == []
     finally:
@@ -94,7 +94,7 @@ def test_two_runs_of_one_name_can_both_be_reached(rename_host, listen):
 def test_a_stalled_run_keeps_its_name(rename_host, listen):
     listen(directory.folder().with_name("old") / "bed3.sock")
     for _ in range(5):
-        with pytest.raises(UsageError, match="going on"):
+        with pytest.raises(UsageError, match="already active"):
             directory.claim("bed3", "microbend")
 
 

@@ -45,7 +45,7 @@ def test_a_detached_run_is_listed_watched_from_two_terminals_and_stopped(tmp_pat
         second.wait_for("REC", "link ok")
         first.type("q")
         assert first.finish() == 0
-        assert "goes on" in first.read()
+        assert "still running" in first.read()
         assert f"Recorded    {tmp_path / 'night.edf'}" in bcgtui("stop", "bed3").stdout
         assert second.finish() == 0
     assert bcgtui_json("runs") == []
@@ -58,7 +58,7 @@ def test_attach_shows_history_and_with_several_runs_lets_one_choose():
     wait_until(lambda: statuses()[0].time_s > 30)
     assert "microbend-2" in bcgtui("attach", expect=2).stderr
     assert (
-        "going on"
+        "already active"
         in bcgtui("monitor", "microbend", "--emulate", "--detach", "--name", "microbend", expect=2).stderr
     )
     with Terminal("attach") as terminal:
@@ -91,7 +91,7 @@ def test_a_format_that_the_first_samples_refuse_fails_before_the_run_looks_start
 
 def test_whoever_looks_for_a_run_that_failed_is_shown_its_log():
     directory.log_path("bed3").write_text("Traceback")
-    with pytest.raises(UsageError, match=r"left a log: .*bed3\.log"):
+    with pytest.raises(UsageError, match=r"wrote a log: .*bed3\.log"):
         connect("bed3")
 
 

@@ -62,7 +62,7 @@ def test_a_reference_cannot_be_checked(tmp_path):
         "@hookimpl\ndef bcgtui_references(): return [type('Strap', (Reference,), members)]\n"
     )
     done = bcgtui("plugins", "check", "strap", "--plugin", tmp_path / "strap.py", expect=2)
-    assert "no rules for the reference 'strap'" in done.stderr
+    assert "no checks for the reference 'strap'" in done.stderr
 
 
 @pytest.mark.parametrize(

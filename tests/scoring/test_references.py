@@ -126,13 +126,13 @@ def test_annotations_give_beats_and_no_other_marks(recording, tmp_path):
     path = tmp_path / "seat.qrs"
     assert reference_beats_s(str(path), recording, None, 0) == [1, 2, 2.8]
     path.write_bytes(path.read_bytes()[:-3])
-    with pytest.raises(FileError, match="cut short"):
+    with pytest.raises(FileError, match="incomplete"):
         reference_beats_s(str(path), recording, None, 0)
 
 
 @pytest.mark.parametrize(
     ("ref", "cause"),
-    [("nothing", "no file, and no channel"), ("recorded", "no reference beats"), ("", "no ECG")],
+    [("nothing", "not a file, and not a channel"), ("recorded", "no reference beats"), ("", "no ECG")],
 )
 def test_a_reference_that_is_not_there_is_named(recording, ref, cause):
     with pytest.raises((FileError, UsageError), match=cause):

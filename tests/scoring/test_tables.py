@@ -58,7 +58,7 @@ def test_a_table_is_known_by_its_headings_or_else_its_values(tmp_path, text, kin
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("sample\n77\n370\n662\n946\n", "no beat times in seconds"),
+        ("sample\n77\n370\n662\n946\n", "not beat times in seconds"),
         ("77\n370\n662\n946\n", "milliseconds or sample numbers"),
         ("time_s\n0\n1\n3\n4\n", "whole seconds"),
         ("beat\n1\n2\n3\n", "holds no beats"),
@@ -68,7 +68,7 @@ def test_a_table_is_known_by_its_headings_or_else_its_values(tmp_path, text, kin
         ("\0\1\2\3" * 9, "not a table of numbers"),
         ("bpm\n60\n62\n61\n", "not when they were taken"),
         ("[Params]\nInterval=5\n[HRData]\n70\n", "no R-R"),
-        ("rr_ms\n8\n9\n7\n", "no heartbeat"),
+        ("rr_ms\n8\n9\n7\n", "not an interval"),
         ("time,bpm\n0,60\n1000,61\n2000,60\n", "time_ms"),
         ("time_s\n", "holds no beats"),
         ("time_s,bpm\n0,\n1,\n2,\n", "holds no beats"),
@@ -166,4 +166,4 @@ def test_an_interval_that_a_logger_repeats_is_not_added_up_again(tmp_path):
 def test_times_beside_intervals_reveal_that_some_were_lost(tmp_path):
     rows = (f"{n + 30 * (n > 5)},{rr_ms}\n" for n, rr_ms in enumerate(RR_MS))
     (path := tmp_path / "strap.csv").write_text("time_s,rr\n" + "".join(rows))
-    assert "lack 31 s" in read_reference_table(path).notes[0]
+    assert "31 s shorter" in read_reference_table(path).notes[0]

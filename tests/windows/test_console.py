@@ -7,11 +7,13 @@ from types import SimpleNamespace
 import pytest
 
 from bcgtui.cli import streams, windows
+from bcgtui.config import words
 
 
 @pytest.fixture
 def on_windows(monkeypatch):
-    monkeypatch.setattr(windows, "sys", SimpleNamespace(platform="win32"))
+    for module in (windows, words):
+        monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(sys, "__stdout__", SimpleNamespace(encoding="utf-8"))
     for name in ("LC_ALL", "LC_CTYPE", "LANG", "TERM", "TERM_PROGRAM", "WT_SESSION", "BCGTUI_UNICODE"):
         monkeypatch.delenv(name, raising=False)
@@ -51,4 +53,4 @@ def test_the_old_console_gets_ascii(on_windows, monkeypatch, window, variable, h
     ],
 )
 def test_a_printed_command_is_quoted_for_cmd(on_windows, word, written):
-    assert windows.command_line(["bcgtui", word]) == f"bcgtui {written}"
+    assert words.command_line(["bcgtui", word]) == f"bcgtui {written}"

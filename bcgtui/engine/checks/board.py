@@ -7,10 +7,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bcgtui.config.spec import RunSpec
+from bcgtui.config.words import listed
 from bcgtui.engine.checks import survey
 from bcgtui.engine.checks.baud_search import USUAL_BAUDS, SearchedPort, search_baud
 from bcgtui.engine.checks.field import CheckResult, FieldChecker, LinkVerdict
-from bcgtui.engine.checks.setup import Setup, can_be_typed, listed, set_up
+from bcgtui.engine.checks.setup import Setup, can_be_typed, set_up
 from bcgtui.engine.checks.survey import Heard
 from bcgtui.engine.sources.sensor_feed import make_sensor
 from bcgtui.registry import registry
@@ -93,7 +94,7 @@ class BoardCheck:
             survey.open_link(transport, lambda: self._is_stopped)
             heard = self._hear(sensor, transport, given_hz, tell)
             if self._is_stopped:
-                raise DeviceError("The check was stopped before it could judge. Run it again.")
+                raise DeviceError("The check was stopped before it had a result. Run it again.")
             if not heard.row_count:
                 raise DeviceError(f"No sample came. {self._explain(transport, heard)}")
         rate_hz = given_hz if isinstance(transport, StdinTransport) else heard.rate_hz

@@ -50,7 +50,7 @@ def _examine(topic: str, look: Callable[[], Diagnosis | list[Diagnosis]]) -> lis
 
 
 def _ports() -> list[Diagnosis]:
-    none = Diagnosis("ports", "absent", "None found. Plug the device in; some USB cables only charge.")
+    none = Diagnosis("ports", "absent", "None found. Plug the device in. Some USB cables only charge.")
     return list(map(_port, list_ports())) or [none]
 
 
@@ -62,7 +62,7 @@ def _port(port: Port) -> Diagnosis:
         group = Path(port.device).group()
     except (OSError, KeyError, NotImplementedError):
         group = "dialout"
-    advice = f"You may not open it. Run `sudo usermod -aG {group} $USER`, and log in again."
+    advice = f"You have no permission to open it. Run `sudo usermod -aG {group} $USER`, and log in again."
     # Every PC has built-in ports that nobody uses.
     return Diagnosis("ports", "problem" if port.usb_identity else "absent", f"{described}: {advice}")
 
@@ -102,6 +102,6 @@ def _plugins() -> list[Diagnosis]:
 def _runs() -> Diagnosis:
     try:
         directory.require_support()
-        return Diagnosis("runs", "ok", f"{len(directory.running())} going on, in {directory.folder()}")
+        return Diagnosis("runs", "ok", f"{len(directory.running())} active, in {directory.folder()}")
     except BcgtuiError as error:
         return Diagnosis("runs", "problem" if directory.is_supported() else "absent", str(error))

@@ -35,7 +35,7 @@ _WRONG_RATE_ERROR = 0.01
 # Past this, the analysis looks for a heartbeat at the wrong speed, and more listening would not help.
 _HOPELESS_RATE_ERROR = 0.2
 _NOBODY = "Nobody is on it, so it cannot be judged yet. Sit or lie on it, and check again."
-_NOT_A_SIGNAL = "If this column is no signal, add --set slow=NAME."
+_NOT_A_SIGNAL = "If this column is not a signal, add --set slow=NAME."
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class FieldChecker:
         is_nobody = self._check.is_nobody_there and not is_blind
         if is_blind or is_nobody:
             # No channel can show a heartbeat then, so moving the sensor would not help.
-            advice = _NOBODY if is_nobody else "Mend the link first."
+            advice = _NOBODY if is_nobody else "Fix the link first."
             channels = [
                 replace(each, advice=advice) if each.verdict in ("weak", "noisy") else each
                 for each in channels
@@ -229,11 +229,11 @@ class FieldChecker:
         )
         limit = self._feed.rate_limit(arriving_hz, rate_hz)
         if self._loss:
-            verdict, advice = "dropped", f"It went down. {self._loss.message}"
+            verdict, advice = "dropped", f"The link was lost. {self._loss.message}"
         elif pipeline.selection.too_slow or (status.get("rate_error") and measured_hz < SLOWEST_RATE_HZ):
             verdict, advice = (
                 "too slow",
-                f"Beats need 20 samples a second or more. {limit or 'Speed the device up.'}",
+                f"Beats need 20 samples a second or more. {limit or 'Make the device send faster.'}",
             )
         elif self._rate_error() > _WRONG_RATE_ERROR:
             verdict = "wrong rate"
@@ -245,5 +245,5 @@ class FieldChecker:
         elif limit:
             advice = limit
         elif rate_hz < _ADVISED_RATE_HZ:
-            advice = "This rate works. With 40 samples a second or more, beats are timed better."
+            advice = "This rate works. With 40 samples a second or more, beat times are more exact."
         return LinkVerdict(verdict, advice, rate_hz, measured_hz, summary.lost_samples, corrupt)

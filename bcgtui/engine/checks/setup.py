@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from bcgtui.config.spec import RunSpec
+from bcgtui.config.words import listed
 from bcgtui.engine.checks.columns import Finding, Series, as_clock, recognise
 from bcgtui.engine.checks.field import OtherColumn
 from bcgtui.engine.checks.survey import STAMPS, Heard
@@ -24,10 +25,6 @@ class Setup:
     analysed: tuple[str, ...] = ()
     """The user's `--channels`, with numbers that still mean the same columns."""
     columns: list[OtherColumn] = field(default_factory=list)
-
-
-def listed(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
 
 
 def can_be_typed(label: str) -> bool:
@@ -108,7 +105,7 @@ def _described(clock: Finding, has_own_times: bool) -> OtherColumn:
     if clock.kind == "counter":
         return OtherColumn(clock.series.name, "counter", "it shows lost lines")
     advice = "The samples are not evenly spaced. With own_times=true, each is put at its own time."
-    jitter = f", its steps jitter by {clock.jitter_ms:g} ms" * bool(clock.jitter_ms)
+    jitter = f", its steps vary by {clock.jitter_ms:g} ms" * bool(clock.jitter_ms)
     return OtherColumn(
         clock.series.name, "time", _UNIT_NAMES[clock.time_unit] + jitter, advice * has_own_times
     )

@@ -16,7 +16,7 @@ def keep_awake(until: threading.Event, notify: Callable[[str, Level], None]) -> 
 
 
 def _hold(until: threading.Event, notify: Callable[[str, Level], None]) -> None:
-    reason = "it has no desktop that could be asked" if sys.platform == "linux" else "the system refused"
+    reason = "no desktop session was found" if sys.platform == "linux" else "the system refused"
     try:
         from wakepy import keep
 

@@ -62,7 +62,7 @@ class Controls:
                 if command.number < 0 and (run.recording.is_on or run.spec.publish):
                     raise UsageError("Cannot go back while recording or publishing.")
                 if command.number < 0 and run.spec.on_alert:
-                    raise UsageError("Cannot go back with --on-alert, which would be called again.")
+                    raise UsageError("Cannot go back with --on-alert. Its command would run again.")
                 feed.seek(command.number)
 
     def _switch_detector(self, name: str, analysis: Analysis) -> None:
@@ -86,6 +86,5 @@ class Controls:
         names = ",".join(analysis.start_event.analysed[each] for each in sorted(left_out))
         self._run.take(Setting(round(self._run.time_s, 4), "left_out", names))
         analysis.tasks.put(LeaveOut(left_out))
-        self._run.notify(
-            f"{analysis.start_event.analysed[column]} is {'left out' if column in left_out else 'back in'}."
-        )
+        now = "left out" if column in left_out else "used again"
+        self._run.notify(f"{analysis.start_event.analysed[column]} is {now}.")

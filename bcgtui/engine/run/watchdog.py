@@ -39,11 +39,12 @@ class Watchdog(Guard):
                 return future.result()
             self._hung[key] = future
         raise PluginError(
-            f"The {kind} '{name}' gave no answer for {HUNG_S} s. The run goes on without it. Tell its author."
+            f"The {kind} '{name}' gave no answer for {HUNG_S} s. "
+            "The run continues without it. Tell its author."
         )
 
     def is_hung(self, kind: str, name: str) -> bool:
-        """Say whether a plugin is set aside now. Any thread may ask."""
+        """Say whether a plugin is left out now. Any thread may ask."""
         return (kind, name) in self._hung
 
     def has_returned(self, kind: str, name: str) -> bool:

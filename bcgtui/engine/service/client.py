@@ -80,7 +80,7 @@ def connect(name: str) -> SocketClient:
         names, log = directory.running(), directory.log_path(name)
         hint = suggest(name, names) if names else "Nothing is running."
         if log.exists() and log.stat().st_size:
-            hint = f"The last one of that name left a log: {log}"
+            hint = f"The last run with that name wrote a log: {log}"
         raise UsageError(f"There is no run '{name}'. {hint}") from None
     return SocketClient(connection)
 

@@ -24,8 +24,8 @@ _LONGEST_SOCKET_PATH = 100
 _NAME = re.compile(rf"[A-Za-z0-9_][A-Za-z0-9_.-]{{0,{_LONGEST_NAME - 1}}}")
 _TMP = Path("/tmp")
 _UNSUPPORTED = (
-    "Background runs need Unix sockets, which this system lacks. Keep `bcgtui monitor` open in a "
-    "window of its own instead."
+    "Background runs need Unix sockets, and this system has none. "
+    "Keep `bcgtui monitor` open in its own window instead."
 )
 
 
@@ -59,7 +59,7 @@ def folder() -> Path:
     try:
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not _is_own_folder(path):
-            raise PermissionError(0, "it is not a folder of yours")
+            raise PermissionError(0, "it is not your own folder")
         path.chmod(0o700)
     except OSError as error:
         raise BcgtuiError(
@@ -166,7 +166,9 @@ def claim(wanted: str | None, source: str) -> Claim:
         if name not in taken and (held := _try_claim(_new_socket_path(name))):
             held.path.unlink(missing_ok=True)
             return held
-    raise UsageError(f"A run called '{wanted}' is going on. Choose another --name, or: bcgtui stop {wanted}")
+    raise UsageError(
+        f"A run called '{wanted}' is already active. Choose another --name, or: bcgtui stop {wanted}"
+    )
 
 
 def running() -> list[str]:

@@ -31,7 +31,9 @@ def read_annotations(path: Path, rate_hz: float | None) -> Truth:
     """`rate_hz` serves where neither the file nor a header beside it states one."""
     wfdb = import_extra("wfdb", "formats", "Reading WFDB annotations")
     if not path.read_bytes().endswith(_END_MARK):
-        raise FileError(f"{path} is cut short, or holds no WFDB annotations. Check that it was copied whole.")
+        raise FileError(
+            f"{path} is incomplete, or holds no WFDB annotations. Check that it was copied whole."
+        )
     try:
         found = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
     except Exception as error:  # the library lets any error out of a damaged file

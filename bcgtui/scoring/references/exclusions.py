@@ -28,7 +28,7 @@ def read_spans(path: Path) -> list[Span]:
     )
     if start is None or (end or length) is None:
         if len(numbers) != 2:
-            raise FileError(f"{path} is no list of spans. {_HINT}")
+            raise FileError(f"{path} is not a list of spans. {_HINT}")
         start, end = numbers
     last = end or length
     assert last is not None

@@ -46,7 +46,7 @@ def load_reference(ref: str | None, source: OpenFile, rate_hz: float | None = No
         if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
             channels = list_names([each.name for each in source.info.channels])
             raise FileError(
-                f"The reference '{ref}' is no file, and no channel of {source.path.name} ({channels}). "
+                f"The reference '{ref}' is not a file, and not a channel of {source.path.name} ({channels}). "
                 "Give a channel, a file or FILE:CHANNEL."
             )
         truth = read_reference_file(path, name, rate_hz)

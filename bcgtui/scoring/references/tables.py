@@ -134,7 +134,7 @@ def _from_times(path: Path, column: ListColumn) -> Truth:
     unit_s = _unit_s(usual)
     if unit_s is None or column.counts_samples() or (unit_s != 1 and column.unit_s()):
         raise FileError(
-            f"The values in {path} are about {usual:g} apart, so they are no beat times in seconds. {_HINT}"
+            f"The values in {path} are about {usual:g} apart, so they are not beat times in seconds. {_HINT}"
         )
     # A paced heart may beat once a second, but then it skips none.
     is_whole = np.abs(np.diff(times) - np.rint(np.diff(times))).max() < _EXACT_S
@@ -143,12 +143,12 @@ def _from_times(path: Path, column: ListColumn) -> Truth:
     if unit_s != 1 and not column.is_time():
         raise FileError(
             f"The values in {path} could be milliseconds or sample numbers. "
-            "Head them time_ms, or give the times in seconds."
+            "Name their column time_ms, or give the times in seconds."
         )
     notes = [] if unit_s == 1 else [f"The times in {path.name} were taken as milliseconds."]
     if len(times) >= _FEWEST_IN_A_ROW and _is_even(column):
         notes.append(
-            f"The times in {path.name} are evenly spaced. Unless the heart is paced, they are no beats."
+            f"The times in {path.name} are evenly spaced. Unless the heart is paced, they are not beats."
         )
     notes += _skipped(path.name, column, len(times))
     # Where a row could not be read, a beat that the detector finds is not false, but unchecked.
@@ -162,7 +162,7 @@ def _from_intervals(path: Path, columns: list[ListColumn], times: ListColumn | N
     column = columns[0]
     if (unit_s := _unit_s(column.usual())) is None:
         raise FileError(
-            f"The values in {path} are about {column.usual():g}, which is no heartbeat in s or ms. {_HINT}"
+            f"The values in {path} are about {column.usual():g}, which is not an interval in s or ms. {_HINT}"
         )
     intervals_s = column.values * unit_s
     if times is not None and not times.is_row_number():
@@ -188,7 +188,9 @@ def _from_intervals(path: Path, columns: list[ListColumn], times: ListColumn | N
             f"In {path.name}, {_repeats(listed[listed > 0])}. If a logger repeated them, list each one once.",
         )
     if times and times.unit_s() and (short_s := np.ptp(_known_seconds(times)) - intervals_s.sum()) > _LATE_S:
-        notes += (f"The intervals of {path.name} lack {short_s:.0f} s of its time: some were lost.",)
+        notes += (
+            f"The intervals of {path.name} are {short_s:.0f} s shorter than its times. Some were lost.",
+        )
     return Truth(path.name, "intervals", np.append(0, np.cumsum(intervals_s)), notes=notes)
 
 
@@ -217,7 +219,7 @@ def rate_readings(name: str, times_s: Floats, rates_bpm: Floats) -> Truth:
     if len(times_s) > 1 and (step_s := np.median(np.diff(times_s))) > _LONGEST_RATE_STEP_S:
         raise FileError(
             f"The rates in {name} are {step_s:g} s apart, and the limit is {_LONGEST_RATE_STEP_S} s. "
-            "If its times are milliseconds, head their column time_ms."
+            "If its times are milliseconds, name their column time_ms."
         )
     return Truth(name, "rates", times_s, rates_bpm[usable][first], notes=_skipped(name, column, len(first)))
 

@@ -25,7 +25,7 @@ class Question(Dialog[None]):
         self._use = use
         self._question = Label(printable(question), markup=False)
         self._box = VerticalGroup(self._question, Input(answer, compact=True), classes="box")
-        self._box.border_title, self._box.border_subtitle = title, "Enter agrees, Esc cancels"
+        self._box.border_title, self._box.border_subtitle = title, "Enter confirms, Esc cancels"
 
     def compose(self) -> ComposeResult:
         yield self._box

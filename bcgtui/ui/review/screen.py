@@ -50,7 +50,7 @@ class ReviewScreen(KeyScreen):
         Binding("n", "jump('disagreement', 1)", "next", tooltip="the next disagreement (N: the one before)"),
         _NoFooter("N", "jump('disagreement', -1)"),
         Binding("x", "exclude", "exclude", tooltip="exclude the selected span, or start to select one"),
-        Binding("u", "undo(False)", "undo", tooltip="undo (U: do it again)"),
+        Binding("u", "undo(False)", "undo", tooltip="undo (U: redo)"),
         _NoFooter("U", "undo(True)"),
         Binding("plus", "zoom(-1)", "zoom", key_display="+ -", tooltip="zoom in time, from 1 s to all"),
         _NoFooter("equals_sign", "zoom(-1)"),
@@ -98,7 +98,7 @@ class ReviewScreen(KeyScreen):
         ("·", "in the reference's row: the reference is doubtful, and not scored"),
         ("e ◆", "an episode, a marker"),
         ("│ :", "the cursor, the ends of the selected span"),
-        ("↕", "what the height of a trace stands for"),
+        ("↕", "the range of values in the height of a trace"),
         ("errors", "the strip's bars count the errors in each column"),
         ("Se", "sensitivity: the reference's beats that were found"),
         ("+P", "positive predictivity: the found beats that are true"),
@@ -118,7 +118,7 @@ class ReviewScreen(KeyScreen):
 
     def on_mount(self) -> None:
         if obstacle := self.review.file.obstacle():
-            self._warn(f"Edits will need another file than {self.review.file.path.name}: {obstacle}.")
+            self._warn(f"Edits cannot be saved in {self.review.file.path.name}: {obstacle}.")
 
     def on_resize(self) -> None:
         self.refresh_bindings()
@@ -150,7 +150,7 @@ class ReviewScreen(KeyScreen):
             ("1. Find", "w goes to the worst disagreement, and selects it."),
             ("2. Exclude", "x excludes it. Each edit is saved at once."),
             ("3. Look", "1 shows the minute around it."),
-            ("4. Go on", "q quits, and prints the commands below, for the edits and the view at that time."),
+            ("4. Finish", "q quits. It prints the commands below, for your last edits and view."),
         ]
         commands = [
             ("", text) for purpose, command in review.commands() for text in (f"{purpose}:", f"  {command}")
@@ -200,7 +200,7 @@ class ReviewScreen(KeyScreen):
         all_s = np.concatenate([found.kept_s, found.doubtful_s, found.agreement.missed_s])
         if len(ahead_s := all_s[direction * (all_s - self.view.cursor_s) > 0]):
             self.view.move_to(float(ahead_s.min() if direction > 0 else ahead_s.max()))
-        self._say("" if len(ahead_s) else "There is no beat that way.")
+        self._say("" if len(ahead_s) else "There is no beat in that direction.")
 
     def action_jump(self, kind: str, direction: int) -> None:
         if (places := self._places(kind, partial(self.action_jump, kind, direction))) is None:
@@ -324,7 +324,7 @@ class ReviewScreen(KeyScreen):
     def action_undo(self, redo: bool) -> None:
         def undo() -> None:
             if (change := self.review.file.undo(redo)) is None:
-                self._say("Nothing to do again." if redo else "Nothing to undo. r removes an older edit.")
+                self._say("Nothing to redo." if redo else "Nothing to undo. r removes an older edit.")
             else:
                 self.view.move_to(change[0].time_s)
                 self._say_saved(*change)
@@ -343,7 +343,7 @@ class ReviewScreen(KeyScreen):
 
         file = self.review.file
         if obstacle := file.obstacle():
-            question = f"Cannot write {file.path}: {obstacle}. Save them in this file, or type another:"
+            question = f"Cannot write {file.path}: {obstacle}. Save the edits in this file, or type another:"
             self.app.push_screen(Question("Where to keep the edits", question, change_in, file.path.name))
         else:
             self._try_to_save(change)
@@ -356,4 +356,6 @@ class ReviewScreen(KeyScreen):
             self.app.push_screen(Problem("Not saved", str(error)))
 
     def _say_saved(self, edit: Edit, is_wanted: bool) -> None:
-        self._say(f"Saved: {describe(edit)}. u undoes it." if is_wanted else f"Taken back: {describe(edit)}.")
+        self._say(
+            f"Saved: {describe(edit)}. u undoes it." if is_wanted else f"Edit removed: {describe(edit)}."
+        )

@@ -75,15 +75,15 @@ class HealthJudge:
             "disk-low",
             self._low,
             None if problem else health.is_recording and self._is_low(health),
-            f"The disk has only {(health.free_bytes or 0) / 1e6:,.0f} MB free. Make room for the recording.",
-            ended or "The disk has room again.",
+            f"The disk has only {(health.free_bytes or 0) / 1e6:,.0f} MB free. Make space for the recording.",
+            ended or "The disk has enough space again.",
         )
         yield (
             "disk-slow",
             self._slow,
             None if problem else health.is_recording and health.is_disk_slow,
-            "The disk does not keep up. Samples wait in memory.",
-            ended or "The disk keeps up again.",
+            "The disk is too slow. Samples wait in memory.",
+            ended or "The disk is fast enough again.",
         )
         yield "analysis-stalled", self._stalled, bool(health.stall), health.stall, "The analysis works again."
 

@@ -81,7 +81,7 @@ def _parse(text: str, quantities: Mapping[str, Quantity], episodes: Mapping[str,
             f"The keys are: {', '.join(sorted(keys))}."
         )
     if key not in keys:
-        why = "is known only when the run ends" if key in quantities else "is no key"
+        why = "is known only when the run ends" if key in quantities else "is not a key"
         raise refusal(f"'{key}' {why}. {suggest(key, keys)} These need no number: {', '.join(kinds)}.")
     sign, number = comparison
     try:
