@@ -105,6 +105,6 @@ def test_a_study_prints_no_thin_mean_and_its_table_keeps_it_with_the_shares_last
 
 def test_a_run_that_ends_before_its_first_sample_has_a_summary_with_no_means():
     run = Run(RunSpec(source="serial", emulate=True), "test")
-    text = "\n".join(summary_lines(run._summary()))
+    text = "\n".join(summary_lines(run._reporter.finish()))
     assert "0 samples" in text
     assert "of the" not in text

@@ -116,7 +116,7 @@ def test_a_damaged_counter_in_a_pipe_makes_no_gap_of_years(pipe_in):
 
 
 def test_a_fast_pipe_is_held_back_and_never_skipped(pipe_in, monkeypatch, tmp_path):
-    monkeypatch.setattr(run_module, "_MOST_BEHIND", 0)
+    monkeypatch.setattr("bcgtui.engine.run.forwarding._MOST_BEHIND", 0)
     monkeypatch.setattr("bcgtui.engine.run.recording.keep_awake", lambda *_: None)
     sent = np.random.default_rng(0).integers(1000, 2000, 50 * 600)
     pipe_in(text(sent))

@@ -45,11 +45,11 @@ class Controls:
                 time_s = command.number if 0 < command.number < run.time_s else run.time_s
                 # A screen that lags may name a time before the recording, which would leave the marker out.
                 first_s = run.recording.origin_s if run.recording.is_on else 0.0
-                run.take(Marker(max(round(time_s, 4), first_s), command.text[:LONGEST_MARKER]))
+                run.forwarder.take(Marker(max(round(time_s, 4), first_s), command.text[:LONGEST_MARKER]))
                 if not run.recording.is_on:
                     run.notify("This marker is not saved, because nothing is being recorded.", "warning")
             case "record":
-                run.recording.toggle(self.plan.noted_in(analysis.info), run.timeline)
+                run.recording.toggle(self.plan.noted_in(analysis.info), run.forwarder.timeline)
             case "detector" if command.text in self.detectors:
                 self._switch_detector(command.text, analysis)
             case "channel" if 0 <= command.number < len(analysis.start_event.analysed):
@@ -74,7 +74,7 @@ class Controls:
         )
         plan.pipeline(analysis.info)  # one that cannot start must not replace one that works
         self.plan = plan
-        self._run.take(Setting(round(self._run.time_s, 4), "detector", name))
+        self._run.forwarder.take(Setting(round(self._run.time_s, 4), "detector", name))
         analysis.tasks.put(plan)
         self._run.notify(f"Detector: {name}")
 
@@ -84,7 +84,7 @@ class Controls:
             raise UsageError("The last channel cannot be left out.")
         self.left_out = left_out
         names = ",".join(analysis.start_event.analysed[each] for each in sorted(left_out))
-        self._run.take(Setting(round(self._run.time_s, 4), "left_out", names))
+        self._run.forwarder.take(Setting(round(self._run.time_s, 4), "left_out", names))
         analysis.tasks.put(LeaveOut(left_out))
         now = "left out" if column in left_out else "used again"
         self._run.notify(f"{analysis.start_event.analysed[column]} is {now}.")
