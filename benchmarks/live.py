@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import socket
 import subprocess
 import sys
@@ -13,13 +12,13 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import psutil
 
 from bcgtui_irarray import IrArray
 from bcgtui_sdk import Body
 from bcgtui_sdk.wire import FrameEncoder, JsonEncoder
 from benchmarks.measuring import BCGTUI, Row, best_s, cpu_s, emulated, on_terminal, run
+from benchmarks.signals import simulate
 from benchmarks.soak import free_udp_port
 
 WARM_UP_S = 20
@@ -65,7 +64,7 @@ def udp_rows(folder: Path) -> Iterator[Row]:
 def _udp_board(format: str, rows_a_datagram: int) -> Iterator[list[str]]:
     """Send from this process, whose work is not counted. Give the monitor's command."""
     sensor, stopping = IrArray(channels=8, rate_hz=400), threading.Event()
-    samples = np.concatenate(list(itertools.islice(sensor.simulate(Body()), 2 * (WARM_UP_S + MEASURED_S))))
+    samples = simulate(sensor, Body(), 2 * (WARM_UP_S + MEASURED_S))
     encode = (
         JsonEncoder(list("abcdefgh"), "n") if format == "json" else FrameEncoder("int16", rows_a_datagram)
     )

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import termios
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,18 +53,25 @@ def best_s(work: Callable[[], object], repeats: int = 3) -> float:
 def run(*command: object) -> float:
     """Run a command to its end, and return the sum of the peak memories of its processes, in MB."""
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    peaks_mb: dict[str, float] = {}
-    # The kernel's own figure for a child starts from this process's, which holds the peers' data.
+    peaks_mb: dict[int, float] = {}
     while process.poll() is None:
-        with contextlib.suppress(OSError, IndexError):
-            own = str(process.pid)
-            for each in (own, *Path(f"/proc/{own}/task/{own}/children").read_text().split()):
-                status = Path(f"/proc/{each}/status").read_text()
-                peaks_mb[each] = int(status.split("VmHWM:")[1].split()[0]) / 1000
+        with contextlib.suppress(OSError):
+            children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+            peaks_mb |= peak_memories_mb([process.pid, *map(int, children)])
         time.sleep(0.01)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
     return sum(peaks_mb.values())
+
+
+def peak_memories_mb(pids: Iterable[int]) -> dict[int, float]:
+    """Read the peak memory of each process that still runs."""
+    # The kernel's figure for a child that has ended starts from this process's, which holds the peers' data.
+    peaks_mb = {}
+    for pid in pids:
+        with contextlib.suppress(OSError, IndexError):
+            peaks_mb[pid] = int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1000
+    return peaks_mb
 
 
 def cpu_s(process: psutil.Process) -> float:
@@ -88,14 +95,16 @@ def emulated(*arguments: str) -> Iterator[list[str]]:
 @contextlib.contextmanager
 def on_terminal(
     command: list[str], columns: int, lines: int
-) -> Iterator[tuple[psutil.Popen, Callable[[], bytes]]]:
-    """The command on a pty, and a function that reads what it has drawn."""
+) -> Iterator[tuple[psutil.Popen, Callable[..., bytes]]]:
+    """The command on a pty, and a function that types any keys and reads what it has drawn."""
     master, slave = os.openpty()
     termios.tcsetwinsize(slave, (lines, columns))
     environment = {**os.environ, "TERM": "xterm-256color", "LANG": "C.UTF-8"}
     process = psutil.Popen(command, stdin=slave, stdout=slave, stderr=slave, env=environment)
 
-    def read() -> bytes:
+    def read(keys: bytes = b"") -> bytes:
+        if keys:
+            os.write(master, keys)
         return os.read(master, 1 << 16) if select.select([master], [], [], 0.02)[0] else b""
 
     try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -10,14 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bcgtui.files.recording.recorder import Recorder
 from bcgtui.registry import registry
-from bcgtui_sdk import Block, Body, Channel, Floats, Setup, SourceInfo
-from bcgtui_sdk.simulation import plain_device
+from bcgtui_sdk import Floats, Setup
 from benchmarks.accuracy import SHARED
 from benchmarks.measuring import BCGTUI, Row, best_s, run
+from benchmarks.signals import HOUR_S, plain_signal, record
 
-HOUR_S = 3600
 REAL_BEDS = [SHARED / "recordings" / name for name in ("bed-quiet/s31-a.csv", "bed-restless/s31-c.csv")]
 PUBLISHED = ("cubic-threshold", "modwt", "bandpass-peaks", "envelope")
 
@@ -25,32 +22,11 @@ PUBLISHED = ("cubic-threshold", "modwt", "bandpass-peaks", "envelope")
 def rows(folder: Path) -> Iterator[Row]:
     warnings.simplefilter("ignore")
     yield from _beside_neurokit(folder / "night.edf")
-    hour = _record(folder / "hour.edf", 1, 50, HOUR_S)[:, 0]
+    hour = plain_signal(1, 50, HOUR_S)[:, 0]
     yield from _beside_heartpy(hour)
     yield _modwt_beside_ceemdan(hour[: 50 * 30])
     yield from _scaling(folder)
     yield _memory_of_a_day(folder / "day.edf")
-
-
-def _channels(count: int, rate_hz: int) -> tuple[Channel, ...]:
-    return tuple(Channel(f"c{at}", rate_hz, digital_range=(-32768, 32767)) for at in range(count))
-
-
-def _simulate(channels: tuple[Channel, ...], duration_s: int, scenario: str = "rest") -> Floats:
-    return np.concatenate(list(itertools.islice(plain_device(Body(scenario, 1), channels), duration_s)))
-
-
-def _write(path: Path, channels: tuple[Channel, ...], samples: Floats, repeats: int = 1) -> None:
-    recorder = Recorder(str(path), SourceInfo(name=path.name, channels=channels))
-    for piece in np.array_split(samples, len(samples) // 2000) * repeats:
-        recorder.write(Block(piece))
-    recorder.close()
-
-
-def _record(path: Path, channel_count: int, rate_hz: int, duration_s: int) -> Floats:
-    channels = _channels(channel_count, rate_hz)
-    _write(path, channels, samples := _simulate(channels, duration_s))
-    return samples
 
 
 def _analyze(path: Path, *flags: str) -> float:
@@ -60,7 +36,7 @@ def _analyze(path: Path, *flags: str) -> float:
 def _night() -> tuple[str, Floats]:
     """Give eight hours at 50 Hz: the real quiet and restless beds in turn, where they are at hand."""
     if not all(path.exists() for path in REAL_BEDS):
-        return "simulated", _simulate(_channels(1, 50), 8 * HOUR_S, "night")[:, 0]
+        return "simulated", plain_signal(1, 50, 8 * HOUR_S, "night")[:, 0]
     beds = np.concatenate([np.loadtxt(path, delimiter=",", skiprows=1)[:, 1] for path in REAL_BEDS])
     return "real beds", np.resize(np.rint(beds).clip(-32768, 32767), 8 * HOUR_S * 50)
 
@@ -69,7 +45,7 @@ def _beside_neurokit(path: Path) -> Iterator[Row]:
     import neurokit2
 
     kind, samples = _night()
-    _write(path, _channels(1, 50), samples[:, None])
+    record(path, 50, samples[:, None])
     theirs_s = best_s(lambda: neurokit2.ppg_process(samples, 50), 2)
     for flags, limit in ((["--hindsight"], 0.333), ([], 1)):
         ours_s = best_s(partial(_analyze, path, *flags), 2)
@@ -78,8 +54,7 @@ def _beside_neurokit(path: Path) -> Iterator[Row]:
 
 
 def _memory_of_a_day(path: Path) -> Row:
-    channels = _channels(8, 200)
-    _write(path, channels, _simulate(channels, HOUR_S), repeats=24)
+    record(path, 200, plain_signal(8, 200, HOUR_S), repeats=24)
     measured, peak_mb = "peak memory of all its processes", _analyze(path, "--hindsight")
     return Row("`analyze --hindsight`, 24 h of 8 channels at 200 Hz", measured, peak_mb, 500, " MB")
 
@@ -123,7 +98,7 @@ def _scaling(folder: Path) -> Iterator[Row]:
         "wide": (8, 400, HOUR_S),
         "long": (1, 50, 10 * HOUR_S),
     }.items():
-        _record(path := folder / f"{name}.edf", *shape)
+        record(path := folder / f"{name}.edf", shape[1], plain_signal(*shape))
         times_s[name] = best_s(lambda path=path, name=name: peaks_mb.update({name: _analyze(path)}), 2)
     for name, work, limit in (
         ("wide", "8 channels at 400 Hz against one at 50 Hz, 1 h", 12),

@@ -1,9 +1,9 @@
-"""A day of 8 channels through a recording monitor, flat out and with faults. Linux only.
+"""A day of 8 channels through a recording monitor, at full speed and with faults. Linux only.
 
 python -m benchmarks.soak [--hours 24] [--udp]
 
 A board behind a pty drops, damages and repeats frames, and has its cable pulled. Then every sample that
-it sent soundly must be in the file at its own place, and every other one must lie in a gap.
+it sent undamaged must be in the file at its own place, and every other one must lie in a gap.
 With --udp the board sends datagrams on loopback. Some come late, and it restarts with a new socket.
 """
 
@@ -30,10 +30,11 @@ import psutil
 
 from bcgtui.files.opening import open_file
 from bcgtui_irarray import IrArray
-from bcgtui_sdk import Block, Body, Floats, Gap
+from bcgtui_sdk import Block, Body, Gap
 from bcgtui_sdk.transports.pty import PtyEnd
 from bcgtui_sdk.wire import FrameEncoder
 from benchmarks.measuring import BCGTUI
+from benchmarks.signals import simulate
 
 RATE_HZ = 200
 ROWS_A_FRAME = 20
@@ -53,9 +54,7 @@ def free_udp_port() -> int:
 class FaultyBoard:
     def __init__(self, port: Path, frame_count: int) -> None:
         sensor = IrArray(channels=8, rate_hz=RATE_HZ)
-        self.loop: Floats = np.concatenate(
-            list(itertools.islice(sensor.simulate(Body("postures", 1)), LOOP_S))
-        )
+        self.loop = simulate(sensor, Body("postures", 1), LOOP_S)
         self.spoiled = np.zeros(frame_count, bool)
         self.faults = dict.fromkeys(("drops", "damaged", "repeats", "unplugs"), 0)
         self._port = port

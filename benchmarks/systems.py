@@ -5,7 +5,6 @@ python -m benchmarks.systems [SENSOR ...]
 
 from __future__ import annotations
 
-import itertools
 import sys
 from collections.abc import Iterator, Sequence
 
@@ -16,9 +15,10 @@ import bcgtui
 from bcgtui.registry import registry
 from bcgtui.scoring import Counts, Scores, score
 from bcgtui_irarray import IntervalFusion, IrArray
-from bcgtui_sdk import Body, Detection, Floats, Sensor, Setup
+from bcgtui_sdk import Body, Detection, Floats, Setup
 from bcgtui_sdk.events import Beat
 from bcgtui_speckle import Speckle
+from benchmarks.signals import simulate
 
 DETECTORS = {
     "microbend": "cubic-threshold",
@@ -36,10 +36,6 @@ COLUMNS = {
     "Right rate, % of the time": "correct_percent",
     "Wrong, % of shown": "wrong_percent",
 }
-
-
-def simulate(sensor: Sensor, body: Body, duration_s: int) -> Floats:
-    return np.concatenate(list(itertools.islice(sensor.simulate(body), duration_s)))
 
 
 def mean(scores: Sequence[Scores], name: str, decimals: int = 1) -> str:
