@@ -7,7 +7,6 @@ import gc
 import importlib
 import os
 import sys
-import traceback
 
 import click
 
@@ -80,12 +79,6 @@ def main() -> None:
     try:
         cli.main(prog_name="bcgtui")
     except Exception as error:
-        from bcgtui_sdk import BcgtuiError
+        from bcgtui.engine.messages import Failure
 
-        if streams.debugging():
-            traceback.print_exc()
-        if isinstance(error, BcgtuiError):
-            streams.say(f"Error: {error}")
-            sys.exit(error.exit_code)
-        streams.say(f"Error: {type(error).__name__}: {error}. Add --debug for the traceback, and report it.")
-        sys.exit(1)
+        sys.exit(streams.say_failure(Failure.of(error)))

@@ -54,11 +54,13 @@ def command(
         raise FileError(f"{file} is a folder, not a recording. Name a file.")
     worker = start_worker()
     # All else loads while the other process does.
+    from bcgtui.cli import watching
     from bcgtui.registry import registry
     from bcgtui.review.editing import EditsFile
     from bcgtui.review.messages import Request
     from bcgtui.review.review import Review
     from bcgtui.scoring.edits import edits_path
+    from bcgtui.ui.review.app import ReviewApp
 
     request = Request(file, ref, detector, settings, rate_hz, channels, offset_s, tuple(registry().files))
     try:
@@ -66,32 +68,11 @@ def command(
     except FileError as error:
         raise FileError(f"{error}\nIt was not changed. Correct it, or name another with --edits.") from error
     with contextlib.closing(Review(request, edits_file, worker)) as review:
-        _show(review, ascii_only or not streams.shows_unicode())
-    if failure := review.failure:
-        if streams.debugging():
-            streams.say(failure.traceback)
-        streams.say(f"Error: {failure.text}")
-        sys.exit(failure.exit_code)
+        watching.show_until_quit(ReviewApp(review, ascii_only or not streams.shows_unicode()))
+    if review.failure:
+        sys.exit(streams.say_failure(review.failure))
     with contextlib.suppress(OSError):
         streams.write_lines(_last_lines(review))
-
-
-def _show(review: Review, ascii_only: bool) -> None:
-    from bcgtui.cli import watching
-    from bcgtui.ui.review.app import ReviewApp
-
-    app = ReviewApp(review, ascii_only)
-
-    def interrupt() -> None:
-        app.interrupt()
-        watching.leave_soon(0)
-
-    watching._leave_on_hang_up()
-    watching.on_signals(interrupt, "SIGTERM", "SIGINT", "SIGHUP")
-    with streams.on_terminal():
-        app.show()
-    if app.return_code:
-        watching.leave(1)
 
 
 def _last_lines(review: Review) -> list[str]:

@@ -9,12 +9,15 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any, TextIO, TypeVar
+from typing import TYPE_CHECKING, Any, TextIO, TypeVar
 
 import click
 
 from bcgtui.cli.windows import is_old_console
 from bcgtui.text import printable
+
+if TYPE_CHECKING:
+    from bcgtui.engine.messages import Failure
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -48,9 +51,17 @@ def write_json(value: object) -> None:
 
 
 def say(message: str) -> None:
-    """Print a message. It is lost without a fuss if the terminal has gone."""
+    """Print a message. It is dropped if the terminal has gone."""
     with contextlib.suppress(OSError):
         print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def say_failure(failure: Failure) -> int:
+    """Print an error, with its traceback if that is wanted. Return its exit code."""
+    if debugging():
+        say(failure.traceback)
+    say(f"Error: {failure.text}")
+    return failure.exit_code
 
 
 def can_show_screen() -> bool:

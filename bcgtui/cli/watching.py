@@ -10,13 +10,16 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from bcgtui.cli import lines, streams
 from bcgtui.engine.messages import LAST_CALLS_S, Command, Failure, Notice, Status
 from bcgtui.engine.service.client import Client
 from bcgtui.text import rate_correction
 from bcgtui_sdk.events import Event, LinkEvent, Start, Summary
+
+if TYPE_CHECKING:
+    from bcgtui.ui.base import LiveApp
 
 _QUIT_S = 1.7
 
@@ -57,12 +60,7 @@ class Ending:
         """Say what went wrong, if anything. Return the exit code."""
         if self.failure is None and self.summary is None:
             self.failure = Failure("The run gave no summary. See if it is still active: bcgtui runs")
-        if self.failure is None:
-            return 0
-        if streams.debugging():
-            streams.say(self.failure.traceback)
-        streams.say(f"Error: {self.failure.text}")
-        return self.failure.exit_code
+        return streams.say_failure(self.failure) if self.failure else 0
 
     def print_summary(self) -> int:
         if self.summary is not None:
@@ -169,6 +167,21 @@ def show_screen(
     # A run in this process ends with it, so its last calls of --on-alert need their time.
     ending.wait_for(client, _QUIT_S * 3, LAST_CALLS_S * (owns_run and not can_detach))
     leave(ending.print_summary())
+
+
+def show_until_quit(app: LiveApp[None]) -> None:
+    """Show a screen that owns no run, so that any signal or a closed terminal simply ends it."""
+
+    def interrupt() -> None:
+        app.interrupt()
+        leave_soon(0)
+
+    _leave_on_hang_up()
+    on_signals(interrupt, "SIGTERM", "SIGINT", "SIGHUP")
+    with streams.on_terminal():
+        app.show()
+    if app.return_code:
+        leave(1)
 
 
 def _leave_on_hang_up() -> None:

@@ -5,9 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 
-from bcgtui_sdk import (
-    BcgtuiError,
-)
+from bcgtui_sdk import BcgtuiError
 
 
 class PluginError(BcgtuiError):

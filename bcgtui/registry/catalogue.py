@@ -8,14 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import Field, dataclass, field
 from typing import Any, Generic, TypeVar
 
-from bcgtui_sdk import (
-    Detector,
-    Measure,
-    Options,
-    Quantity,
-    Sensor,
-    UsageError,
-)
+from bcgtui_sdk import Detector, Measure, Options, Quantity, Sensor, UsageError
 from bcgtui_sdk.errors import suggest
 from bcgtui_sdk.options import describe_options
 

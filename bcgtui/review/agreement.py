@@ -9,10 +9,9 @@ import numpy as np
 from bcgtui.analysis.edits import excluded_spans
 from bcgtui.analysis.result import Result
 from bcgtui.review.findings import Agreement, Place
-from bcgtui.scoring import RatePairs, Truth, compare
-from bcgtui.scoring.beats import TOLERANCE_S, fit_delays, nearest
+from bcgtui.scoring import Truth, compare
+from bcgtui.scoring.beats import TOLERANCE_S, fit_delays, pair_nearest
 from bcgtui.scoring.scores import not_judged
-from bcgtui.scoring.spans import Excluded
 from bcgtui_sdk import Floats
 
 # Errors that are no further apart than this are one disagreement.
@@ -27,45 +26,20 @@ def agreement_of(result: Result, truth: Truth, stretch: float = 1.0) -> Agreemen
         scores = replace(scores, pairs=replace(scores.pairs, times_s=times_s))
     doubtful = [(start_s / stretch, end_s / stretch) for start_s, end_s in truth.doubtful_spans()]
     if truth.rates_bpm is not None:
-        wrong_s = _wrong_rates_s(scores.pairs)
+        wrong_s = np.array(scores.pairs.times_s, float)[scores.pairs.is_wrong()]
         places = _disagreements({"s with a wrong rate": wrong_s}, 1.0, 0.0)
         return Agreement(scores, wrong_rates_s=wrong_s, disagreements=places)
-    reference_s = np.unique(truth.times_s)
-    reference_s = reference_s[(reference_s >= 0) & (reference_s <= result.summary.duration_s)]
+    reference_s = truth.times_within(result.summary.duration_s)
     if not len(reference_s):
         return Agreement(scores)
     beats_s = np.array([beat.time_s for beat in result.beats], float)
     delays_s = fit_delays(beats_s, reference_s)
     excluded = not_judged(beats_s, delays_s, truth.doubtful_spans(), excluded_spans(result.edits))
-    missed_s, false_s = _unmatched(beats_s, delays_s, reference_s, excluded)
-    missed_s, false_s = missed_s / stretch, false_s / stretch
+    found = pair_nearest(beats_s - delays_s, reference_s, excluded)
+    missed_s, false_s = reference_s[found.is_missed] / stretch, beats_s[found.is_false] / stretch
     places = _disagreements({"missed": missed_s, "false": false_s}, TOLERANCE_S, TOLERANCE_S)
     return Agreement(
         scores, reference_s / stretch, missed_s, false_s, doubtful=doubtful, disagreements=places
-    )
-
-
-def _unmatched(
-    beats_s: Floats, delays_s: Floats, reference_s: Floats, excluded: Excluded
-) -> tuple[Floats, Floats]:
-    """Give the missed and the false beats that `match_nearest` counts."""
-    placed_s = beats_s - delays_s
-    partner = nearest(reference_s, placed_s)
-    miss_s = np.abs(placed_s - reference_s[partner])
-    is_false = (placed_s > reference_s[0] - TOLERANCE_S) & (placed_s < reference_s[-1] + TOLERANCE_S)
-    is_false &= ~excluded.touches(placed_s - TOLERANCE_S, placed_s + TOLERANCE_S)
-    is_missed = ~excluded.touches(reference_s, reference_s)
-    close = (miss_s <= TOLERANCE_S) & is_missed[partner]
-    candidates = np.flatnonzero(close)[np.argsort(miss_s[close], kind="stable")]
-    true = candidates[np.unique(partner[candidates], return_index=True)[1]]
-    is_false[true] = is_missed[partner[true]] = False
-    return reference_s[is_missed], beats_s[is_false]
-
-
-def _wrong_rates_s(pairs: RatePairs) -> Floats:
-    rows = zip(pairs.times_s, pairs.reference_bpm, pairs.shown_bpm, strict=True)
-    return np.array(
-        [at for at, true, shown in rows if RatePairs((at,), (true,), (shown,)).wrong_count()], float
     )
 
 

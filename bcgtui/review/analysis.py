@@ -19,8 +19,9 @@ from bcgtui.review.messages import Request
 from bcgtui.scoring import Scorer, Truth
 from bcgtui.scoring.editing import apply_edits, edit_beats
 from bcgtui.scoring.edits import Edit
+from bcgtui.scoring.references.loading import NoReferenceError
 from bcgtui.text import length
-from bcgtui_sdk import BcgtuiError, SourceInfo, UsageError
+from bcgtui_sdk import BcgtuiError, SourceInfo
 
 
 class Analysis:
@@ -57,7 +58,7 @@ class Analysis:
         except BcgtuiError as error:
             if request.reference:
                 raise
-            is_absent = isinstance(error, UsageError) and "holds no reference" in str(error)
+            is_absent = isinstance(error, NoReferenceError)
             self._problem = "No reference, so no score. --reference gives one." if is_absent else str(error)
             return None
 

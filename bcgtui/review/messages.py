@@ -61,12 +61,3 @@ class Progress:
 
     work: str
     done_s: float | None = None
-
-
-@dataclass(frozen=True)
-class Failed:
-    """The review cannot go on."""
-
-    text: str
-    exit_code: int = 1
-    traceback: str = ""

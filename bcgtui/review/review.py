@@ -13,11 +13,12 @@ from queue import Empty, SimpleQueue
 
 import numpy as np
 
+from bcgtui.engine.messages import Failure
 from bcgtui.export.moments import by_clock_s, parse_moment
 from bcgtui.review.commands import export_command, score_command
 from bcgtui.review.editing import EditsFile
 from bcgtui.review.findings import Findings
-from bcgtui.review.messages import Failed, Opened, Progress, Request, Samples
+from bcgtui.review.messages import Opened, Progress, Request, Samples
 from bcgtui.review.store import Store
 from bcgtui.review.view import View
 from bcgtui.scoring.edits import Edit
@@ -36,7 +37,7 @@ class Review:
         self.progress: Progress | None = Progress("opening")
         """None once the analysis is done."""
         self.findings = Findings()
-        self.failure: Failed | None = None
+        self.failure: Failure | None = None
         self.stores: dict[int, Store] = {}
         self._news: SimpleQueue[object] = SimpleQueue()
         self._questions: SimpleQueue[object] = SimpleQueue()
@@ -139,7 +140,7 @@ class Review:
             self.progress = news
         elif isinstance(news, Findings):
             self.findings, self.progress = news, None
-        elif isinstance(news, Failed):
+        elif isinstance(news, Failure):
             self.failure = self.failure or news
         if self.opened:
             ends_s = [self.opened.info.duration_s or 0.0, *(each.end_s for each in self.stores.values())]
@@ -163,7 +164,7 @@ class Review:
             text += "Set TMPDIR to a folder with more free space."
         except (EOFError, pickle.UnpicklingError):
             text = "The analysis ended early. It may have run out of memory. Try: bcgtui analyze --hindsight"
-        self._news.put(Failed(text))
+        self._news.put(Failure(text))
 
     def _store(self, news: object) -> None:
         if isinstance(news, Samples):

@@ -12,21 +12,20 @@ import pickle
 import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any
 
+from bcgtui import scoring
+from bcgtui.analysis.edits import Edit
 from bcgtui.config.plan import make_plan, refuse_sensor_settings
+from bcgtui.engine.messages import Failure
 from bcgtui.files.opening import open_file
 from bcgtui.registry import registry
-from bcgtui.review.analysis import Analysis
-from bcgtui.review.messages import Failed, Opened, Progress, Request
+from bcgtui.review.messages import Opened, Progress, Request
 from bcgtui.review.sampling import MOST_LANES, choose_lanes, samples_of
-from bcgtui.scoring import keep_out
-from bcgtui.scoring.edits import Edit
-from bcgtui_sdk import BcgtuiError, FileError, UsageError
+from bcgtui_sdk import FileError, UsageError
 
 _PROGRESS_EVERY_S = 0.2
 
@@ -50,7 +49,9 @@ def work(request: Request, all_edits: SimpleQueue[tuple[Edit, ...]], send: Calla
     plan = make_plan(
         request.detector, request.settings, request.channel_names, source.info.settings, hindsight=True
     )
-    info, plan = keep_out(request.reference, source.path, source.info, plan)
+    info = source.info
+    if request.reference:
+        info, plan = scoring.keep_out(request.reference, source.path, info, plan)
     if not (lanes := choose_lanes(info.channels, plan.channel_names)):
         raise UsageError(f"{info.name} states no steady sample rate. Give it with --rate HZ.")
     limit = f"Not all channels are drawn. The limit is {MOST_LANES}, and each needs a steady rate."
@@ -63,6 +64,9 @@ def work(request: Request, all_edits: SimpleQueue[tuple[Edit, ...]], send: Calla
         tell("reading", (samples.first + len(samples.rows)) / rates_hz[samples.group])
     if sys.platform != "win32":
         os.nice(5)  # The keys come before the analysis.
+    # Only now, since the first screen does not need it.
+    from bcgtui.review.analysis import Analysis
+
     analysis = Analysis(request, source, info, plan, tell)
     while True:
         answers = analysis.findings(all_edits.get())
@@ -95,13 +99,7 @@ def _serve() -> None:
         registry()  # while the screen's process still loads
         work(questions.get(), questions, send)
     except Exception as error:
-        is_expected = isinstance(error, BcgtuiError)
-        text = f"{type(error).__name__}: {error}. Add --debug for the traceback, and report it."
-        send(
-            Failed(
-                str(error) if is_expected else text, getattr(error, "exit_code", 1), traceback.format_exc()
-            )
-        )
+        send(Failure.of(error))
     listener.join()
 
 

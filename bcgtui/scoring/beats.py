@@ -78,23 +78,40 @@ def fit_delays(beats_s: Floats, reference_s: Floats) -> Floats:
     return np.repeat(polls[0][0][votes.argmax(axis=1)], [len(piece) for piece in pieces])
 
 
+@dataclass(frozen=True, eq=False)
+class Matches:
+    """Which detections answer for which reference beats."""
+
+    true: NDArray[np.intp]
+    """The indices of the true detections."""
+    partners: NDArray[np.intp]
+    """For each of those, the index of its reference beat."""
+    is_false: NDArray[np.bool_]
+    is_missed: NDArray[np.bool_]
+
+
+def pair_nearest(placed_s: Floats, reference_s: Floats, excluded: Excluded) -> Matches:
+    """Give each reference beat the closest detection within the tolerance. `placed_s` have no delay."""
+    partner = nearest(reference_s, placed_s)
+    miss_s = np.abs(placed_s - reference_s[partner])
+    is_false = (placed_s > reference_s[0] - TOLERANCE_S) & (placed_s < reference_s[-1] + TOLERANCE_S)
+    is_false &= ~excluded.touches(placed_s - TOLERANCE_S, placed_s + TOLERANCE_S)
+    is_missed = ~excluded.touches(reference_s, reference_s)
+    # A detection just outside a span still answers for its reference beat.
+    close = (miss_s <= TOLERANCE_S) & is_missed[partner]
+    candidates = np.flatnonzero(close)[np.argsort(miss_s[close], kind="stable")]
+    true = candidates[np.unique(partner[candidates], return_index=True)[1]]
+    is_false[true] = is_missed[partner[true]] = False
+    return Matches(true, partner[true], is_false, is_missed)
+
+
 def match_nearest(
     beats_s: Floats, delays_s: Floats, reference_s: Floats, excluded: Excluded
 ) -> tuple[Counts, Floats]:
-    """Each reference beat takes the closest detection within the tolerance. Also returns their delays."""
-    placed_s = beats_s - delays_s
-    partner = nearest(reference_s, placed_s)
-    miss_s = np.abs(placed_s - reference_s[partner])
-    judged = (placed_s > reference_s[0] - TOLERANCE_S) & (placed_s < reference_s[-1] + TOLERANCE_S)
-    judged &= ~excluded.touches(placed_s - TOLERANCE_S, placed_s + TOLERANCE_S)
-    counted = ~excluded.touches(reference_s, reference_s)
-    # A detection just outside a span still answers for its reference beat.
-    close = (miss_s <= TOLERANCE_S) & counted[partner]
-    candidates = np.flatnonzero(close)[np.argsort(miss_s[close], kind="stable")]
-    true = candidates[np.unique(partner[candidates], return_index=True)[1]]
-    judged[true] = True
-    counts = Counts(len(true), int(judged.sum()) - len(true), int(counted.sum()) - len(true))
-    return counts, beats_s[true] - reference_s[partner[true]]
+    """Count what `pair_nearest` finds. Also give the delays of the true detections."""
+    found = pair_nearest(beats_s - delays_s, reference_s, excluded)
+    counts = Counts(len(found.true), int(found.is_false.sum()), int(found.is_missed.sum()))
+    return counts, beats_s[found.true] - reference_s[found.partners]
 
 
 def match_first_in_interval(

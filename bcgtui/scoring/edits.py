@@ -15,7 +15,7 @@ from bcgtui.saving import write_text
 from bcgtui.text import printable
 from bcgtui_sdk import FileError
 
-__all__ = ["EDITS_ENDING", "Edit", "edits_path", "read_edits", "write_edits"]
+__all__ = ["Edit", "edits_path", "read_edits", "write_edits"]
 
 _COLUMNS = ("action", "time_s", "end_s")
 _HEADINGS = ("action", "(?:time|start)(?:s|sec|seconds)?", "end(?:s|sec|seconds)?")

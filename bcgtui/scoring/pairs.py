@@ -39,9 +39,7 @@ def paired(result: Result, truth: Truth, excluded: Sequence[Span], scores: Score
         "interval_ms": Pairs(),
         "rmssd_ms": Pairs(),
     }
-    reference_s = np.unique(
-        truth.times_s[(truth.times_s >= 0) & (truth.times_s <= result.summary.duration_s)]
-    )
+    reference_s = truth.times_within(result.summary.duration_s)
     if truth.rates_bpm is not None or len(reference_s) < 2:
         return found
     beats_s = np.array([beat.time_s for beat in result.beats], float)

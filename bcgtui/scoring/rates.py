@@ -46,9 +46,12 @@ class RatePairs:
     def differences_bpm(self) -> Floats:
         return np.subtract(self.shown_bpm, self.reference_bpm, dtype=float)
 
-    def wrong_count(self) -> int:
+    def is_wrong(self) -> NDArray[np.bool_]:
         allowed_bpm = np.maximum(_WRONG_BPM, _WRONG_SHARE * np.array(self.reference_bpm))
-        return int(np.sum(np.abs(self.differences_bpm()) > allowed_bpm))
+        return np.asarray(np.abs(self.differences_bpm()) > allowed_bpm)
+
+    def wrong_count(self) -> int:
+        return int(self.is_wrong().sum())
 
 
 def usable_intervals(reference_s: Floats, excluded: Excluded) -> NDArray[np.bool_]:

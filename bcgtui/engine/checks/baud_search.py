@@ -22,17 +22,7 @@ _PAUSE_S = 1.2
 
 
 class SearchedPort(SerialTransport):
-    """A port that changes its speed while it stays open. Opening it again would reset many boards."""
-
-    def set_baud(self, baud: int) -> bool:
-        """Return False if the adapter does not have this speed."""
-        assert self._serial is not None
-        try:
-            self._serial.baudrate = baud
-            self._serial.reset_input_buffer()
-        except Exception:  # each system has its own error. The next read meets an unplug again
-            return False
-        return True
+    """A port whose speed is not known yet. It stays open, since opening it again resets many boards."""
 
 
 def search_baud(

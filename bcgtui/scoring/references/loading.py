@@ -35,6 +35,10 @@ RECORDED = "recorded"
 _LEAST_BEATS = 2
 
 
+class NoReferenceError(UsageError):
+    """The recording holds no reference of its own."""
+
+
 def load_reference(ref: str | None, source: OpenFile, rate_hz: float | None = None) -> Truth:
     """Read the reference for a recording. `rate_hz` serves a reference that states no rate of its own."""
     if (channel := _reference_channel(ref, source.path, source.info)) is not None:
@@ -120,7 +124,7 @@ def _read_own(source: OpenFile, or_ecg: bool) -> Truth:
         return replace(truth, clock="same") if source.info.simulated else _doubting_silences(truth)
     if or_ecg and (ecgs := _ecg_channels(source.info)):
         return replace(_read_channel(source, ecgs[0]), clock="same", channel=ecgs[0])
-    raise UsageError(
+    raise NoReferenceError(
         f"{source.path.name} holds no reference beats{' and no ECG' if or_ecg else ''}. "
         "Give --reference a channel, a file or FILE:CHANNEL."
     )

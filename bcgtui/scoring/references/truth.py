@@ -44,6 +44,10 @@ class Truth:
     def values(self) -> Floats | RateCurve:
         return self.times_s if self.rates_bpm is None else RateCurve(self.times_s, self.rates_bpm)
 
+    def times_within(self, duration_s: float) -> Floats:
+        """Give the times that lie in a recording of this length, each once."""
+        return np.unique(self.times_s[(self.times_s >= 0) & (self.times_s <= duration_s)])
+
     def doubtful_spans(self) -> list[Span]:
         return [(start_s, end_s) for start_s, end_s in self.doubtful.tolist()]
 

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import asyncio
 from typing import ClassVar
 
 from textual.binding import Binding, BindingType
 
 from bcgtui.review.review import Review
-from bcgtui.ui.base import TerminalApp
+from bcgtui.ui.base import LiveApp
 from bcgtui.ui.review.screen import ReviewScreen
 
 _POLL_S = 0.05
 
 
-class ReviewApp(TerminalApp[None]):
+class ReviewApp(LiveApp[None]):
     """Show one recording until the user quits, or the recording turns out to be unreadable."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", show=False, priority=True)]
@@ -23,19 +22,12 @@ class ReviewApp(TerminalApp[None]):
         super().__init__(ascii_only)
         self.review = review
         self.main = ReviewScreen(review)
-        self._event_loop: asyncio.AbstractEventLoop | None = None
 
     def get_default_screen(self) -> ReviewScreen:
         return self.main
 
     def on_mount(self) -> None:
-        self._event_loop = asyncio.get_running_loop()
         self.set_interval(_POLL_S, self.read_news)
-
-    def interrupt(self) -> None:
-        """Quit, from a signal handler. An edit that is being saved is finished first."""
-        if self._event_loop is not None and not self._event_loop.is_closed():
-            self._event_loop.call_soon_threadsafe(self.exit)
 
     def read_news(self) -> None:
         if self.review.poll():

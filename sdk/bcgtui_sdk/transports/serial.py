@@ -119,6 +119,18 @@ class SerialTransport(Transport):
         except Exception as error:
             raise self._failure(self._serial, error) from error
 
+    def set_baud(self, baud: int) -> bool:
+        """Change the speed of the open port, and drop unread bytes. Return False if that fails."""
+        if self._serial is None:
+            raise DeviceError(f"{self.port} is not open.")
+        try:
+            self._serial.baudrate = baud
+            self._serial.reset_input_buffer()
+        except Exception:  # each system has its own error. The next read meets an unplug again
+            return False
+        self._baud, self._load = baud, LineLoad(baud)
+        return True
+
     def take_events(self) -> Sequence[TransportEvent]:
         was_quiet, self._was_quiet = self._was_quiet, False
         return ["quiet"] if was_quiet else []
