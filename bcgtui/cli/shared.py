@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -67,6 +68,11 @@ def _pairs(context: click.Context, _: click.Parameter, given: tuple[str, ...]) -
 def names(context: click.Context, _: click.Parameter, given: str | None) -> tuple[str, ...]:
     """Split an option's value at its commas."""
     return tuple(listed(given or ""))
+
+
+def _unbroken(text: str) -> str:
+    """Make a paragraph of help that click leaves alone. It would break a name at its hyphen."""
+    return "\n\n\b\n" + textwrap.fill(text, 49, break_on_hyphens=False)
 
 
 def together(*options: Decorator) -> Decorator:
@@ -152,7 +158,7 @@ body_options = together(
         "--scenario",
         default="rest",
         metavar="NAME",
-        help=f"What is simulated: {', '.join(SCENARIOS)}. Default: rest.",
+        help="What is simulated. Default: rest. One of:" + _unbroken(", ".join(SCENARIOS)),
     ),
     click.option(
         "--seed",
@@ -210,8 +216,9 @@ run_options = together(
         "alerts",
         multiple=True,
         metavar="RULE",
-        help="Give an alert when RULE is true. Examples: 'heart_rate_bpm>120 for 20s', no-rate, out-of-bed. "
-        "Repeat it for more. Alerts are for a research recording. They are not medical alarms.",
+        help="Give an alert when RULE is true. Repeat it for more. Alerts are for a research recording. "
+        "They are not medical alarms. Examples:"
+        + _unbroken("out-of-bed, no-rate, 'heart_rate_bpm>120 for 20s'"),
     ),
     click.option(
         "--on-alert",

@@ -126,7 +126,7 @@ def test_a_reference_that_cannot_be_placed_costs_only_the_scores(run, recording,
     with pytest.raises(BcgtuiError, match="offset"):
         run(recording, "--reference", tmp_path / "ref.csv", "--beats", tmp_path / "b.csv")
     assert table(tmp_path / "b.csv")
-    with pytest.raises(FileError, match="no file"):
+    with pytest.raises(FileError, match="not a file"):
         run(recording, "--reference", tmp_path / "missing.csv")
 
 
