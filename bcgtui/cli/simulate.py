@@ -16,6 +16,7 @@ from bcgtui.files.recording.recorder import Recorder
 from bcgtui.files.recording.target import check_target
 from bcgtui.registry import blaming
 from bcgtui.saving import write_text
+from bcgtui_sdk import channel_groups
 from bcgtui_sdk import Block, Body, Channel, Item, ReferenceBeat, Sensor, UsageError
 from bcgtui_sdk.simulation import digitise
 
@@ -57,6 +58,8 @@ def command(
     info = describe_sensor(sensor, simulated=True)
     if not info.channels:
         raise UsageError(f"'{sensor_name}' gets its channels from the device. Set them, and give --rate.")
+    # `Sensor.simulate` gives only the first group.
+    info = replace(info, channels=tuple(info.channels[each] for each in channel_groups(info.channels)[0]))
     if ecg:
         channel = Channel(
             "ecg",

@@ -44,6 +44,11 @@ class ClockOffset:
         return min(each.lag_s + drift * (self.last_at_s - each.at_s) for each in self._recent)
 
     @property
+    def late_s(self) -> float:
+        """How much longer than the quickest the last arrival took. Only the pace tells that from drift."""
+        return 0.0 if self.pace is None else self._recent[-1].lag_s - self.lag_s
+
+    @property
     def sure_pace(self) -> float:
         """The pace where it is surely off, and else 1."""
         return (self.pace or 1.0) if self._is_off else 1.0

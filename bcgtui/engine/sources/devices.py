@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -109,6 +110,7 @@ class Devices(Feed):
         self._timeline = Timeline(())
         self._held: list[FeedItem] = []
         self._has_begun = False
+        self._resumed_s = -math.inf
         self.expected = self._joined(first.expected)
 
     @property
@@ -171,8 +173,10 @@ class Devices(Feed):
             if isinstance(report, Gap):
                 report = replace(report, groups=report.groups or (*range(len(self._timeline.groups)),))
             self._timeline.add(report)
-            for other in self._others if is_sized_by_clock(report) else ():
-                other.offset.doubt()
+            if is_sized_by_clock(report):
+                self._resumed_s = self._time_s
+                for other in self._others:
+                    other.offset.doubt()
             passed.append(report)
         return passed
 
@@ -249,13 +253,17 @@ class Devices(Feed):
         self._has_begun = True
         return self._joined(first)
 
+    def _is_first_settling(self) -> bool:
+        return self._time_s < self._resumed_s + _SETTLE_S and self._first.status()["link"] == "ok"
+
     def _place(self, other: _Other, is_last: bool) -> list[FeedItem]:
         at_s = now_s()
         own_s, first_s = other.feed.time_at(at_s), self._first.time_at(at_s)
         is_flowing = any(isinstance(each, Block) for each in other.held)
         is_settled = other.heard_s > other.resumed_s + _SETTLE_S or is_last or other.is_aligned
         if own_s is not None and first_s is not None and is_flowing and is_settled:
-            other.offset.measure(own_s, first_s)
+            if not (self._is_first_settling() and other.offset.is_known):
+                other.offset.measure(own_s, first_s)
             other.is_aligned = True
         placed: list[FeedItem] = []
         may_place = other.is_aligned or not self._is_timed

@@ -186,7 +186,7 @@ class SampleClock:
         A slow device also falls behind, but only a silence can hide a loss.
         """
         pace, quickest = self.pace, self._offset.quickest
-        silence_s = pace * (resumed_at_s - self._offset.last_at_s) - self._fed_s
+        silence_s = pace * (resumed_at_s - self._offset.last_at_s + self._offset.late_s) - self._fed_s
         # The last arrival may have been slow. The quickest says more.
         lags_s = (lag_s + (pace - 1) * (then_s - at_s) for then_s, lag_s in self._arrivals)
         lag_s = min(lags_s, default=self._lag_s(at_s))
