@@ -16,8 +16,7 @@ from bcgtui.files.recording.recorder import Recorder
 from bcgtui.files.recording.target import check_target
 from bcgtui.registry import blaming
 from bcgtui.saving import write_text
-from bcgtui_sdk import channel_groups
-from bcgtui_sdk import Block, Body, Channel, Item, ReferenceBeat, Sensor, UsageError
+from bcgtui_sdk import Block, Body, Channel, Item, ReferenceBeat, Sensor, UsageError, channel_groups
 from bcgtui_sdk.simulation import digitise
 
 _ECG_MV_A_COUNT = 0.001

@@ -251,7 +251,7 @@ def test_with_records_two_emulated_devices_and_takes_the_ecg_as_the_reference(tm
         *("--record", path, "--output", "jsonl"),
     )
     summary = json.loads(done.stdout.splitlines()[-1])
-    assert summary["reference"]["true"] > 40
+    assert summary["reference"]["true"] > 45
     assert list(map(Path, summary["recordings"])) == [path]
     info = open_file(path).info
     assert [(each.role, each.device) for each in info.channels] == [("vibration", ""), ("ecg", "lead")]

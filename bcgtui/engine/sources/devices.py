@@ -96,6 +96,10 @@ class _Other:
         self.placer: Placer
 
     @property
+    def link(self) -> object:
+        return "lost" if self.fault or self.feed.has_ended else self.feed.status()["link"]
+
+    @property
     def heard_s(self) -> float:
         return self.heard.time_s() if self.info else 0.0
 
@@ -130,8 +134,7 @@ class Devices(Feed):
 
     def poll(self) -> list[FeedItem]:
         # Emulators that run flat out are read in turns, or the quickest would leave the others behind.
-        may_wait = self._has_begun and not self._is_timed
-        is_ahead = may_wait and any(each.heard_s < self._time_s and not each.fault for each in self._others)
+        is_ahead = self._is_first_ahead()
         reports = [] if is_ahead else self._from_first(self._first.poll())
         self.has_ended = self._first.has_ended
         for other in self._others:
@@ -146,7 +149,7 @@ class Devices(Feed):
         return self._in_order(reports, is_last=True) if self._has_begun else []
 
     def status(self) -> dict[str, object]:
-        links = {each.name: "lost" if each.fault else each.feed.status()["link"] for each in self._others}
+        links = {each.name: each.link for each in self._others}
         return self._first.status() | {"other_links": links}
 
     def _joined(self, first: SourceInfo) -> SourceInfo:
@@ -236,8 +239,14 @@ class Devices(Feed):
                 all(each.info for each in self._others) or self._time_s > _START_WAIT_S or self.has_ended
             ):
                 return []
-            reports = [self._begin(self._info), *self._held]
-        return reports + [item for other in self._others for item in self._place(other, is_last)]
+            return [self._begin(self._info)]
+        placed = [item for other in self._others for item in self._place(other, is_last)]
+        self._held += reports
+        # The reference must be there when the first device's beats are judged.
+        if self._is_first_ahead() and not is_last:
+            return placed
+        reports, self._held = self._held, []
+        return reports + placed if self._is_timed else placed + reports
 
     def _begin(self, first: SourceInfo) -> SourceInfo:
         group_count = len(self._timeline.groups)
@@ -252,6 +261,11 @@ class Devices(Feed):
             group_count += len(channel_groups(channels))
         self._has_begun = True
         return self._joined(first)
+
+    def _is_first_ahead(self) -> bool:
+        if self._is_timed or not self._has_begun:
+            return False
+        return any(each.heard_s < self._time_s and each.link == "ok" for each in self._others)
 
     def _is_first_settling(self) -> bool:
         return self._time_s < self._resumed_s + _SETTLE_S and self._first.status()["link"] == "ok"

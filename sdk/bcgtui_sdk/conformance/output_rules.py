@@ -67,6 +67,8 @@ EVENTS = (
     events.MarkerEvent(2.1, 'Zoë said "好", and turned'),
     events.Movement(2.2, 0.5),
     events.Row("depths", 0, 3, {"depth": None, "is_deep": False}),
+    events.Alert(3, "link-lost", True, "The link is lost."),
+    events.RecordingEvent(3, None, "The disk is full."),
     _Later(3),
     _SUMMARY,
 )

@@ -86,7 +86,7 @@ def _split(
         raise refusal("does not start with a known kind of link")
     if not host or not host.isprintable():
         hint = ". To listen on every network of this computer, give the host 0.0.0.0"
-        raise refusal("names no host" + hint * (parts.scheme not in _PORTS))
+        raise refusal("names no broker" if parts.scheme in _PORTS else "names no host" + hint)
     if not (port := _PORTS.get(parts.scheme) if port is None else port):
         raise refusal("names no port")
     user, topic = unquote(parts.username or ""), unquote(parts.path).removeprefix("/")
