@@ -23,7 +23,7 @@ import pytest
 
 from bcgtui.registry import registry
 from plugins import board
-from plugins.manual import blocks, save
+from plugins.manual import assert_shown, blocks, save
 from processes import Terminal, on_linux
 from support import ROOT, require, wait_until
 
@@ -168,6 +168,9 @@ def test_the_tutorial(fresh, tmp_path):
         for language, code in blocks("docs/guides/plugin.md"):
             if language == "python":
                 save(code, tmp_path)
+                continue
+            if language == "text":
+                assert_shown(code, "".join(outputs.values()))
                 continue
             for line in code.splitlines():
                 is_endless = " monitor " in line and "--duration" not in line
