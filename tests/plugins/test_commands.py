@@ -46,7 +46,7 @@ def test_a_name_of_two_kinds_shows_both():
         (["check", "hrv", "--file", "bed.edf"], "--file is not for the measure"),
         (["check", "edf", "--file", "absent.edf"], "There is no file absent.edf"),
         (["check", "mqtt", "--url", "lsl://bed"], "Start it with mqtt://"),
-        (["check", "mqtt", "--url", "mqtt://"], "names no host"),
+        (["check", "mqtt", "--url", "mqtt://"], "names no broker"),
         (["check", "modwt", "--set", "detector.level=9"], "Option 'level' cannot be 9"),
     ],
 )
