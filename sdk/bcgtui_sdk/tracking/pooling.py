@@ -9,6 +9,7 @@ from statistics import median
 
 import numpy as np
 
+from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.fit import Template, refit
 from bcgtui_sdk.tracking.look import Look, track_of
 
@@ -20,7 +21,8 @@ def pool_templates(looks: Sequence[Look]) -> None:
     """Improve the tracks of one stretch. The beats of one window are too few to average the noise away."""
     fits = [each.trusted if each.track else None for each in looks]
     for at, (look, own) in enumerate(zip(looks, fits, strict=True)):
-        if not (own and look.track):
+        # An irregular heart has weak early beats. A wider mean loses them, and the rate is then too low.
+        if not (own and look.track) or own.spread >= IRREGULAR_SPREAD:
             continue
         near = [each.template for each in fits[max(0, at - _NEIGHBOURS) : at + _NEIGHBOURS + 1] if each]
         alike = [each for each in near if each is not own.template and _are_alike(each, own.template)]
@@ -29,7 +31,7 @@ def pool_templates(looks: Sequence[Look]) -> None:
             pooled = track_of(fit, look.window)
             # A beat matches a template better if it has a large part in it. Limits on strength expect that.
             bias = median(look.track.strengths.tolist()) - median(pooled.strengths.tolist())
-            look.track = replace(pooled, strengths=pooled.strengths + bias, longest_s=look.track.longest_s)
+            look.track = replace(pooled, strengths=pooled.strengths + bias)
 
 
 def _are_alike(one: Template, other: Template) -> bool:
