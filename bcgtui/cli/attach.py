@@ -13,7 +13,7 @@ from bcgtui_sdk import UsageError
 
 @click.command("attach", cls=shared.Command)
 @click.argument("name", required=False)
-@click.option("--output", type=click.Choice(["tui", "plain", "jsonl"]), help="As for monitor.")
+@click.option("--output", type=click.Choice(["tui", "plain", "jsonl"]), help="A screen, or lines.")
 @shared.screen_options
 def command(name: str | None, output: str | None, ascii_only: bool, fps: float) -> None:
     """Show a run's screen, with its recent history. Leaving does not stop the run."""

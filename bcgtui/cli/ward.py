@@ -36,17 +36,8 @@ def command(url: str | None, as_json: bool, ascii_only: bool, fps: float) -> Non
         from bcgtui.ui.ward.app import WardApp
 
         hint = f"Start one with: bcgtui monitor SOURCE {f'--publish {url}' if url else '--detach'}"
-        app = WardApp(ward, hint, ascii_only or not streams.shows_unicode(), fps)
-
-        def interrupt() -> None:
-            app.interrupt()
-            watching.leave_soon(0)
-
-        watching.on_signals(interrupt, "SIGTERM", "SIGINT")
-        watching._leave_on_hang_up()
-        with streams.on_terminal():
-            app.show()
-    watching.leave(1 if app.return_code else 0)
+        watching.show_until_quit(WardApp(ward, hint, ascii_only or not streams.shows_unicode(), fps))
+    watching.leave(0)
 
 
 def _ward_at(url: str | None) -> Ward:

@@ -15,7 +15,7 @@ from bcgtui.ui.plot import braille, limits_of, split
 from bcgtui.ui.review.axis import Axis
 from bcgtui.ui.review.overview import EDIT_SIGNS, MARKER, STATE_SIGNS
 from bcgtui.ui.review.widget import LABEL_WIDTH, ReviewWidget, axis_of, labelled
-from bcgtui.ui.views.labels import _shorten
+from bcgtui.ui.views.labels import shorten
 from bcgtui_sdk import Floats
 
 _LEAST_LANE_HEIGHT = 3
@@ -124,7 +124,7 @@ class Traces(ReviewWidget):
         rows = braille(lows, highs, [height])
         style = {"ecg": BLUE, "other": PLAIN}.get(lane.channel.role, CYAN if lane.index % 2 else GREEN)
         excluded = axis.covered(self._spans("exclude"))
-        labels: list[Part] = [(_shorten(printable(lane.channel.name), LABEL_WIDTH - 2), BOLD)]
+        labels: list[Part] = [(shorten(printable(lane.channel.name), LABEL_WIDTH - 2), BOLD)]
         if len(known):
             labels += ["flat"] if is_flat else _scale(top - bottom, lane.channel.unit)
         return [

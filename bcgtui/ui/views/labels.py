@@ -58,7 +58,7 @@ class ChannelLabels(LineWidget):
     def _ecg_label(self, lane: Lane, width: int) -> list[Strip]:
         channel = self.model.signals(ECG).channel
         fault = "link lost" if self.model.is_lost(channel) else "flat" if is_flat_ecg(self.model) else ""
-        name = line((" " + _shorten(printable(channel.name), width - 1), BOLD))
+        name = line((" " + shorten(printable(channel.name), width - 1), BOLD))
         below = line((f" {fault}", WARNING)) if fault else self._scale(lane)
         return [*[EMPTY] * ((lane.height - 2) // 2), name, below]
 
@@ -68,7 +68,7 @@ class ChannelLabels(LineWidget):
         vitals = self.model.channel_vitals(lane.channel)
         (use, style), kurtosis = use_of(vitals), vitals.kurtosis if vitals else None
         pointer = "▸" if lane.channel == self.settings.channel and len(self.model.channels) > 1 else " "
-        name = _shorten(printable(self.model.channels[lane.channel].channel.name), name_width)
+        name = shorten(printable(self.model.channels[lane.channel].channel.name), name_width)
         first = line(
             fit(line((pointer + name, BOLD)), name_width + 1),
             f" K {figure(kurtosis, int((kurtosis or 0) < 9.95)):>3}",
@@ -104,7 +104,7 @@ def meter(vitals: ChannelVitals | None) -> str:
     return ("■" * round(_METER_WIDTH * ((vitals and vitals.quality) or 0))).ljust(_METER_WIDTH, "·")
 
 
-def _shorten(name: str, width: int) -> str:
+def shorten(name: str, width: int) -> str:
     """Cut a name in the middle, since channels' names tend to differ at their ends."""
     kept = width - 1
     return name if len(name) <= width else name[: kept // 2] + "…" + name[kept // 2 - kept :]
