@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -17,6 +18,12 @@ def pytest_configure(config):
         from bcgtui_sdk.presence.warm_up import warm_up
 
         warm_up()
+
+
+def pytest_collection_finish():
+    """As the command does, keep the garbage collector from looking at the libraries again and again."""
+    gc.set_threshold(100_000)
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

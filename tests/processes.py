@@ -13,6 +13,7 @@ import numpy as np
 import pyte
 import pytest
 
+import forking
 from bcgtui.files.opening import open_file
 from bcgtui_sdk import Block, FileError, Gap
 from support import BCGTUI, wait_until
@@ -26,11 +27,8 @@ CLOCK_SLACK_SAMPLES = 30
 class Monitor:
     """`bcgtui monitor ... --output jsonl`."""
 
-    def __init__(self, *arguments, prefix=(), **options):
-        command = [*prefix, *BCGTUI, "monitor", *map(str, arguments), "--output", "jsonl"]
-        self.process = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
-        )
+    def __init__(self, *arguments, **options):
+        self.process = forking.start(["monitor", *map(str, arguments), "--output", "jsonl"], **options)
         self.events, self.messages = [], []
         self._readers = [
             threading.Thread(target=lambda: self.events.extend(map(json.loads, self.process.stdout))),

@@ -2,21 +2,19 @@
 
 import json
 import os
-import subprocess
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import forking
 from bcgtui.analysis.pipeline import Pipeline
 from bcgtui_sdk import Block
-from forking import run_forked
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
-BCGTUI = [sys.executable, "-m", "bcgtui"]
+BCGTUI = forking.FRESH
 
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the real recordings are not beside the checkout"
@@ -31,10 +29,7 @@ def require(present, what):
 
 def bcgtui(*arguments, expect=0, **options):
     """Run the real command."""
-    arguments = list(map(str, arguments))
-    done = run_forked(arguments, **options) or subprocess.run(
-        [*BCGTUI, *arguments], capture_output=True, text=True, timeout=200, **options
-    )
+    done = forking.run(list(map(str, arguments)), **options)
     assert done.returncode == expect, done.stderr
     return done
 

@@ -4,17 +4,17 @@ import contextlib
 import itertools
 import json
 import signal
-import subprocess
 import time
 
 import numpy as np
 import pytest
 
+import forking
 from bcgtui.files.opening import open_file
 from bcgtui_headrest import Headrest
 from bcgtui_sdk import Block, Body, Gap, ReferenceBeat
 from devices.bluez import HEART_RATE
-from support import BCGTUI, bcgtui, wait_until
+from support import bcgtui, wait_until
 
 
 class Monitor:
@@ -32,17 +32,8 @@ class Monitor:
 
 @contextlib.contextmanager
 def monitoring(*arguments):
-    command = [
-        *BCGTUI,
-        "monitor",
-        "headrest",
-        "--detector",
-        "modwt",
-        "--output",
-        "jsonl",
-        *map(str, arguments),
-    ]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    command = ["monitor", "headrest", "--detector", "modwt", "--output", "jsonl", *map(str, arguments)]
+    with forking.start(command) as process:
         try:
             yield (monitor := Monitor(process))
             process.send_signal(signal.SIGINT)

@@ -41,9 +41,9 @@ class Environment:
         self.home = home
         venv.create(home, symlinks=os.name != "nt")
         paths = sysconfig.get_paths("venv", {"base": home, "platbase": home})
-        self.scripts = Path(paths["scripts"])
+        self.scripts, self.packages = Path(paths["scripts"]), Path(paths["purelib"])
         # Python does not follow the .pth files in a folder that is named here, so the checkout stays out.
-        Path(paths["purelib"], "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+        (self.packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
 
     def run(self, line, *more, cwd):
         program, *arguments = shlex.split(line)
@@ -61,6 +61,14 @@ class Environment:
 
     def install(self, *what):
         self.run("python -m pip install --ignore-installed --no-compile", *what, cwd=self.home)
+
+    def borrow_compiled_code(self):
+        """Each worker would compile for 10 s. The test from a git URL shows that an install can."""
+        for stored in (ROOT / "sdk").rglob("*.nb[ic]"):
+            copy = self.packages / stored.relative_to(ROOT / "sdk")
+            if copy.parents[1].is_dir():
+                copy.parent.mkdir(exist_ok=True)
+                shutil.copy(stored, copy)
 
     def assert_demo_runs(self):
         modules = ["bcgtui", "bcgtui_sdk", "bcgtui_microbend"]
@@ -85,6 +93,7 @@ def fresh(tmp_path_factory):
     assert {"bcgtui/py.typed", "bcgtui_sdk/py.typed"} <= set(zipfile.ZipFile(wheel).namelist())
     environment = Environment(folder / "venv")
     environment.install(wheel)
+    environment.borrow_compiled_code()
     return environment
 
 
