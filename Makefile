@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Many tests wait on a device in real time, so more workers than cores pay off.
-WORKERS ?= 6
+WORKERS ?= 7
 LOWEST := .venv-lowest
 WINDOWS := .venv-windows
 MICROMAMBA ?= micromamba
