@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from bcgtui.analysis.resample import DELAY_S
 from bcgtui.analysis.seconds import Seconds
@@ -18,8 +19,7 @@ _BETTER_BY = 0.15
 _BETTER_FOR_S = 5
 
 
-@dataclass(frozen=True)
-class FoundBeat:
+class FoundBeat(NamedTuple):
     """A detection on the run's time line."""
 
     time_s: float

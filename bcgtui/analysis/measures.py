@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from bcgtui.analysis.guard import Guard
 from bcgtui.quantities import OWN_FIELDS
@@ -58,9 +56,7 @@ class Measures:
         for event in events:
             if isinstance(event, Vitals):
                 values, more = self._sort(next(found))
-                shown = {key: values.get(key) for key in self._blank}
-                own: dict[str, Any] = {key: values.get(key) for key in OWN_FIELDS}
-                joined += [*more, replace(event, values=shown, **own)]
+                joined += [*more, _with_values(event, {key: values.get(key) for key in self._blank}, values)]
             else:
                 joined.append(event)
         return joined
@@ -199,6 +195,14 @@ class _Running:
             }
             return Row(str(given.table), float(given.time_s), float(given.duration_s), values)
         raise TypeError(f"it gave {given!r:.60}, which is not a Value, Episode or Row")
+
+
+def _with_values(old: Vitals, shown: dict[str, float | None], values: dict[str, float]) -> Vitals:
+    """This runs for every second, and `dataclasses.replace` takes twice as long."""
+    rmssd_ms, sdnn_ms, pnn50_percent = map(values.get, OWN_FIELDS)
+    before = old.time_s, old.state, old.heart_rate_bpm, old.breathing_rate_bpm
+    after = old.channels, old.in_bed, old.heart_rate_from
+    return Vitals(*before, rmssd_ms, sdnn_ms, pnn50_percent, *after, shown, old.readings)
 
 
 def _number(value: float | None) -> float | None:

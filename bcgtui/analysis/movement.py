@@ -35,11 +35,11 @@ class MovementJudge:
         self._still.append(level)
         self._still_s += 1
         # A run that starts in a movement has nothing to hold it against until the quiet comes.
-        recent = list(self._still)[-_SETTLE_S:]
-        if self._still_s <= _MEMORY_S and self._opening_peak > _LOUD * max(recent):
-            self._start_over(recent)
-            return False, True
-        self._opening_peak = max(self._opening_peak, level)
+        if self._still_s <= _MEMORY_S:
+            if self._opening_peak > _LOUD * max(recent := list(self._still)[-_SETTLE_S:]):
+                self._start_over(recent)
+                return False, True
+            self._opening_peak = max(self._opening_peak, level)
         return False, False
 
     def _usual(self) -> float:

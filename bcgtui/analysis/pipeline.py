@@ -141,7 +141,8 @@ class Pipeline:
         """The source has ended: return the last events, all but the summary."""
         events = self._analyse_whole_seconds(is_last=True)
         judged, last = self._judge.finish()
-        events += self._measured(self._report(judged))
+        for each in judged:
+            events += self._measured(self._report([each]))
         findings, beats = self._runner.finish(*self._cutter.take_rest(), last)
         events += self._measured([*self._report_found(findings), *self._reporter.finish(beats)])
         events += [*self.measures.finish(), *self._close_gap()]

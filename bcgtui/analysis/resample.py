@@ -6,16 +6,16 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from bcgtui_sdk import Floats
+from bcgtui_sdk import Floats, loops
+from bcgtui_sdk.compiling import compiled
 
 DELAY_S = 0.1
 """Every resampled signal is this late, so that a second's analysis needs nothing from the next second."""
 
 _KAISER_BETA = 6.0
 _PHASES_A_SECOND = 100_000
-_MOST_GATHERED = 1 << 18
 
 
 def past_samples(rate_hz: float) -> int:
@@ -32,15 +32,22 @@ def resample(raw: Floats, raw_start: int, raw_rate_hz: float, start: int, count:
         first = round(position[0]) - raw_start
         return raw[first : first + count]
     kernels = _kernels(raw_rate_hz, rate_hz)
-    whole, phase = np.divmod(np.rint(position * len(kernels)).astype(np.intp), len(kernels))
-    first_taps = whole - _reach(raw_rate_hz) + 1 - raw_start
-    windows = sliding_window_view(np.ascontiguousarray(raw.T), kernels.shape[1], axis=1)
-    out = np.empty((raw.shape[1], count))
-    step = max(1, _MOST_GATHERED // (kernels.shape[1] * raw.shape[1]))
-    for at in range(0, count, step):
-        part = slice(at, at + step)
-        out[:, part] = np.einsum("cot,ot->co", windows[:, first_taps[part]], kernels[phase[part]])
-    return out.T
+    steps = np.rint(position * len(kernels)).astype(np.intp)
+    steps -= (_reach(raw_rate_hz) - 1 + raw_start) * len(kernels)
+    if count and not (steps[0] >= 0 and steps[-1] // len(kernels) + kernels.shape[1] <= len(raw)):
+        raise IndexError("The raw samples do not reach as far as the samples that are asked for.")
+    return _filter_at(np.array(raw.T, float, order="C"), steps, kernels).T
+
+
+@compiled
+def _filter_at(rows: Floats, steps: NDArray[np.intp], kernels: Floats) -> Floats:
+    """Each step says where a kernel begins, in the fractions of a raw sample that have a kernel each."""
+    out = np.zeros((len(rows), len(steps)))
+    for at in range(len(steps)):
+        first, phase = divmod(steps[at], len(kernels))
+        for row in range(len(rows)):
+            out[row, at] = loops.dot(kernels[phase], rows[row, first:])
+    return out
 
 
 def _reach(rate_hz: float) -> int:

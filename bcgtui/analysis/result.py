@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -91,9 +92,12 @@ def result_of(
     detector: Detector | None = None,
 ) -> Result:
     """Sort the events of a whole analysis into its result."""
+    by_kind: defaultdict[type, list[Any]] = defaultdict(list)
+    for event in found:
+        by_kind[type(event)].append(event)
 
     def every(kind: type[E]) -> tuple[E, ...]:
-        return tuple(each for each in found if isinstance(each, kind))
+        return tuple(by_kind[kind])
 
     ended = (each.episode for each in every(EpisodeEvent) if each.episode.duration_s is not None)
     tables: dict[str, list[Mapping[str, float | bool | None]]] = {}

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ _KURTOSIS_WINDOW_S = 5
 _shared = lru_cache(maxsize=4096)(float)
 
 
-@dataclass(frozen=True)
-class Condition:
+class Condition(NamedTuple):
     """The state of one second."""
 
     fault: State | None
@@ -53,7 +52,7 @@ class SignalState:
             seconds.broken.tolist(),
             codes.tolist(),
             np.sqrt(moments[:, :, 1]).tolist(),
-            self._kurtosis(moments).round(2).tolist(),
+            np.where(seconds.flat | seconds.missing, 0, self._kurtosis(moments).round(2)).tolist(),
             seconds.flat.tolist(),
             strict=True,
         )
@@ -75,10 +74,10 @@ class SignalState:
         if broken:
             return Condition("no-signal", False, ("missing",) * len(codes), (None,) * len(codes))
         reasons, restarts = [], 0
-        for channel, (code, level) in enumerate(zip(codes, levels, strict=True)):
+        for channel, code in enumerate(codes):
             reason = "left out" if channel in self.left_out else ("", "missing", "clipping", "flat")[code]
             if not reason and self._watch_movement:
-                moving, restart = self._judges[channel].judge(level)
+                moving, restart = self._judges[channel].judge(levels[channel])
                 reason, restarts = "moving" if moving else "", restarts + restart
             reasons.append(reason)
         working, moving_count = reasons.count(""), reasons.count("moving")
@@ -91,8 +90,5 @@ class SignalState:
                 reason == "clipping" and not lies for reason, lies in zip(reasons, flat, strict=True)
             )
             fault = "movement" if swings else "no-signal"
-        shown = (
-            None if lies or code == 1 or not value else _shared(value)
-            for value, code, lies in zip(kurtosis, codes, flat, strict=True)
-        )
+        shown = [_shared(value) if value else None for value in kurtosis]
         return Condition(fault, not fault and 2 * restarts > working, tuple(reasons), tuple(shown))

@@ -54,8 +54,9 @@ class Searchers:
                 pass
 
     def _wait(self, piece: Piece) -> list[Signs | None]:
-        # Rather than wait, search a piece that no other process has begun.
-        for other, asked in reversed(self._asked.items()):
+        # Rather than wait, search the next piece that no other process has begun. A later one could
+        # not be reported for long, and at the end all that work would be left to this process.
+        for other, asked in self._asked.items():
             if not self._asked[piece].done() and asked.cancel() and other not in self._own:
                 self._own[other] = find_signs(other)
         asked = self._asked.pop(piece)

@@ -19,7 +19,7 @@ from bcgtui.export import tables
 from bcgtui.files.opening import OpenFile, open_file
 from bcgtui.offline.analyzing import analyze_items
 from bcgtui_sdk import BcgtuiError
-from bcgtui_sdk.events import to_json
+from bcgtui_sdk.events import json_text, to_json
 
 if TYPE_CHECKING:
     from bcgtui.scoring import Comparison, Scores
@@ -128,8 +128,7 @@ class Outcome:
             yield f'{", " if at else "{"}"{key}": '
             if rows := long.get(key):
                 for first in range(0, len(rows), _JSON_ROWS):
-                    text = json.dumps(to_json(rows[first : first + _JSON_ROWS]), allow_nan=False)
-                    yield (", " if first else "[") + text[1:-1]
+                    yield (", " if first else "[") + json_text(rows[first : first + _JSON_ROWS])[1:-1]
             yield "]" if rows else json.dumps(value, allow_nan=False)
         yield "}\n"
 

@@ -83,13 +83,17 @@ class Layout:
         if not self._text_spans:
             return
         width = self.flavour.sample_bytes
-        with self._path.open("rb", buffering=0) as file:
+        with self._path.open("rb") as file:
             for record in range(self.record_count):
                 areas = []
                 for span in self._text_spans:
                     file.seek(self._header_bytes + record * self.record_bytes + span.start * width)
                     areas.append(file.read((span.stop - span.start) * width).rstrip(b"\0"))
-                tals = [tal for data in _TAL_END.split(b"\0".join(areas)) if (tal := _TAL.fullmatch(data))]
+                # Nearly all records hold only their own time, and a night has thirty thousand.
+                if (tal := _TAL.fullmatch(area := b"\0".join(areas))) and not tal[2]:
+                    yield float(tal[1]), []
+                    continue
+                tals = [tal for data in _TAL_END.split(area) if (tal := _TAL.fullmatch(data))]
                 texts = [(float(tal[1]), text) for tal in tals for text in tal[2].split(b"\x14")]
                 onset_s = texts[0][0] if texts and not texts[0][1] else None
                 yield onset_s, [Annotation(at_s, decode(text)) for at_s, text in texts if text]

@@ -18,7 +18,7 @@ from bcgtui_sdk.presence.model import PresenceModel, Verdicts
 from bcgtui_sdk.presence.signs import FIRST_S, LONGEST_HOLE_S, SignFinder, Signs
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.look import Look, held_guesses
-from bcgtui_sdk.tracking.markov import look_back
+from bcgtui_sdk.tracking.markov import Step, look_back
 from bcgtui_sdk.tracking.pooling import pool_templates
 from bcgtui_sdk.tracking.rate import SPECTRUM_S, RateGuess
 from bcgtui_sdk.tracking.stitching import offset_s, stitch
@@ -180,23 +180,23 @@ class Hindsight:
     def __init__(self, channel_count: int) -> None:
         self._model = PresenceModel(channel_count)
         self._verdicts = Verdicts(channel_count)
-        self._steps: list[tuple[Floats, Floats, Kind, Signs | None]] = []
+        self._steps: list[tuple[Step, Kind, Signs | None]] = []
 
     def add(self, kinds: Sequence[Kind], signs: Sequence[Signs | None]) -> list[Presence]:
         """Take the next seconds, and give the estimates of those before them. Nothing ends the input."""
         count = len(self._steps)
-        last = self._steps[-1][3] if count else None
+        last = self._steps[-1][2] if count else None
         for kind, each in zip(kinds, _aligned(last, signs), strict=True):
             if each:
                 self._model.weigh(each)
             else:
                 self._model.skip(kind == "moved")
-            self._steps.append((self._model.belief, self._model.change, kind, each))
+            self._steps.append((self._model.step, kind, each))
         if not count:
             return []
-        beliefs = look_back(*list(zip(*self._steps, strict=True))[:2]).tolist()
+        beliefs = [each.tolist() for each in look_back([step for step, _, _ in self._steps])[:count]]
         done, self._steps = self._steps[:count], self._steps[count:]
         return [
             self._verdicts.judge(belief, each) if each else self._verdicts.skip(belief, kind == "moved")
-            for belief, (_, _, kind, each) in zip(beliefs, done, strict=False)
+            for belief, (_, kind, each) in zip(beliefs, done, strict=True)
         ]

@@ -11,7 +11,7 @@ from bcgtui_sdk.data import Floats
 from bcgtui_sdk.presence.estimate import Presence, Verdict
 from bcgtui_sdk.presence.memory import Memory
 from bcgtui_sdk.presence.signs import Signs
-from bcgtui_sdk.tracking.markov import advance
+from bcgtui_sdk.tracking.markov import Step, advance
 
 NOBODY, MACHINE, BODY, HEART = range(4)
 
@@ -28,6 +28,7 @@ _NO_SIGN, _NO_SIGN_WITH_RHYTHM, _NO_SIGN_WITH_HINT = -0.135, -0.07, -0.045
 _RHYTHM_WEIGHT, _BREATHING_WEIGHT = 0.25, 0.3  # The same signal is in many windows.
 _MOST_LOG_ODDS = 8.0  # No one second is ever surer than this.
 _OUT_OF_VIEW = 1e-4  # The likelihood of a state that disagrees with what the trackers see.
+_NO_EVIDENCE = np.ones(4)
 _THING_AFTER_S = 300  # Longer than a heart stays out of view on a still body.
 _UNKNOWN_AFTER_S = 15  # With no signal for this long, anybody may have come or gone.
 _SURE, _SURE_OF_HEART = 0.9, 0.98  # The belief that a verdict needs. A false rate is the worse mistake.
@@ -38,8 +39,8 @@ class PresenceModel:
 
     def __init__(self, channel_count: int) -> None:
         self.belief = np.full(4, 0.25)
-        self.change = _CHANGES[_STILL]
-        """What led to `belief`."""
+        self.step: Step = (self.belief, _CHANGES[_STILL], _NO_EVIDENCE)
+        """The last one."""
         self._memory = Memory(channel_count)
         self._moving_s, self._lifeless_s, self._has_moved = 0, 0, False
 
@@ -48,7 +49,7 @@ class PresenceModel:
         self._moving_s += moved
         self._has_moved |= self._moving_s > _TWITCH_S
         chances = _NO_SIGNAL if not moved else _MOVING if self._moving_s > _TWITCH_S else _TWITCH
-        self._advance(chances, np.ones(4))
+        self._advance(chances, _NO_EVIDENCE)
 
     def weigh(self, signs: Signs) -> None:
         """Take a still second."""
@@ -86,8 +87,8 @@ class PresenceModel:
         return (min(log_odds, 0) if load < 0 else log_odds) + _LOAD * load
 
     def _advance(self, chances: tuple[float, float], likelihood: Floats) -> None:
-        self.change = _CHANGES[chances]
-        self.belief = advance(self.belief, self.change, likelihood)
+        self.belief = advance(self.belief, change := _CHANGES[chances], likelihood)
+        self.step = self.belief, change, likelihood
 
 
 class Verdicts:

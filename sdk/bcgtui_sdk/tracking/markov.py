@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
 from bcgtui_sdk import loops
 from bcgtui_sdk.compiling import compiled
 from bcgtui_sdk.data import Floats
+
+Step: TypeAlias = tuple[Floats, Floats, Floats]
+"""A belief, and the change and the likelihood that led to it."""
 
 
 @compiled
@@ -23,25 +28,26 @@ def advance(belief: Floats, change: Floats, likelihood: Floats) -> Floats:
     return later
 
 
-def look_back(beliefs: Sequence[Floats], changes: Sequence[Floats]) -> Floats:
-    """Correct each belief by all that came after it. `changes[n]` is what led to `beliefs[n]`."""
-    corrected = np.array(beliefs)
-    expected = np.empty_like(corrected)
-    # There are only a few kinds of change, and one product for each is much faster than one for each step.
-    kinds = np.array([id(change) for change in changes[1:]])
-    for kind in set(kinds.tolist()):
-        steps = np.flatnonzero(kinds == kind)
-        expected[steps] = corrected[steps] @ changes[steps[0] + 1] + 1e-300
-    for step in range(len(beliefs) - 2, -1, -1):
-        _correct(corrected, expected, changes[step + 1], step)
-    return corrected
+def look_back(steps: Sequence[Step]) -> list[Floats]:
+    """Correct each belief by all that came after it."""
+    if not steps:
+        return []
+    corrected, later = [steps[-1][0]], np.ones(len(steps[-1][0]))
+    for (_, change, likelihood), (belief, _, _) in pairwise(reversed(steps)):
+        corrected.append(_correct(belief, change, likelihood, later))
+    return corrected[::-1]
 
 
 @compiled
-def _correct(beliefs: Floats, expected: Floats, change: Floats, step: int) -> None:
-    """Correct one belief by how far the next one differs from what it made us expect."""
-    surprises = np.zeros(len(change))
-    for state in range(len(change)):
-        surprises[state] = beliefs[step + 1, state] / expected[step, state]
-    for state in range(len(change)):
-        beliefs[step, state] *= loops.dot(change[state], surprises)
+def _correct(belief: Floats, change: Floats, likelihood: Floats, later: Floats) -> Floats:
+    """Go back over one step. `later` says how well each state explains all that follows, and is updated."""
+    explained, corrected = np.zeros(len(belief)), np.zeros(len(belief))
+    for state in range(len(belief)):
+        explained[state] = likelihood[state] * later[state]
+    for state in range(len(belief)):
+        later[state] = loops.dot(change[state], explained)
+    total = loops.dot(belief, later)
+    for state in range(len(belief)):
+        later[state] /= total
+        corrected[state] = belief[state] * later[state]
+    return corrected

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bcgtui_sdk import loops
 from bcgtui_sdk.compiling import compiled, inner
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.tracking.markov import advance, look_back
+from bcgtui_sdk.tracking.markov import Step, advance, look_back
 from bcgtui_sdk.tracking.window import RATE_HZ, power
 
 SPECTRUM_S = 8
@@ -69,7 +69,7 @@ class RateTracker:
     def __init__(self) -> None:
         self._belief = _changes(*_ANYTHING)[-1]
         self._forgets = False
-        self._steps: list[tuple[Floats, Floats]] | None = None
+        self._steps: list[Step] | None = None
 
     def keep_steps(self) -> None:
         """Hold each belief from now on, for `look_back`."""
@@ -98,15 +98,13 @@ class RateTracker:
 
     def look_back(self) -> list[RateGuess]:
         """Give a guess for each second since `keep_steps`, from the evidence before and after it."""
-        if not self._steps:
-            return []
-        return [RateGuess(*_guess(belief)) for belief in look_back(*zip(*self._steps, strict=True))]
+        return [RateGuess(*_guess(belief)) for belief in look_back(self._steps or [])]
 
     def _advance(self, change: Floats, likelihood: Floats) -> None:
         change, self._forgets = _changes(*_ANYTHING) if self._forgets else change, False
         self._belief = advance(self._belief, change, likelihood)
         if self._steps is not None:
-            self._steps.append((self._belief, change))
+            self._steps.append((self._belief, change, likelihood))
 
 
 def _likelihoods(waves: Floats, ends_s: range, weights: Floats) -> Floats:
