@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import subprocess
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -48,7 +49,9 @@ def _beside_neurokit(path: Path) -> Iterator[Row]:
     record(path, 50, samples[:, None])
     theirs_s = best_s(lambda: neurokit2.ppg_process(samples, 50), 2)
     for flags, limit in ((["--hindsight"], 0.333), ([], 1)):
-        ours_s = best_s(partial(_analyze, path, *flags), 2)
+        # Not `run`: watching the memory would take a part of the second core.
+        command = [*BCGTUI, "analyze", str(path), "--json", *flags]
+        ours_s = best_s(partial(subprocess.run, command, stdout=subprocess.DEVNULL, check=True), 2)
         work = f"`{' '.join(['analyze', *flags])}`, 8 h at 50 Hz ({kind}), against NeuroKit2's `ppg_process`"
         yield Row(work, f"{ours_s:.1f} s against {theirs_s:.1f} s", ours_s / theirs_s, limit)
 

@@ -29,6 +29,7 @@ class Breathing:
         self._unseen_s = 0
         self._source: int | None = None
         self._recent: deque[tuple[float, float]] = deque()
+        self._mean_s, self._is_steady = 0.0, False
 
     def interrupt(self, now_s: int) -> None:
         """No interval reaches across a gap or a movement. After a short one, the rate goes on."""
@@ -44,14 +45,11 @@ class Breathing:
             return []
         breaths, period_s = [], found.period_s
         tops_s = found.tops_s.tolist()
-        for top_s in tops_s[bisect_left(tops_s, self._latest_s - now_s + DELAY_S) :]:
+        end = bisect_left(tops_s, min(0, found.end_s - _TURNED * period_s))
+        for top_s in tops_s[bisect_left(tops_s, self._latest_s - now_s + DELAY_S) : end]:
             time_s = round(now_s - DELAY_S + top_s, 2)
             step_s = round(time_s - self._latest_s, 2)
-            if (
-                step_s > _SHORTEST * period_s
-                and time_s >= self._since_s
-                and top_s < min(0, found.end_s - _TURNED * period_s)
-            ):
+            if step_s > _SHORTEST * period_s and time_s >= self._since_s:
                 is_trusted = found.source == self._source and step_s < _LONGEST * period_s
                 self._latest_s, self._source = time_s, found.source
                 breaths.append(Breath(time_s, step_s if is_trusted else None))
@@ -61,17 +59,20 @@ class Breathing:
     def keep(self, breaths: Sequence[Breath]) -> None:
         """Take the breaths of a usable second, whose intervals are already judged."""
         self._unseen_s = 0
-        self._latest_s = breaths[-1].time_s if breaths else self._latest_s
+        if not breaths:
+            return
+        self._latest_s = breaths[-1].time_s
         self._recent += [(each.time_s, each.interval_s) for each in breaths if each.interval_s]
         while self._recent and self._recent[0][0] - self._recent[0][1] / 2 <= self._latest_s - RATE_WINDOW_S:
             self._recent.popleft()
+        intervals_s = [interval_s for _, interval_s in self._recent]
+        self._mean_s = sum(intervals_s) / max(len(intervals_s), 1)
+        variance = sum([(each - self._mean_s) ** 2 for each in intervals_s]) / max(len(intervals_s), 1)
+        self._is_steady = variance <= (_MOST_VARIATION * self._mean_s) ** 2
 
     def rate_bpm(self, now_s: int) -> float | None:
         """Give 60 over the mean trusted interval of the 30 s that end at the last breath."""
-        intervals_s = [interval_s for _, interval_s in self._recent]
-        if len(intervals_s) < _LEAST_INTERVALS:
+        if len(self._recent) < _LEAST_INTERVALS or not self._is_steady:
             return None
-        mean_s = sum(intervals_s) / len(intervals_s)
-        variance = sum((each - mean_s) ** 2 for each in intervals_s) / len(intervals_s)
-        is_stale = now_s - self._recent[-1][0] > _LONGEST * mean_s + _LOOK_S
-        return None if is_stale or variance > (_MOST_VARIATION * mean_s) ** 2 else round(60 / mean_s, 2)
+        is_stale = now_s - self._recent[-1][0] > _LONGEST * self._mean_s + _LOOK_S
+        return None if is_stale else round(60 / self._mean_s, 2)

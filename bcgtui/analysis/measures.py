@@ -132,7 +132,9 @@ class Tally:
     def add(self, value: float) -> None:
         self.count += 1
         self._sum += value
-        self._last, self._least, self._most = value, min(self._least, value), max(self._most, value)
+        self._last = value
+        if not self._least <= value <= self._most:
+            self._least, self._most = min(self._least, value), max(self._most, value)
 
     def figure(self, how: str = "mean") -> float | None:
         if not self.count:
@@ -164,15 +166,16 @@ class _Running:
         for step in steps:
             if self.has_failed:
                 return
-            is_end = not isinstance(step, Second)
-            given = measure.process(step) if isinstance(step, Second) else measure.finish()
-            checked = [self._checked(each) for each in given or ()]
-            self._time_s = step.time_s if isinstance(step, Second) else step
+            if isinstance(step, Second):
+                given, time_s = measure.process(step), step.time_s
+            else:
+                given, time_s = measure.finish(), step
+            checked, self._time_s = list(map(self._checked, given)) if given else [], time_s
             for each in checked:
                 if isinstance(each, Episode):
                     self._open.pop(each.kind, None)
                     self._open |= {each.kind: each.time_s} if each.duration_s is None else {}
-            found.append(checked + self.end_episodes() if is_end else checked)
+            found.append(checked if isinstance(step, Second) else checked + self.end_episodes())
 
     def end_episodes(self) -> list[Measured]:
         going_on, self._open = self._open, {}
@@ -182,7 +185,7 @@ class _Running:
         if isinstance(given, Value):
             if given.key not in self._keys:
                 raise KeyError(f"{given.key!r} is not among its quantities")
-            return Value(given.key, _number(given.value))
+            return given if (number := _number(given.value)) is given.value else Value(given.key, number)
         if isinstance(given, Episode):
             time_s, duration_s = _number(given.time_s), _number(given.duration_s)
             if time_s is None or (given.duration_s is not None and (duration_s is None or duration_s < 0)):

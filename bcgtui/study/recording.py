@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -19,7 +20,7 @@ from bcgtui.export import tables
 from bcgtui.files.opening import OpenFile, open_file
 from bcgtui.offline.analyzing import analyze_items
 from bcgtui_sdk import BcgtuiError
-from bcgtui_sdk.events import json_text, to_json
+from bcgtui_sdk.events import Event, to_json
 
 if TYPE_CHECKING:
     from bcgtui.scoring import Comparison, Scores
@@ -128,9 +129,19 @@ class Outcome:
             yield f'{", " if at else "{"}"{key}": '
             if rows := long.get(key):
                 for first in range(0, len(rows), _JSON_ROWS):
-                    yield (", " if first else "[") + json_text(rows[first : first + _JSON_ROWS])[1:-1]
+                    yield (", " if first else "[") + _rows_text(rows[first : first + _JSON_ROWS])[1:-1]
             yield "]" if rows else json.dumps(value, allow_nan=False)
         yield "}\n"
+
+
+def _rows_text(rows: Sequence[Event]) -> str:
+    """Give `json.dumps` of `to_json`. msgspec takes a twentieth of the time, but does not keep to ASCII."""
+    import msgspec
+
+    with contextlib.suppress(UnicodeError):
+        text = msgspec.json.format(msgspec.json.encode(rows, enc_hook=to_json), indent=0).decode("ascii")
+        return text.replace(', "readings": {}', "")
+    return json.dumps(to_json(rows), allow_nan=False)
 
 
 def examine(

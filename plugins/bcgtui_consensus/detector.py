@@ -82,7 +82,7 @@ class Consensus(Detector):
         return self._own_estimator.process(joined[: count * RATE_HZ])
 
     def _channel_use(self, estimate: Presence) -> list[ChannelUse]:
-        if not estimate.shares:
+        if len(estimate.shares) < 2:
             return []
         best = max(estimate.shares)
         reasons = tuple(
@@ -132,7 +132,7 @@ def _is_sure(track: Track, at: int) -> bool:
 
 def _confidence(track: Track, at: int) -> float:
     """Give 0 for a place where the rhythm asks for a beat, but the signal does not show one."""
-    chance, strength, blur_s = float(track.chances[at]), track.strengths[at], track.blurs_s[at]
+    chance, strength, blur_s = track.chances.item(at), track.strengths.item(at), track.blurs_s.item(at)
     # In a faint signal, noise alone makes many a true beat look weak.
     by_noise = 1 - 2 / track.clarity
     least = min(max(by_noise, _LEAST_STRENGTH[0]), _LEAST_STRENGTH[1])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 import math
 import re
 from collections.abc import Mapping
@@ -26,26 +25,14 @@ def to_json(value: Any) -> Any:
         return float(value) if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
         return value
-    if isinstance(parts := _parts(value), dict):
-        return {key: to_json(each) for key, each in parts.items()}
-    return [to_json(each) for each in parts]
-
-
-def json_text(value: Any) -> str:
-    """Give `json.dumps` of `to_json`, in half the time where all numbers are known."""
-    try:
-        return json.dumps(value, default=_parts, allow_nan=False, check_circular=False)
-    except ValueError:
-        return json.dumps(to_json(value))
-
-
-def _parts(value: Any) -> dict[str, Any] | list[Any]:
-    if (names := _field_names(value.__class__)) is None:
-        return dict(value) if isinstance(value, Mapping) else list(value)
-    fields = {name: getattr(value, name) for name in names}
-    if isinstance(value, Vitals) and not value.readings:
-        del fields["readings"]
-    return fields
+    if (names := _field_names(value.__class__)) is not None:
+        fields = {name: to_json(getattr(value, name)) for name in names}
+        if isinstance(value, Vitals) and not value.readings:
+            del fields["readings"]
+        return fields
+    if isinstance(value, Mapping):
+        return {key: to_json(each) for key, each in value.items()}
+    return [to_json(each) for each in value]
 
 
 @cache

@@ -55,5 +55,5 @@ def test_looking_back_gives_what_a_sum_over_all_paths_gives():
     for path in itertools.product(range(3), repeat=6):
         steps = zip(changes, likelihoods, itertools.pairwise(path), strict=True)
         sums[range(5), path[1:]] += start[path[0]] * math.prod(c[a, b] * seen[b] for c, seen, (a, b) in steps)
-    corrected = np.array(look_back(list(zip(beliefs[1:], changes, likelihoods, strict=True))))
+    corrected = look_back(list(zip(beliefs[1:], changes, likelihoods, strict=True)))
     assert corrected == pytest.approx(sums / sums.sum(axis=1, keepdims=True))

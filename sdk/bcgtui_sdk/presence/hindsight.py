@@ -194,7 +194,7 @@ class Hindsight:
             self._steps.append((self._model.step, kind, each))
         if not count:
             return []
-        beliefs = [each.tolist() for each in look_back([step for step, _, _ in self._steps])[:count]]
+        beliefs = look_back([step for step, _, _ in self._steps])[:count].tolist()
         done, self._steps = self._steps[:count], self._steps[count:]
         return [
             self._verdicts.judge(belief, each) if each else self._verdicts.skip(belief, kind == "moved")

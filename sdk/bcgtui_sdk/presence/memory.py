@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from itertools import compress
 from statistics import median
 
 _LEARNING_S = 10  # A remembered value follows the signal with this time constant.
@@ -28,13 +29,11 @@ class Memory:
 
     def compare(self, levels: list[float], loads: list[float]) -> tuple[float | None, float | None]:
         """Give the votes of a second's loudness and of its load: -1 for nobody, 1 for somebody, or None."""
-        self._heard = [
-            each for each, *now in zip(self._channels, levels, loads, strict=True) if each.hear(*now)
-        ]
+        self._heard = list(compress(self._channels, map(_Channel.hear, self._channels, levels, loads)))
         by_level = [each.level_vote for each in self._heard if each.level_vote is not None]
+        by_load = [each.load_vote for each in self._heard if each.load_vote is not None]
         # A body may lie on only one of several load cells.
-        by_load = max((each.load_vote for each in self._heard if each.load_vote is not None), default=None)
-        return median(by_level) if by_level else None, by_load
+        return median(by_level) if by_level else None, max(by_load) if by_load else None
 
     @property
     def heaves(self) -> bool:

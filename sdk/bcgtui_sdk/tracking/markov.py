@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bcgtui_sdk import loops
 from bcgtui_sdk.compiling import compiled
@@ -28,26 +28,25 @@ def advance(belief: Floats, change: Floats, likelihood: Floats) -> Floats:
     return later
 
 
-def look_back(steps: Sequence[Step]) -> list[Floats]:
-    """Correct each belief by all that came after it."""
-    if not steps:
-        return []
-    corrected, later = [steps[-1][0]], np.ones(len(steps[-1][0]))
-    for (_, change, likelihood), (belief, _, _) in pairwise(reversed(steps)):
-        corrected.append(_correct(belief, change, likelihood, later))
-    return corrected[::-1]
+def look_back(steps: Sequence[Step]) -> Floats:
+    """Correct each belief by all that came after it. There must be at least one."""
+    beliefs, changes, likelihoods = zip(*steps, strict=True)
+    # There are only a few kinds of change.
+    _, firsts, kinds = np.unique([id(each) for each in changes], return_index=True, return_inverse=True)
+    return _correct(np.array(beliefs), np.array([changes[at] for at in firsts]), kinds, np.array(likelihoods))
 
 
 @compiled
-def _correct(belief: Floats, change: Floats, likelihood: Floats, later: Floats) -> Floats:
-    """Go back over one step. `later` says how well each state explains all that follows, and is updated."""
-    explained, corrected = np.zeros(len(belief)), np.zeros(len(belief))
-    for state in range(len(belief)):
-        explained[state] = likelihood[state] * later[state]
-    for state in range(len(belief)):
-        later[state] = loops.dot(change[state], explained)
-    total = loops.dot(belief, later)
-    for state in range(len(belief)):
-        later[state] /= total
-        corrected[state] = belief[state] * later[state]
-    return corrected
+def _correct(beliefs: Floats, changes: Floats, kinds: NDArray[np.intp], likelihoods: Floats) -> Floats:
+    count = beliefs.shape[1]
+    later = np.ones(count)  # How well each state explains all that follows.
+    for step in range(len(beliefs) - 1, 0, -1):
+        for state in range(count):
+            likelihoods[step, state] *= later[state]
+        for state in range(count):
+            later[state] = loops.dot(changes[kinds[step], state], likelihoods[step])
+        total = loops.dot(beliefs[step - 1], later)
+        for state in range(count):
+            later[state] /= total
+            beliefs[step - 1, state] *= later[state]
+    return beliefs

@@ -98,7 +98,7 @@ class RateTracker:
 
     def look_back(self) -> list[RateGuess]:
         """Give a guess for each second since `keep_steps`, from the evidence before and after it."""
-        return [RateGuess(*_guess(belief)) for belief in look_back(self._steps or [])]
+        return [RateGuess(*_guess(belief)) for belief in look_back(self._steps)] if self._steps else []
 
     def _advance(self, change: Floats, likelihood: Floats) -> None:
         change, self._forgets = _changes(*_ANYTHING) if self._forgets else change, False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -53,9 +54,8 @@ class Track:
 
     def rate_bpm(self, start_s: float, end_s: float) -> float | None:
         """Give the mean rate of the intervals that end between two of these times."""
-        first, end = self.times_s.searchsorted((start_s, end_s)).tolist()
-        first = max(first - 1, 0)
-        times_s = self.times_s[first:end].tolist()
+        times_s = self.times_s.tolist()
+        times_s = times_s[max(bisect_left(times_s, start_s) - 1, 0) : bisect_left(times_s, end_s)]
         return 60 * (len(times_s) - 1) / (times_s[-1] - times_s[0]) if len(times_s) > 2 else None
 
 

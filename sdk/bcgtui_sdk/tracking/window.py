@@ -105,7 +105,7 @@ def _match(white: Floats, kernel: Floats, lead: int) -> Floats:
     match, ring = np.zeros(FFT_SIZE), np.zeros(FFT_SIZE + kernel.shape[1])
     for view in range(len(white)):
         for at in range(len(ring)):
-            ring[at] = white[view, (at - lead) % FFT_SIZE]
+            ring[at] = white[view, (at - lead) & (FFT_SIZE - 1)]
         loops.add_slid(match, ring, kernel[view])
     return match
 
