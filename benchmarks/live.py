@@ -44,6 +44,9 @@ def rows(folder: Path) -> Iterator[Row]:
         )
         yield Row(work, "share of a core", percent, 10, "%")
         yield Row(work, "terminal output", kilobytes, 30, " kB/s")
+    # The first turn is from 60 to 66 s, and stays in view for 6 s more.
+    kilobytes = _screen(scenario="postures", spans_s=(61, 12))[1]
+    yield Row("The same at 8 frames a second, showing a movement", "terminal output", kilobytes, 30, " kB/s")
     yield from _start_up()
 
 
@@ -102,13 +105,17 @@ def _share_of_a_core(command: list[str]) -> float:
     return percent
 
 
-def _screen(*options: str) -> tuple[float, float]:
-    with emulated(*EIGHT_CHANNELS) as monitor, on_terminal([*monitor, *options], 120, 40) as (process, read):
-        for duration_s in (WARM_UP_S, MEASURED_S):
+def _screen(
+    *options: str, scenario: str = "rest", spans_s: tuple[int, int] = (WARM_UP_S, MEASURED_S)
+) -> tuple[float, float]:
+    """Give the percent of a core, and the kB a second, in the second span."""
+    device = emulated(*EIGHT_CHANNELS, "--scenario", scenario)
+    with device as monitor, on_terminal([*monitor, *options], 120, 40) as (process, read):
+        for duration_s in spans_s:
             before_s, written, end_s = cpu_s(process), 0, time.monotonic() + duration_s
             while time.monotonic() < end_s:
                 written += len(read())
-        return 100 * (cpu_s(process) - before_s) / MEASURED_S, written / 1000 / MEASURED_S
+        return 100 * (cpu_s(process) - before_s) / spans_s[1], written / 1000 / spans_s[1]
 
 
 def _start_up() -> Iterator[Row]:

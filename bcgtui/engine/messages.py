@@ -22,6 +22,7 @@ from bcgtui_sdk.events import (
     ReferenceTally,
     Start,
     State,
+    to_json,
 )
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ Action: TypeAlias = Literal[
 LONGEST_MARKER = 100
 LAST_CALLS_S = 15.0
 """How long a run that has ended may still wait for its `--on-alert` command."""
+_TRACE_START = b'{"event":"trace",'
 _RMSSD = {"key": "rmssd_ms", "label": "RMSSD", "unit": "ms", "least_span": 20}
 
 
@@ -246,11 +248,19 @@ def status_table(statuses: Sequence[Status]) -> list[str]:
 
 
 def encode(message: Event) -> bytes:
+    if type(message) is Trace:
+        import msgspec  # Traces hold nearly all the numbers, and it takes a tenth of the time for them.
+
+        return _TRACE_START + msgspec.json.encode(message, enc_hook=to_json)[1:] + b"\n"
     return json.dumps(message.to_json(), allow_nan=False).encode() + b"\n"
 
 
 def decode(line: bytes) -> Event | None:
     """Give the event of a line, or None for a kind that only a later version knows."""
+    if line.startswith(_TRACE_START) and b"null" not in line:
+        import msgspec
+
+        return msgspec.json.decode(line, type=Trace)
     fields = json.loads(line)
     kinds: list[type[Event]] = [*Event.__subclasses__(), *InternalEvent.__subclasses__(), EcgTrace]
     kind = next(

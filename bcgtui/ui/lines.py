@@ -33,7 +33,7 @@ def line(*parts: Part) -> Strip:
 def from_cells(cells: Iterable[tuple[str, Style]]) -> Strip:
     """Join single characters that each have a style."""
     runs = groupby(cells, itemgetter(1))
-    return Strip(Segment("".join(char for char, _ in run), style) for style, run in runs)
+    return Strip([Segment("".join([char for char, _ in run]), style) for style, run in runs])
 
 
 def fit(text: Strip, width: int) -> Strip:

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from os.path import commonprefix
 from typing import TYPE_CHECKING, Generic
 
-from rich.cells import cell_len
 from rich.text import Text
 from textual.color import TRANSPARENT
 from textual.geometry import Region, Size
@@ -80,7 +78,9 @@ class LineWidget(RunWidget[M]):
         if size == self._drawn_size:
             self._draw_at(size)
             pairs = enumerate(zip(before, self._lines, strict=True))
-            if changes := [Region(0, y, end, 1) for y, pair in pairs if (end := _end_of_change(*pair))]:
+            if changes := [
+                Region(0, y, size.width, 1) for y, (old, new) in pairs if old is not new and old != new
+            ]:
                 self.refresh(*changes)
 
     def render_lines(self, crop: Region) -> list[Strip]:
@@ -100,18 +100,6 @@ class LineWidget(RunWidget[M]):
     def _draw_at(self, size: Size) -> None:
         lines = [*(self.draw(*size) if size else ()), *[EMPTY] * size.height]
         self._lines, self._drawn_size = [fit(each, size.width) for each in lines[: size.height]], size
-
-
-def _end_of_change(old: Strip, new: Strip) -> int:
-    """Find the column after the last one that differs. Textual sends a widget's line up to there."""
-    end = new.cell_length
-    for (old_text, old_style, _), (text, style, _) in zip(reversed(old), reversed(new), strict=False):
-        if style != old_style:
-            break
-        if text != old_text:
-            return end - cell_len(commonprefix([text[::-1], old_text[::-1]]))  # noqa: RUF071
-        end -= cell_len(text)
-    return end
 
 
 class Section(RunWidget[M]):

@@ -251,3 +251,14 @@ def test_no_export_overwrites_another_part_of_the_recording(run, tmp_path):
     with pytest.raises(UsageError, match="is an input"):
         run(first, "--beats", second, "--force")
     assert second.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["seat", "Kissen ü 心"])
+def test_json_is_ascii_and_keeps_any_channel_name(tmp_path, run, name):
+    samples = simulate(Microbend(), Body("rest", 2), 15).ravel()
+    with (path := tmp_path / "a.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([[name], *zip(samples)])
+    text = run(path, "--rate", 50, "--json")
+    assert text.isascii()
+    assert json.loads(text) == analyze(path, 50).to_json()
+    assert json.loads(text)["vitals"][-1]["channels"][0]["name"] == name

@@ -24,7 +24,7 @@ from bcgtui.ui.plot import curve
 from bcgtui.ui.settings import Scale, ViewSettings
 from bcgtui.ui.views import VIEWS, available
 from bcgtui.ui.views.lanes import Lane, scale_of
-from bcgtui.ui.views.traces import Sweep
+from bcgtui.ui.views.traces import Pane
 from bcgtui_sdk.events import (
     Alert,
     Beat,
@@ -436,13 +436,14 @@ def test_users_text_stays_text(events):
     assert all(line.isprintable() and cell_len(line) == 80 for line in shown.lines)
 
 
-def test_a_frame_of_the_sweep_repaints_all_that_changed_and_nothing_right_of_it(events):
+def test_a_frame_of_the_sweep_repaints_all_that_changed_and_little_else(events):
     regions = []
 
     def watch(app):
-        sweep = app.screen.query_one(Sweep)
-        refresh, offset = sweep.refresh, sweep.region.offset
-        sweep.refresh = lambda *parts: regions.extend(each + offset for each in parts) or refresh(*parts)
+        for pane in app.screen.query(Pane):
+            pane.refresh = lambda *parts, pane=pane: (
+                regions.extend(each + pane.region.offset for each in parts) or Pane.refresh(pane, *parts)
+            )
 
     start = last(Trace, events, start_s=42.5, raw=([0.0],) * 4, filtered=([0.0],) * 4)
     more = replace(start, start_s=42.51, raw=([1.0] * 12,) * 4, filtered=([1.0] * 12,) * 4)
@@ -456,7 +457,7 @@ def test_a_frame_of_the_sweep_repaints_all_that_changed_and_nothing_right_of_it(
     ]
     assert changed
     assert all(any(each.contains(*cell) for each in regions) for cell in changed)
-    assert max(each.right for each in regions) == max(x for x, _ in changed) + 1 < 50
+    assert all(each.width <= 14 and any(each.contains(*cell) for cell in changed) for each in regions)
 
 
 @pytest.fixture
@@ -523,3 +524,9 @@ def test_the_link_of_a_further_device_is_not_taken_for_the_first_ones(events):
     assert shown.has("link ok · ecg lost", "link to ecg lost")
     assert model_of([*events, lost]).lost_at_s == 0
     assert plain_line(lost) == "00:00:30  link to ecg lost  Unplugged."
+
+
+@pytest.mark.parametrize("value", [1e-300, np.float64(0.1), np.nan])
+def test_a_trace_reaches_the_screen_as_it_was_sent(value):
+    sent = Trace(np.float64(1.5), 100, (0, 2), ([1.0, value], [2.0, 3.0]), ([value, 0.0], [-1.0, 1e30]))
+    np.testing.assert_equal(vars(decode(encode(sent))), vars(sent))

@@ -43,8 +43,10 @@ def available(model: Model) -> list[str]:
 class ViewArea(Section):
     """Show the chosen view. A large screen adds three panels below the traces."""
 
+    # Textual also renders what lies behind the traces, for each frame, unless it is hidden.
     DEFAULT_CSS = """
-    ViewArea { layers: view message; align: center middle; }
+    ViewArea { layers: view message; align: center middle; visibility: hidden; }
+    ViewArea LineWidget, ViewArea Label, ViewArea .framed { visibility: visible; }
     ViewArea > Horizontal { height: 34%; max-height: 14; }
     ViewArea > Label { layer: message; width: 100%; padding: 0 2; text-align: center; text-style: bold; }
     ViewArea > Label.lost { border: round ansi_red; padding: 0 1; background: ansi_default; }
