@@ -76,11 +76,8 @@ class RunReader:
 class MonitorApp(LiveApp[bool]):
     """Show one run. The result says whether the user wants the run stopped."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("ctrl+c", "quit", show=False, priority=True),
-        # Textual binds this key to quit at once.
-        Binding("ctrl+q", "screen.quit", show=False, priority=True),
-    ]
+    # Textual binds this key to quit at once.
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+q", "screen.quit", show=False, priority=True)]
 
     def __init__(
         self,

@@ -9,17 +9,11 @@ from textual.strip import Strip
 from bcgtui.engine.messages import alert_text
 from bcgtui.text import clock
 from bcgtui.ui.colours import ALARM, BADGE, BOLD, FAINT, GREEN, OF_LEVEL, PLAIN, RED, WARNING
-from bcgtui.ui.lines import Part, first_that_fits, line, spread
+from bcgtui.ui.lines import Part, first_that_fits, joined, line, spread
 from bcgtui.ui.views import available
-from bcgtui.ui.widget import LineWidget
+from bcgtui.ui.widget import Bar
 
 _MOST_ALERT_ROWS = 3
-
-
-class Bar(LineWidget):
-    """Draw one line across the screen."""
-
-    DEFAULT_CSS = "Bar { height: 1; padding: 0 1; }"
 
 
 class TitleBar(Bar):
@@ -103,8 +97,7 @@ class StatusBar(Bar):
             return [line((" LINK LOST ", ALARM), (text, WARNING))]
         if status.recording_problem:
             return [line((status.recording_problem, RED))]
-        first, *others = self._facts(width)
-        return [line(first, *(line((" · ", FAINT), fact) for fact in others))]
+        return [joined(self._facts(width))]
 
     def _facts(self, width: int) -> list[Part]:
         status, start = self.model.status, self.model.start

@@ -14,6 +14,7 @@ from textual.screen import Screen
 
 from bcgtui.ui.ascii import AsciiFilter
 from bcgtui.ui.dialogs import Help, HelpRows
+from bcgtui.ui.widget import RunWidget
 
 T = TypeVar("T")
 
@@ -45,6 +46,7 @@ class LiveApp(TerminalApp[T]):
     Toast.-warning { border: round ansi_yellow; }
     Toast.-error { border: round ansi_red; }
     """
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", show=False, priority=True)]
     _event_loop: asyncio.AbstractEventLoop | None = None
 
     def on_mount(self) -> None:
@@ -60,6 +62,7 @@ class KeyScreen(Screen[None]):
     """Show each binding's description in a `Footer`, and its tooltip in the help."""
 
     BLANK = True
+    AUTO_FOCUS = ""
     DEFAULT_CSS = """
     KeyScreen { overflow: hidden; }
     KeyScreen Footer.-compact { dock: none; padding-left: 1; background: ansi_default; }
@@ -86,7 +89,22 @@ class KeyScreen(Screen[None]):
                 bindings[key] = active._replace(binding=replace(binding, show=room >= 0))
         return bindings
 
-    def action_help(self) -> None:
+    def redraw(self) -> None:
+        """Bring all widgets up to date."""
+        for widget in self.walk_children(RunWidget):
+            widget.redraw()
+
+    def on_resize(self) -> None:
+        self.refresh_bindings()
+        self.redraw()
+
+    def on_screen_resume(self) -> None:
+        self.redraw()
+
+    def key_rows(self) -> HelpRows:
+        """List the keys that work now, with what each does."""
         bindings = [active.binding for active in self.active_bindings.values() if active.tooltip]
-        keys = {self.app.get_key_display(binding): binding.tooltip for binding in bindings}
-        self.app.push_screen(Help({"Words": self.WORDS, "Keys": list(keys.items()), "Signs": self.SIGNS}))
+        return list({self.app.get_key_display(binding): binding.tooltip for binding in bindings}.items())
+
+    def action_help(self) -> None:
+        self.app.push_screen(Help({"Words": self.WORDS, "Keys": self.key_rows(), "Signs": self.SIGNS}))

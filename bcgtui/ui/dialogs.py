@@ -11,6 +11,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalGroup, VerticalScroll
 from textual.screen import ModalScreen
+from textual.widget import Widget
 from textual.widgets import Input, Label, Static
 
 from bcgtui.text import printable
@@ -35,6 +36,14 @@ class Dialog(ModalScreen[T]):
     """
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
 
+    def __init__(self, box: Widget, title: str, keys: str) -> None:
+        super().__init__()
+        self.box = box.add_class("box")
+        box.border_title, box.border_subtitle = title, keys
+
+    def compose(self) -> ComposeResult:
+        yield self.box
+
 
 class Confirm(Dialog[bool]):
     """Ask a question. Only `y` agrees, so a key that is held down or pressed twice cannot."""
@@ -42,25 +51,15 @@ class Confirm(Dialog[bool]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("y,Y", "dismiss(True)"), Binding("n,N", "dismiss")]
 
     def __init__(self, question: str) -> None:
-        super().__init__()
-        self._question = question
-
-    def compose(self) -> ComposeResult:
-        yield (box := Label(printable(self._question), markup=False, classes="box"))
-        box.border_subtitle = "y yes, n no"
+        super().__init__(Label(printable(question), markup=False), "", "y yes, n no")
 
 
 class TextPrompt(Dialog[str]):
     """Ask for one line of text, which may be empty."""
 
     def __init__(self, title: str, max_length: int) -> None:
-        super().__init__()
-        self._input = Input(placeholder="Text, if any", max_length=max_length, compact=True)
-        self._box = VerticalGroup(self._input, classes="box")
-        self._box.border_title, self._box.border_subtitle = title, "Enter saves, Esc cancels"
-
-    def compose(self) -> ComposeResult:
-        yield self._box
+        field = Input(placeholder="Text, if any", max_length=max_length, compact=True)
+        super().__init__(VerticalGroup(field), title, "Enter saves, Esc cancels")
 
     def on_input_submitted(self, submitted: Input.Submitted) -> None:
         self.dismiss(submitted.value.strip())
@@ -76,21 +75,15 @@ class Help(Dialog[None]):
     ]
 
     def __init__(self, sections: Mapping[str, HelpRows]) -> None:
-        super().__init__()
-        self._sections = sections
-
-    def compose(self) -> ComposeResult:
         table = Table.grid(Column(style="bold", width=11), Column())
-        for heading, rows in self._sections.items():
+        for heading, rows in sections.items():
             table.add_row(Text(heading, "green"))
             for row in rows:
                 table.add_row(*map(Text, row))
-        yield (box := VerticalScroll(Static(table), classes="box"))
-        box.border_title, box.border_subtitle = "Help", "? next page, Esc closes"
+        super().__init__(VerticalScroll(Static(table)), "Help", "? next page, Esc closes")
 
     def action_next_page(self) -> None:
-        box = self.query_one(VerticalScroll)
-        if box.is_vertical_scroll_end:
+        if self.box.is_vertical_scroll_end:
             self.dismiss()
         else:
-            box.scroll_page_down(animate=False)
+            self.box.scroll_page_down(animate=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import TypeAlias
@@ -28,6 +28,11 @@ def line(*parts: Part) -> Strip:
             text, style = (part, PLAIN) if isinstance(part, str) else part
             segments += [Segment(printable(text), style)] if text else []
     return Strip(segments)
+
+
+def joined(parts: Sequence[Part]) -> Strip:
+    """Join one or more parts, with a faint dot between them."""
+    return line(parts[0], *(line((" · ", FAINT), part) for part in parts[1:]))
 
 
 def from_cells(cells: Iterable[tuple[str, Style]]) -> Strip:

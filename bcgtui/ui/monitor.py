@@ -40,7 +40,6 @@ _NoFooter = partial(Binding, show=False)
 class MonitorScreen(KeyScreen):
     """Show the tiles above one view of a run."""
 
-    AUTO_FOCUS = ""
     HORIZONTAL_BREAKPOINTS = [(0, "too-small"), (40, "wide-enough")]  # noqa: RUF012
     VERTICAL_BREAKPOINTS = [(0, "too-low"), (12, "high-enough")]  # noqa: RUF012
     DEFAULT_CSS = """
@@ -139,13 +138,6 @@ class MonitorScreen(KeyScreen):
     def on_mount(self) -> None:
         # Under a dialog nothing is drawn while the vitals stand still, as they do when the link is lost.
         self.set_interval(1, self._ring)
-
-    def on_resize(self) -> None:
-        self.refresh_bindings()
-        self.redraw()
-
-    def on_screen_resume(self) -> None:
-        self.redraw()
 
     def redraw(self, events: Sequence[Event] | None = None) -> None:
         """Redraw the widgets that these events change, or else all of them."""

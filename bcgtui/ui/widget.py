@@ -102,6 +102,12 @@ class LineWidget(RunWidget[M]):
         self._lines, self._drawn_size = [fit(each, size.width) for each in lines[: size.height]], size
 
 
+class Bar(LineWidget[M]):
+    """Draw one line across the screen."""
+
+    DEFAULT_CSS = "Bar { height: 1; padding: 0 1; }"
+
+
 class Section(RunWidget[M]):
     """Hold other widgets, and compose them again when `arrangement` changes."""
 

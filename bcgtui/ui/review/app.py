@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
-from textual.binding import Binding, BindingType
-
 from bcgtui.review.review import Review
 from bcgtui.ui.base import LiveApp
 from bcgtui.ui.review.screen import ReviewScreen
@@ -15,8 +11,6 @@ _POLL_S = 0.05
 
 class ReviewApp(LiveApp[None]):
     """Show one recording until the user quits, or the recording turns out to be unreadable."""
-
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", show=False, priority=True)]
 
     def __init__(self, review: Review, ascii_only: bool = False) -> None:
         super().__init__(ascii_only)

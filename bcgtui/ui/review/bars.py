@@ -12,7 +12,7 @@ from bcgtui.review.findings import STATES
 from bcgtui.scoring import Scores
 from bcgtui.text import clock, counted, figure, length
 from bcgtui.ui.colours import BADGE, BOLD, FAINT, GREEN, OF_STATE, PLAIN, WARNING
-from bcgtui.ui.lines import Part, first_that_fits, line, spread
+from bcgtui.ui.lines import Part, first_that_fits, joined, line, spread
 from bcgtui.ui.review.axis import elapsed
 from bcgtui.ui.review.widget import ReviewWidget
 
@@ -56,7 +56,7 @@ class ScoreLine(ReviewBar):
             beats = counted(len(found.kept_s) + len(found.doubtful_s), "beat")
             return [line(f"{beats} · " if len(found.states) else "", (found.problem, WARNING))]
         figures = _figures(scores, found.is_whole)
-        return [first_that_fits(width, *(_joined(figures[:n]) for n in range(len(figures), 0, -1)))]
+        return [first_that_fits(width, *(joined(figures[:n]) for n in range(len(figures), 0, -1)))]
 
 
 def _figures(scores: Scores, has_rates: bool) -> list[Part]:
@@ -85,7 +85,7 @@ class Status(ReviewBar):
     DEFAULT_CSS = "Status { height: 2; }"
 
     def draw(self, width: int, height: int) -> list[Strip]:
-        return [_joined(self._at_cursor()), line(self.look.message or self._hint())]
+        return [joined(self._at_cursor()), line(self.look.message or self._hint())]
 
     def _at_cursor(self) -> list[Part]:
         found, time_s = self.review.findings, self.review.view.cursor_s
@@ -114,7 +114,3 @@ class Status(ReviewBar):
         if edit := self.review.edit_at(view.cursor_s, view.length_s / max(1, self.size.width)):
             return f"Edit: {describe(edit)}. r removes it."
         return "? shows the keys, and the commands to score again and to export.", FAINT
-
-
-def _joined(parts: list[Part]) -> Strip:
-    return line(parts[0], *(line((" · ", FAINT), part) for part in parts[1:]))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import ClassVar
 
-from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import VerticalGroup
 from textual.widgets import Input, Label
@@ -21,14 +20,10 @@ class Question(Dialog[None]):
     DEFAULT_CSS = "Question Label { width: 100%; }"
 
     def __init__(self, title: str, question: str, use: Callable[[str], None], answer: str = "") -> None:
-        super().__init__()
         self._use = use
         self._question = Label(printable(question), markup=False)
-        self._box = VerticalGroup(self._question, Input(answer, compact=True), classes="box")
-        self._box.border_title, self._box.border_subtitle = title, "Enter confirms, Esc cancels"
-
-    def compose(self) -> ComposeResult:
-        yield self._box
+        box = VerticalGroup(self._question, Input(answer, compact=True))
+        super().__init__(box, title, "Enter confirms, Esc cancels")
 
     def on_input_submitted(self, submitted: Input.Submitted) -> None:
         try:
@@ -46,9 +41,4 @@ class Problem(Dialog[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,q", "dismiss")]
 
     def __init__(self, title: str, text: str) -> None:
-        super().__init__()
-        self._box = Label(printable(text), markup=False, classes="box")
-        self._box.border_title, self._box.border_subtitle = title, "Esc closes"
-
-    def compose(self) -> ComposeResult:
-        yield self._box
+        super().__init__(Label(printable(text), markup=False), title, "Esc closes")

@@ -25,7 +25,7 @@ from bcgtui.ui.review.keys import BINDINGS, SIGNS, STEPS
 from bcgtui.ui.review.overview import Overview
 from bcgtui.ui.review.prompts import Problem, Question
 from bcgtui.ui.review.traces import Traces
-from bcgtui.ui.review.widget import Look, ReviewWidget, axis_of
+from bcgtui.ui.review.widget import Look, axis_of
 from bcgtui_sdk import BcgtuiError
 
 # A beat that is placed more coarsely than this would spoil its intervals.
@@ -37,7 +37,6 @@ _MOST_GAIN = 1024
 class ReviewScreen(KeyScreen):
     """Show the whole recording as a strip, and a part of it as traces."""
 
-    AUTO_FOCUS = ""
     BINDINGS = BINDINGS
     SIGNS = SIGNS
 
@@ -56,13 +55,6 @@ class ReviewScreen(KeyScreen):
         if obstacle := self.review.file.obstacle():
             self._warn(f"Edits cannot be saved in {self.review.file.path.name}: {obstacle}.")
 
-    def on_resize(self) -> None:
-        self.refresh_bindings()
-
-    def redraw(self) -> None:
-        for widget in self.query(ReviewWidget):
-            widget.redraw()
-
     def show_news(self) -> None:
         """Draw what the analysis has sent, and make a jump that waited for it."""
         (self._waiting_jump or self.redraw)()
@@ -80,13 +72,11 @@ class ReviewScreen(KeyScreen):
 
     def action_help(self) -> None:
         review = self.review
-        bindings = [active.binding for active in self.active_bindings.values() if active.tooltip]
-        keys = {self.app.get_key_display(binding): binding.tooltip for binding in bindings}
         commands = [
             ("", text) for purpose, command in review.commands() for text in (f"{purpose}:", f"  {command}")
         ]
         notes = [("Edits", str(review.file.path)), *(("", note) for note in review.notes())]
-        sections = {"Steps": STEPS, "Commands": commands, "Keys": list(keys.items()), "Signs": self.SIGNS}
+        sections = {"Steps": STEPS, "Commands": commands, "Keys": self.key_rows(), "Signs": self.SIGNS}
         self.app.push_screen(Help(sections | {"Notes": notes}))
 
     def action_step(self, cells: int) -> None:

@@ -69,8 +69,6 @@ class BedScreen(MonitorScreen):
 class WardApp(LiveApp[None]):
     """Show a ward. It goes on watching all beds while one is open."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c,ctrl+q", "quit", show=False, priority=True)]
-
     def __init__(self, ward: Ward, hint: str = "", ascii_only: bool = False, fps: float = 8.0) -> None:
         super().__init__(ascii_only)
         self.model = WardModel(ward.title, hint)

@@ -22,16 +22,12 @@ from bcgtui.ui.ward.cards import Card
 from bcgtui.ui.ward.model import WardModel
 from bcgtui.ui.ward.rows import Table
 from bcgtui.ui.ward.words import SEEN, about, troubles_of
-from bcgtui.ui.widget import LineWidget, RunWidget, Section
+from bcgtui.ui.widget import Bar, LineWidget, Section
 
 _BAR_ROWS = 3
 
 
-class WardBar(LineWidget[WardModel]):
-    DEFAULT_CSS = "WardBar { height: 1; padding: 0 1; }"
-
-
-class Header(WardBar):
+class Header(Bar[WardModel]):
     """Count the beds, and those that need attention, whether or not they are in view."""
 
     def draw(self, width: int, height: int) -> list[Strip]:
@@ -53,7 +49,7 @@ class Header(WardBar):
         return [spread(left, right, width)]
 
 
-class Details(WardBar):
+class Details(Bar[WardModel]):
     """Say what is wrong with the ward itself. Else give the selected row more room."""
 
     def draw(self, width: int, height: int) -> list[Strip]:
@@ -101,7 +97,6 @@ class Beds(Section[WardModel]):
 class WardScreen(KeyScreen):
     """Show all beds. The app does whatever reaches the runs."""
 
-    AUTO_FOCUS = ""
     DEFAULT_CSS = "WardScreen Horizontal > Widget { width: 1fr; height: 1fr; }"
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q", "quit", "quit", tooltip="quit; all runs go on"),
@@ -145,18 +140,10 @@ class WardScreen(KeyScreen):
         yield Beds(self.model, self.settings)
         yield VerticalGroup(Details(self.model, self.settings), Footer(compact=True))
 
-    def on_resize(self) -> None:
-        self.refresh_bindings()
-        self.redraw()
-
-    def on_screen_resume(self) -> None:
-        self.redraw()
-
     def redraw(self) -> None:
         self.model.size = self.app.size.width, self.app.size.height - _BAR_ROWS
         self.model.update()
-        for widget in self.walk_children(RunWidget):
-            widget.redraw()
+        super().redraw()
 
     def _select(self, place: int) -> None:
         self.model.select(place)
