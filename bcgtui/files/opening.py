@@ -34,7 +34,7 @@ class OpenFile:
     def read(self) -> Iterator[Item]:
         starts_s = parts.starts_s([reader.info for _, reader in self._parts])
         for (path, reader), start_s in zip(self._parts, starts_s, strict=True):
-            with _explaining(reader.name, path):
+            with blaming("reader", reader.name), _explaining_os_errors(path):
                 for item in reader.read():
                     yield parts.later(item, start_s, self.info)
 
@@ -100,17 +100,11 @@ def _open_part(path: Path, rate_hz: float | None) -> tuple[Path, Reader]:
             f"{path} is in no format that bcgtui knows. Save it as CSV or EDF, or see: bcgtui plugins"
         )
     kind = max(claims, key=claims.__getitem__)
-    with _explaining(kind.name, path):
+    with blaming("reader", kind.name), _explaining_os_errors(path):
         reader = kind(path, rate_hz)
         if not isinstance(reader.info, SourceInfo):
             raise TypeError("its `info` is not a SourceInfo")
     return path, reader
-
-
-@contextlib.contextmanager
-def _explaining(reader_name: str, path: Path) -> Iterator[None]:
-    with blaming("reader", reader_name), _explaining_os_errors(path):
-        yield
 
 
 @contextlib.contextmanager

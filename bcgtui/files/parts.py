@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 from bcgtui.files.recording.target import RECOVERED
@@ -64,10 +65,7 @@ def joined_info(parts: Sequence[SourceInfo]) -> SourceInfo:
 
 def starts_s(parts: Sequence[SourceInfo]) -> Iterator[float]:
     """Yield the time at which each part starts."""
-    start_s = 0.0
-    for each in parts:
-        yield start_s
-        start_s += each.duration_s or 0
+    return accumulate((each.duration_s or 0 for each in parts[:-1]), initial=0.0)
 
 
 def later(item: Item, by_s: float, info: SourceInfo) -> Item:

@@ -44,11 +44,9 @@ class BiopacReader(TableReader):
         top = cells.split(head[heading], delimiter)
         if top and not _CHANNEL.search(top[0]):
             columns.insert(0, Column("Time", top[0]))
-        first = (
-            heading
-            + 1
-            + (heading + 1 < len(head) and _is_counts(head, heading + 1, delimiter, len(columns) > count))
-        )
+        first = heading + 1
+        if first < len(head) and _is_counts(head, first, delimiter, len(columns) > count):
+            first += 1
         table = text_table(
             text, "BIOPAC text", Layout(delimiter, first, columns, [cells.NumberStyle()] * len(columns))
         )

@@ -8,7 +8,7 @@ from datetime import timedelta
 
 from bcgtui.analysis.timeline import by_channel
 from bcgtui.files.readers.edf_info import check_ranges, header_info
-from bcgtui.files.readers.edf_layout import Annotation, Layout
+from bcgtui.files.readers.edf_layout import Layout
 from bcgtui.files.readers.limits import LONGEST_S
 from bcgtui.files.recording import notes
 from bcgtui_sdk import Channel, Gap, Marker, SourceInfo, channel_groups
@@ -43,7 +43,7 @@ class Contents:
         if annotations and annotations[0].text.startswith(notes.FORMAT):
             info = self._take_own_notes(info, annotations)
         else:
-            self.remarks = [(each.onset_s, Marker(each.onset_s, each.text)) for each in annotations]
+            self.remarks = [(each.time_s, each) for each in annotations]
             channels, self.unsigned = check_ranges(layout, info.channels)
             info = replace(info, channels=channels)
         self.remarks.sort(key=lambda pair: pair[0])
@@ -63,7 +63,7 @@ class Contents:
         self.rows = [self._layout.header.signals[group[0]].samples_per_data_record for group in self.groups]
         self.ends = [rows * self._layout.record_count for rows in self.rows]
 
-    def _scan(self) -> tuple[float, list[Annotation]]:
+    def _scan(self) -> tuple[float, list[Marker]]:
         """Find the holes between records. Return the first onset, and annotations from there."""
         layout, annotations = self._layout, []
         is_discontinuous = layout.header.reserved[3:5] == "+D"
@@ -86,14 +86,14 @@ class Contents:
             # In a continuous file, onsets that creep away from a rounded duration add up to no gap.
             expected_s += layout.record_s + (late_s if gap or not is_discontinuous else 0)
         first_s = first_s or 0.0
-        return first_s, [Annotation(round(each.onset_s - first_s, 7), each.text) for each in annotations]
+        return first_s, [Marker(round(each.time_s - first_s, 7), each.text) for each in annotations]
 
-    def _take_own_notes(self, info: SourceInfo, annotations: list[Annotation]) -> SourceInfo:
+    def _take_own_notes(self, info: SourceInfo, annotations: list[Marker]) -> SourceInfo:
         opening, end, gaps = notes.Opening(info.name), None, []
         for each in annotations:
             kind, fields = notes.parse_note(each.text)
             if not notes.is_note(each.text):
-                self.remarks.append((each.onset_s, Marker(each.onset_s, each.text)))
+                self.remarks.append((each.time_s, each))
             elif kind == notes.GAP and "lost" in fields:
                 gaps.append(fields)
             elif kind == notes.MISSING:
@@ -101,8 +101,8 @@ class Contents:
                 self.missing.append((channel, int(fields["at"]), int(fields["count"])))
             elif kind == notes.END:
                 end = fields
-            elif remark := notes.parse_remark(each.onset_s, kind, fields):
-                self.remarks.append((each.onset_s, remark))
+            elif remark := notes.parse_remark(each.time_s, kind, fields):
+                self.remarks.append((each.time_s, remark))
             else:
                 opening.take(kind, fields)
         if channel_groups([replace(each, device="") for each in opening.channels]) != self.groups:

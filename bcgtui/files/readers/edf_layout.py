@@ -8,7 +8,6 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import datetime
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -17,7 +16,7 @@ from typing import Any
 from bcgtui.files.readers.edf_repair import flavour_of, repair
 from bcgtui.files.readers.limits import MOST_COLUMNS
 from bcgtui.files.recording.edf_header import BDF, EDF
-from bcgtui_sdk import Floats
+from bcgtui_sdk import Floats, Marker
 from bcgtui_sdk.wire import unpack_samples
 
 _LARGEST_RECORD_BYTES = 64 << 20
@@ -28,12 +27,6 @@ _TAL = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14(.*)\x14", re.DOTALL)
 
 class CutInHeader(Exception):
     """The file ends before its first sample."""
-
-
-@dataclass(frozen=True)
-class Annotation:
-    onset_s: float
-    text: str
 
 
 class Layout:
@@ -78,7 +71,7 @@ class Layout:
             return None
         return None if recording.startswith("Startdate X") else start
 
-    def annotations(self) -> Iterator[tuple[float | None, list[Annotation]]]:
+    def annotations(self) -> Iterator[tuple[float | None, list[Marker]]]:
         """For each record: when it starts, if it says, and its annotations."""
         if not self._text_spans:
             return
@@ -96,7 +89,7 @@ class Layout:
                 tals = [tal for data in _TAL_END.split(area) if (tal := _TAL.fullmatch(data))]
                 texts = [(float(tal[1]), text) for tal in tals for text in tal[2].split(b"\x14")]
                 onset_s = texts[0][0] if texts and not texts[0][1] else None
-                yield onset_s, [Annotation(at_s, decode(text)) for at_s, text in texts if text]
+                yield onset_s, [Marker(at_s, decode(text)) for at_s, text in texts if text]
 
     def records(self, first: int, count: int) -> Floats:
         """Read the digital values of up to `count` records from number `first` on, a row for each."""

@@ -131,17 +131,12 @@ class LvmReader(TableReader):
             Track([self._table.columns[at]], rate_hz, rows[~np.isnan(rows[:, at]), at, None])
             for at, rate_hz in rates.items()
         ]
-        if not any(len(track.samples) for track in tracks):
-            raise FileError(f"{self._text.path} holds no samples. Check that the export finished.")
         filled = [track for track in tracks if len(track.samples)]
-        empty = [track.columns[0] for track in tracks if not len(track.samples)]
-        return Tracks(
-            "LabVIEW",
-            filled,
-            self._table.start_time,
-            left_out=[(column.name, "empty") for column in empty],
-            notes=list(self._table.notes.values()),
-        )
+        if not filled:
+            raise FileError(f"{self._text.path} holds no samples. Check that the export finished.")
+        empty = [(track.columns[0].name, "empty") for track in tracks if not len(track.samples)]
+        notes = list(self._table.notes.values())
+        return Tracks("LabVIEW", filled, self._table.start_time, left_out=empty, notes=notes)
 
 
 def _column(name: str, at: int, fields: dict[str, list[str]], has_x: bool) -> Column:

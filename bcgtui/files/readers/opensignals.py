@@ -60,11 +60,9 @@ def _columns(device: dict[str, Any]) -> list[Column]:
         if name not in analog:
             columns.append(Column(name, left_out="" if name == "nSeq" else "a digital line"))
             continue
-        label, sensor, bits = (
-            str(of("label", name) or name),
-            str(of("sensor", name) or ""),
-            of("resolution", name),
-        )
+        label = str(of("label", name) or name)
+        sensor = str(of("sensor", name) or "")
+        bits = of("resolution", name)
         role, note = role_by_name(f"{label} {_MAKE.sub('', sensor)}")
         is_raw = isinstance(bits, int) and 1 < bits <= 32 and not device.get("convertedValues")
         columns.append(

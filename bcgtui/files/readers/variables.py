@@ -97,11 +97,9 @@ class Workspace:
                 yield np.hstack([each[first : first + step] for each in chosen])
 
         sure_hz = self._stated_rate(vague=False)
-        table = Table(self.format, columns, pieces, sure_hz or self._stated_rate(vague=True), not sure_hz)
-        table.left_out += [
-            (each.name, "not as long as the signal") for each in arrays if each.length < length
-        ]
-        return table
+        rate_hz = sure_hz or self._stated_rate(vague=True)
+        shorter = [(each.name, "not as long as the signal") for each in arrays if each.length < length]
+        return Table(self.format, columns, pieces, rate_hz, rate_is_nominal=not sure_hz, left_out=shorter)
 
     @cached_property
     def _leaves(self) -> Counter[str]:
@@ -144,10 +142,9 @@ class Workspace:
         """As in `fs_ecg` or `ecg_fs` beside `ecg`, and `ecg.fs` beside `ecg.data`."""
         owner, dot, name = map(re.escape, array.name.rpartition("."))
         rate = f"(?:{_RATE_WORDS})"
-        patterns = [
-            f"{owner}{dot}(?:{rate}_?{name}|{name}_?{rate})",
-            *([f"{owner}{dot}{rate}"] if dot else []),
-        ]
+        patterns = [f"{owner}{dot}(?:{rate}_?{name}|{name}_?{rate})"]
+        if dot:
+            patterns.append(f"{owner}{dot}{rate}")
         for pattern in patterns:
             for each in self._numbers:
                 if re.fullmatch(pattern, each.name, re.IGNORECASE):

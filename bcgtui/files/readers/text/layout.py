@@ -21,6 +21,7 @@ _CELLS_JUDGED = 4000
 _UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{cells.UNIT}|units?|(?:hh:)?mm:ss\S*|-|")
 _ACCOUNTANTS = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-")
 _UNIT_IN_NAME = re.compile(rf".*\S\s*[(\[]([^()\[\]]{{1,12}})[)\]]|.*[_/]({cells.UNIT})")
+_TIME_PARSERS: dict[Kind, cells.Parser] = {"clock": cells.clock_seconds, "date": cells.date_seconds}
 
 
 @dataclass
@@ -74,12 +75,7 @@ def find_layout(path: Path, lines: Sequence[str], delimiter: str | None = None) 
         name = names[at].replace("\xa0", " ") if at < len(names) else ""
         unit = (units[at] if at < len(units) else "") or style.unit or unit_in_name(name)
         layout.columns.append(Column(name, unit, kind))
-        parsers: dict[Kind, cells.Parser] = {
-            "number": style,
-            "clock": cells.clock_seconds,
-            "date": cells.date_seconds,
-        }
-        chosen.append(parsers.get(kind, cells.ignored))
+        chosen.append(style if kind == "number" else _TIME_PARSERS.get(kind, cells.ignored))
     if rows:
         dates = map(cells.parse_date, (*rows[0], *map(" ".join, pairwise(rows[0]))))
         layout.start_time = next(filter(None, dates), None)
@@ -88,11 +84,9 @@ def find_layout(path: Path, lines: Sequence[str], delimiter: str | None = None) 
 
 def unit_in_name(name: str) -> str:
     match = _UNIT_IN_NAME.fullmatch(name) if len(name) < 200 else None
-    return (
-        (match[1] or match[2]).strip()
-        if match and match[2] not in ("raw", "adc", "ADC", "A", "m", "h")
-        else ""
-    )
+    if not match or match[2] in ("raw", "adc", "ADC", "A", "m", "h"):
+        return ""
+    return (match[1] or match[2]).strip()
 
 
 def _column_kind(column: Sequence[str]) -> Kind | None:
@@ -129,29 +123,22 @@ def _first_row(
             and not is_data(at)
         )
 
+    def numbers_the_columns(at: int, next_at: int) -> bool:
+        """pandas heads unnamed columns 0, 1, 2, and an index with nothing."""
+        row = cells.split(lines[at], delimiter)
+        indexed = row[0] == ""
+        if row[indexed:] != [str(number) for number in range(len(row) - indexed)] or len(row) < 2:
+            return False
+        below = cells.split(lines[next_at], delimiter)
+        return below[0] == "0" if indexed else all("." in cell for cell in below)
+
     for place, at in enumerate(numbered):
         following = numbered[place + 1 : place + 4]
-        if is_data(at) and 2 * sum(map(is_data, following)) >= len(following):
-            if (following and is_heading(following[0])) or _numbers_the_columns(
-                lines, at, following, delimiter
-            ):
-                continue
+        if not is_data(at) or 2 * sum(map(is_data, following)) < len(following):
+            continue
+        if not following or not (is_heading(following[0]) or numbers_the_columns(at, following[0])):
             return at
     return len(lines)
-
-
-def _numbers_the_columns(lines: Sequence[str], at: int, following: Sequence[int], delimiter: str) -> bool:
-    """pandas heads unnamed columns 0, 1, 2, and an index with nothing."""
-    row = cells.split(lines[at], delimiter)
-    indexed = row[0] == ""
-    if (
-        row[indexed:] != [str(number) for number in range(len(row) - indexed)]
-        or len(row) < 2
-        or not following
-    ):
-        return False
-    below = cells.split(lines[following[0]], delimiter)
-    return below[0] == "0" if indexed else all("." in cell for cell in below)
 
 
 def _headings(
@@ -169,12 +156,9 @@ def _headings(
             re.sub(r"^\s*(?:[#%]+|//) *(?:columns?:)?", "", line, flags=re.IGNORECASE) if commented else line
         )
         row = _heading_cells(text, delimiter, width)
-        if (
-            commented
-            and len(cells.split(line, delimiter)) == width
-            and line.lstrip()[1:2] == delimiter != " "
-        ):
-            row = cells.split(line, delimiter)  # a first column that is called "#"
+        whole = cells.split(line, delimiter) if commented else []
+        if len(whole) == width and line.lstrip()[1:2] == delimiter != " ":
+            row = whole  # a first column that is called "#"
         if len(row) == width - 1 and line.startswith('"') and kinds[0] == "number" and width > 2:
             row = ["", *row]  # R gives its column of row numbers no name
         filled = max((at + 1 for at, cell in enumerate(row) if cell), default=0)

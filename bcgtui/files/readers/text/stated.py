@@ -68,8 +68,6 @@ def _rates(lines: Sequence[str], *patterns: re.Pattern[str]) -> set[float]:
 def stated_labels(lines: Sequence[str]) -> list[str]:
     """Names in a line such as `# Labels:= BCG`, or LabChart's `ChannelTitle=`."""
     found = next(filter(None, map(_LABELS.fullmatch, lines)), None)
-    return (
-        re.split(r"\s*[\t,;]\s*" if re.search("[\t,;]", found[1]) else r"\s+", found[1].strip())
-        if found
-        else []
-    )
+    if not found:
+        return []
+    return re.split(r"\s*[\t,;]\s*" if re.search("[\t,;]", found[1]) else r"\s+", found[1].strip())
