@@ -54,11 +54,10 @@ def rank(
 ) -> list[Row]:
     """A detector that fails gets a row that says why. One that is very slow runs only if it was `named`."""
     rows = []
+    is_short = (scorer.source.info.duration_s or 0) <= _SHORT_FILE_S
     for plan in plans:
         name = plan.detector.name
-        if not (
-            plan.detector.streams or name in named or (scorer.source.info.duration_s or 0) <= _SHORT_FILE_S
-        ):
+        if not (plan.detector.streams or name in named or is_short):
             rows.append(
                 Row(name, error=f"Skipped, because it is very slow. Add it with --detector {ALL},{name}")
             )
@@ -104,10 +103,7 @@ def report_of(
     ]
     left_out = [*excluded, *excluded_spans(scorer.edits), *truth.doubtful_spans()]
     if outside := sum(start_s > end_s or stop_s < 0 for start_s, stop_s in excluded):
-        notes = [
-            *notes,
-            f"{outside} excluded span(s) lie outside the recording. Give seconds from its start.",
-        ]
+        notes.append(f"{outside} excluded span(s) lie outside the recording. Give seconds from its start.")
     return {
         "schema": SCHEMA,
         "file": info.name,

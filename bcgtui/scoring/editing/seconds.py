@@ -7,7 +7,6 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import fmean
-from typing import TypeVar
 
 import numpy as np
 
@@ -15,11 +14,9 @@ from bcgtui.analysis import breathing, heart
 from bcgtui.analysis.edits import Edit, excluded_seconds, excluded_spans
 from bcgtui.analysis.movement import MovementLog
 from bcgtui.analysis.result import Replay, Result, replay_of
-from bcgtui.scoring.editing.beats import EditedBeats, outside
+from bcgtui.scoring.editing.beats import E, EditedBeats, outside
 from bcgtui.scoring.spans import Excluded
 from bcgtui_sdk.events import Beat, Breath, Event, State, Vitals
-
-E = TypeVar("E", Beat, Breath)
 
 # How far back a rate can rest on the signal. Its window ends at the last beat or breath, which may be old.
 _HEART_REACH_S = heart.RATE_WINDOW_S + 2 * heart.LONGEST_INTERVAL_S + 1

@@ -181,12 +181,11 @@ def _from_intervals(path: Path, columns: list[ListColumn], times: ListColumn | N
     stem = re.sub(r"\d", "", column.heading.name)
     alike = [each.values for each in columns if re.sub(r"\d", "", each.heading.name) == stem]
     listed = np.column_stack(alike)
-    intervals_s = listed[listed > 0] * unit_s
+    intervals = listed[listed > 0]
+    intervals_s = intervals * unit_s
     notes = _skipped(path.name, column, int((listed > 0).any(axis=1).sum()))
-    if _repeat_too_often(listed[listed > 0]):
-        notes += (
-            f"In {path.name}, {_repeats(listed[listed > 0])}. If a logger repeated them, list each one once.",
-        )
+    if _repeat_too_often(intervals):
+        notes += (f"In {path.name}, {_repeats(intervals)}. If a logger repeated them, list each one once.",)
     if times and times.unit_s() and (short_s := np.ptp(_known_seconds(times)) - intervals_s.sum()) > _LATE_S:
         notes += (
             f"The intervals of {path.name} are {short_s:.0f} s shorter than its times. Some were lost.",
