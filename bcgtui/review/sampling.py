@@ -9,7 +9,7 @@ import numpy as np
 from bcgtui.analysis.selection import SLOWEST_RATE_HZ, find_channel
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.review.messages import Lane, Samples
-from bcgtui_sdk import Block, Channel, Floats, Gap, Item, channel_groups
+from bcgtui_sdk import Block, Channel, Floats, Item, channel_groups
 from bcgtui_sdk.dsp import butterworth
 
 MOST_LANES = 32
@@ -39,13 +39,9 @@ def samples_of(
         if columns:
             groups[number] = _Group(number, columns, [drawn[group[at]] for at in columns])
     for item in items:
-        if isinstance(item, Gap):
-            timeline.add_gap(item)
-        elif isinstance(item, Block):
-            if item.group in groups:
-                first = timeline.received[item.group] + timeline.lost[item.group]
-                yield from groups[item.group].add(first, item.samples)
-            timeline.add_block(item)
+        if isinstance(item, Block) and item.group in groups:
+            yield from groups[item.group].add(timeline.lengths[item.group], item.samples)
+        timeline.add(item)
     for each in groups.values():
         yield from each.flush()
 

@@ -121,14 +121,12 @@ class FieldChecker:
                     elif isinstance(report, LinkEvent) and report.state == "lost":
                         self._loss = self._loss or report
                 self._is_done |= now_s() > self._deadline_s or self._is_hopeless()
+            if self._pipeline is None or not self._pipeline.time_s:
+                raise DeviceError("No sample came.")
         except DeviceError as error:
             return CheckResult(False, expected.name, expected.simulated, LinkVerdict("failed", str(error)))
         finally:
             self._feed.close()
-        if self._pipeline is None or not self._pipeline.time_s:
-            return CheckResult(
-                False, expected.name, expected.simulated, LinkVerdict("failed", "No sample came.")
-            )
         link = self._judge_link(self._pipeline)
         channels = self._check.verdicts(self._pipeline.summary().spikes)
         channels, columns = self._set_readings_apart(channels)

@@ -177,9 +177,8 @@ class Analysis:
         # A live run keeps its traces for whoever attaches later.
         if isinstance(item, Block) and (self._live or self._hub.is_watched):
             for group, maker in self._traces:
-                traces += (
-                    maker.trace(item, self.pipeline.timeline.time_s(group)) if group == item.group else []
-                )
+                if group == item.group:
+                    traces += maker.trace(item, self.pipeline.timeline.time_s(group))
         return [*traces, *(self.pipeline.finish() if item is None else self.pipeline.feed(item))]
 
     def _count(self, events: list[Event], is_last: bool) -> list[ReferenceMarks]:

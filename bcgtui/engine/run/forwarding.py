@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-
 from bcgtui.analysis.timeline import Timeline
 from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Notice
 from bcgtui.engine.run.analysis import Analysis
 from bcgtui.engine.run.recording import Recording
-from bcgtui.engine.sources.feed import Feed
+from bcgtui.engine.sources.feed import Feed, cut_to_duration, samples_left
 from bcgtui.engine.sources.references import ReferenceSource
 from bcgtui_sdk import Block, Gap, Item, SourceInfo
 
@@ -49,13 +46,8 @@ class Forwarder:
         assert self.analysis is not None
         starts_s = [*map(self.timeline.time_s, range(len(self.timeline.groups)))]
         tasks = self.analysis.tasks
-        if isinstance(item, Block):
-            count = int(min(len(item.samples), self._samples_left(item.group)))
-            self.timeline.add_block(item := Block(item.samples[:count], item.group))
-        elif isinstance(item, Gap):
-            group = min(item.groups, default=0)
-            left_s = self._samples_left(group) / self.timeline.rates_hz[group]
-            self.timeline.add_gap(item := replace(item, duration_s=min(item.duration_s, left_s)))
+        if isinstance(item, Block | Gap):
+            self.timeline.add(item := cut_to_duration(item, self.timeline, self._spec.duration_s))
         # Ahead of the samples, or a long block's beats would be judged before their references are known.
         for found in self._reference.take(self.time_s) if self.time_s > starts_s[0] else ():
             if not isinstance(found, Notice):
@@ -71,15 +63,11 @@ class Forwarder:
         self._skipped_from_s = []
         tasks.put(item)
 
-    def _samples_left(self, group: int) -> float:
-        if self._spec.duration_s is None:
-            return math.inf
-        left_s = self._spec.duration_s - self.timeline.time_s(group)
-        return max(0, round(left_s * self.timeline.rates_hz[group]))
-
     def is_complete(self) -> bool:
         """Say whether `--duration` is reached."""
-        return bool(self.analysis) and not any(map(self._samples_left, range(len(self.timeline.groups))))
+        groups = range(len(self.timeline.groups))
+        left = (samples_left(self.timeline, group, self._spec.duration_s) for group in groups)
+        return bool(self.analysis) and not any(left)
 
     def is_far_ahead(self) -> bool:
         """Say whether a source that can wait should do so."""

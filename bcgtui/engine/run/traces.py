@@ -20,6 +20,7 @@ class TraceMaker:
     """Thins and filters the analysed channels of one rate."""
 
     def __init__(self, channels: Sequence[Channel], group: Sequence[int], analysed: Sequence[int]) -> None:
+        self._analysed = tuple(analysed)
         self._picks = [at for at, index in enumerate(group) if index in analysed]
         self._columns = tuple(analysed.index(group[at]) for at in self._picks)
         others = [at for at, index in enumerate(group) if channels[index].role == "other"]
@@ -68,15 +69,9 @@ class TraceMaker:
 class EcgTraceMaker(TraceMaker):
     """Does the same for the channel that is the reference."""
 
-    def __init__(self, channels: Sequence[Channel], index: int) -> None:
-        groups = enumerate(channel_groups(channels))
-        self.group, group = next(each for each in groups if index in each[1])
-        super().__init__(channels, group, [index])
-        self._index = index
-
     def trace(self, block: Block, start_s: float) -> list[Trace | Line]:
         return [
-            EcgTrace(each.start_s, each.rate_hz, (self._index,), each.raw, each.filtered)
+            EcgTrace(each.start_s, each.rate_hz, self._analysed, each.raw, each.filtered)
             for each in super().trace(block, start_s)
             if isinstance(each, Trace)
         ]
@@ -86,14 +81,16 @@ def trace_makers(
     channels: Sequence[Channel], analysed: Sequence[int], ecg: int | None
 ) -> list[tuple[int, TraceMaker]]:
     """Make one for each group that has an analysed channel, and one for the ECG. Each has its group."""
+    groups = list(enumerate(channel_groups(channels)))
     makers = [
         (number, TraceMaker(channels, group, analysed))
-        for number, group in enumerate(channel_groups(channels))
+        for number, group in groups
         if set(group) & set(analysed)
     ]
     if ecg is not None and channels[ecg].rate_hz >= SLOW_BELOW_HZ:
-        maker = EcgTraceMaker(channels, ecg)
-        makers.append((maker.group, maker))
+        makers += [
+            (number, EcgTraceMaker(channels, group, [ecg])) for number, group in groups if ecg in group
+        ]
     return makers
 
 

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
 
 from bcgtui.registry import blaming
@@ -102,11 +102,7 @@ class Acquisition(Generic[D, T]):
     def take(self) -> list[Arrival[T] | Opened | LinkFault | Warned]:
         """Give what is new. Call it often, since it also watches for a driver that hangs."""
         self._watch_driver()
-        reports = []
-        with contextlib.suppress(Empty):
-            while True:
-                reports.append(self._reports.get_nowait())
-        return reports
+        return [self._reports.get() for _ in range(self._reports.qsize())]
 
     def stop(self, wait_s: float) -> None:
         """A driver that hangs is left behind: its thread ends with the process."""
@@ -142,7 +138,7 @@ class Acquisition(Generic[D, T]):
         if not self._is_freed:
             self._left_s, self._is_freed = _FREEING_S, True
             self._reports.put(LinkFault(DeviceError(HUNG)))
-            self._hung.append(threading.Thread(target=_close, args=(self.device,), daemon=True))
+            self._hung.append(threading.Thread(target=self._close, args=(self.device,), daemon=True))
             self._hung[-1].start()
             return
         self._hung.append(self._thread)
@@ -172,7 +168,7 @@ class Acquisition(Generic[D, T]):
                 stopping.set()
             except BcgtuiError as error:
                 self._report(device, LinkFault(error))
-            _close(device)
+            self._close(device)
             stopping.wait(max(0.05, tried_at_s + _RETRY_S - time.monotonic()))
 
     def _report(self, device: D, report: Arrival[T] | Opened | LinkFault | Warned) -> None:
@@ -206,7 +202,6 @@ class Acquisition(Generic[D, T]):
             elif now_s() - asked_at_s < 0.001:
                 time.sleep(0.005)  # a link that never waits must not take a whole core
 
-
-def _close(device: Device[Any]) -> None:
-    with contextlib.suppress(Exception):  # whatever is wrong, the next attempt will say
-        device.close()
+    def _close(self, device: D) -> None:
+        with contextlib.suppress(Exception):  # whatever is wrong, the next attempt will say
+            device.close()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -127,8 +126,7 @@ class CapturePlayer(Acquisition[Link, LinkItem]):
                 self._release(device, saved.time_s)
                 if not saved.is_over:
                     self._report(device, LinkFault(error))
-            with contextlib.suppress(Exception):
-                device.close()
+            self._close(device)
             if saved.taken == taken and not saved.is_over:
                 stopping.wait(_WAIT_S)  # a link that cannot open must not take a whole core
         self._release(device, saved.time_s)

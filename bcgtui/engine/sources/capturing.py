@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Level, Notice
@@ -62,7 +62,8 @@ class CapturingFeed(SensorFeed):
                 software=f"bcgtui {__version__}",
             )
             self._capture = _Capture(header, CaptureWriter(self._path, self._spec.force))
-        link.transport = self._capture.tap = _Tap(link.transport, self._capture)
+        self._capture.tap = _Tap(link.transport, self._capture)
+        link.transport = cast(Transport, self._capture.tap)
         return link
 
     def poll(self, wait: bool = True) -> list[FeedItem]:
@@ -139,7 +140,8 @@ class _Capture:
         self.writer.close(_CLOSE_WAIT_S)
 
 
-class _Tap(Transport):
+@Transport.register
+class _Tap:
     """Passes everything on to the real transport, and notes what it gives."""
 
     def __init__(self, transport: Transport, capture: _Capture) -> None:
@@ -148,7 +150,7 @@ class _Tap(Transport):
         self._is_open = False
 
     def __getattr__(self, name: str) -> Any:
-        """Give a plugin's link the other members of its own transport."""
+        """Give a link the other members of its own transport. A base class would hide some of them."""
         return getattr(self._transport, name)
 
     def open(self) -> None:
@@ -166,9 +168,6 @@ class _Tap(Transport):
             self._add("data", data)
         return data
 
-    def write(self, data: bytes) -> None:
-        self._transport.write(data)
-
     def take_events(self) -> Sequence[TransportEvent]:
         events = self._transport.take_events()
         for event in events:
@@ -182,12 +181,6 @@ class _Tap(Transport):
 
     def take_over(self, hung: Self) -> None:
         self._transport.take_over(hung._transport)
-
-    def explain_silence(self) -> str:
-        return self._transport.explain_silence()
-
-    def explain_rate(self, arriving_hz: float, declared_hz: float) -> str:
-        return self._transport.explain_rate(arriving_hz, declared_hz)
 
     def _end(self, kind: Kind, text: str) -> None:
         if self._is_open:

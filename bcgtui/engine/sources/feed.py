@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+from bcgtui.analysis.timeline import Timeline
 from bcgtui.files.recording.originals import Original
-from bcgtui_sdk import Item, SourceInfo
+from bcgtui_sdk import Block, Gap, Item, SourceInfo
 from bcgtui_sdk.events import Event
 
 TICK_S = 0.1
@@ -60,3 +63,19 @@ class Feed(ABC):
     def status(self) -> dict[str, object]:
         """The fields of `Status` that the feed knows."""
         return {}
+
+
+def samples_left(timeline: Timeline, group: int, duration_s: float | None) -> float:
+    if duration_s is None:
+        return math.inf
+    return max(0, round((duration_s - timeline.time_s(group)) * timeline.rates_hz[group]))
+
+
+def cut_to_duration(item: Block | Gap, timeline: Timeline, duration_s: float | None) -> Block | Gap:
+    """Give the part of the time line's next item that lies within `--duration`."""
+    if isinstance(item, Block):
+        count = int(min(len(item.samples), samples_left(timeline, item.group, duration_s)))
+        return Block(item.samples[:count], item.group)
+    group = min(item.groups, default=0)
+    left_s = samples_left(timeline, group, duration_s) / timeline.rates_hz[group]
+    return replace(item, duration_s=min(item.duration_s, left_s))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable
 
 from bcgtui.engine.sources.feed import FeedItem
 from bcgtui_sdk import Block, SourceInfo, channel_groups
@@ -15,32 +14,22 @@ _MOST_ITEMS = 100
 
 class Portions:
     def __init__(self) -> None:
-        self._items: deque[FeedItem] = deque()
+        self.waiting: deque[FeedItem] = deque()
         self._rates_hz: list[float] = []
-
-    def __bool__(self) -> bool:
-        return bool(self._items)
-
-    def add(self, items: Iterable[FeedItem]) -> None:
-        self._items.extend(items)
 
     def take(self) -> list[FeedItem]:
         """Return the next items, with at most a minute of samples."""
         taken: list[FeedItem] = []
         left_s = _PORTION_S
-        while self._items and left_s > 0 and len(taken) < _MOST_ITEMS:
-            item = self._items.popleft()
+        while self.waiting and left_s > 0 and len(taken) < _MOST_ITEMS:
+            item = self.waiting.popleft()
             if isinstance(item, SourceInfo):
                 self._rates_hz = [item.channels[group[0]].rate_hz for group in channel_groups(item.channels)]
             elif isinstance(item, Block):
                 count = int(left_s * self._rates_hz[item.group]) + 1
                 if count < len(item.samples):
-                    self._items.appendleft(Block(item.samples[count:], item.group))
+                    self.waiting.appendleft(Block(item.samples[count:], item.group))
                     item = Block(item.samples[:count], item.group)
                 left_s -= len(item.samples) / self._rates_hz[item.group]
             taken.append(item)
         return taken
-
-    def take_all(self) -> list[FeedItem]:
-        items, self._items = list(self._items), deque()
-        return items

@@ -50,9 +50,6 @@ class ReferenceSource:
         pass
 
 
-NO_REFERENCE = ReferenceSource()
-
-
 class FileBeats(ReferenceSource):
     """For a file that is played: all known in advance."""
 
@@ -164,7 +161,7 @@ class DeviceBeats(ReferenceSource):
 
 def choose_reference(spec: RunSpec, live: bool) -> ReferenceSource:
     if spec.reference is None:
-        return OtherDevice() if spec.with_profiles else NO_REFERENCE
+        return OtherDevice() if spec.with_profiles else ReferenceSource()
     scheme, _, address = spec.reference.partition(":")
     if address and scheme in registry().references:
         if not live:

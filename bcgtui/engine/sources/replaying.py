@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -16,7 +15,7 @@ from bcgtui.config.spec import RunSpec
 from bcgtui.engine.sources.capture_file import Entry, Header, Kind, read_entries, read_header
 from bcgtui.engine.sources.capture_player import CapturePlayer, SavedBytes
 from bcgtui.engine.sources.capturing import stream_link
-from bcgtui.engine.sources.feed import FeedItem
+from bcgtui.engine.sources.feed import FeedItem, cut_to_duration
 from bcgtui.engine.sources.sensor_feed import SensorFeed, make_sensor
 from bcgtui.registry import registry
 from bcgtui_sdk import Block, ClockPair, DeviceError, FileError, Gap, Link, Sensor, SourceInfo
@@ -41,7 +40,7 @@ class ReplayFeed(SensorFeed):
                 rate_hz=self._measured.rate_hz if self._measured else spec.rate_hz,
             )
         )
-        self._limit_s = header.duration_s if is_as_live else None
+        self._limit_s = min(header.duration_s, 1e12) if is_as_live and header.duration_s else None
         self._timeline = Timeline(())
 
     @property
@@ -98,21 +97,12 @@ class ReplayFeed(SensorFeed):
                 yield replace(report, start_time=start_time, notes=(*report.notes, *self._notes()))
             elif isinstance(report, ClockPair):
                 yield replace(report, unix_s=report.unix_s + self._shift_s)
-            elif isinstance(report, Block):
-                block = Block(report.samples[: self._left(report.group)], report.group)
-                self._timeline.add_block(block)
-                yield from [block] * bool(len(block.samples))
-            elif isinstance(report, Gap):
-                group = min(report.groups, default=0)
-                left_s = self._left(group) / self._timeline.rates_hz[group]
-                self._timeline.add_gap(gap := replace(report, duration_s=min(report.duration_s, left_s)))
-                yield from [gap] * bool(gap.duration_s)
+            elif isinstance(report, Block | Gap):
+                self._timeline.add(item := cut_to_duration(report, self._timeline, self._limit_s))
+                length = len(item.samples) if isinstance(item, Block) else item.duration_s
+                yield from [item] * bool(length)
             else:
                 yield report
-
-    def _left(self, group: int) -> int:
-        left_s = min(self._limit_s or math.inf, 1e12) - self._timeline.time_s(group)
-        return max(0, round(left_s * self._timeline.rates_hz[group]))
 
     def _notes(self) -> Iterator[str]:
         yield f"This is a replay of {self.paths[0].name}. No device is read."

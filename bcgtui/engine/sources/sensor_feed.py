@@ -154,13 +154,13 @@ class SensorFeed(Feed):
     def poll(self, wait: bool = True) -> list[FeedItem]:
         """Without `wait`, the caller must have waited a tick."""
         reports = self._poll_timed(wait) if self.is_timed else self._poll_untimed()
-        self.has_ended = self._is_input_over and not self._portions
+        self.has_ended = self._is_input_over and not self._portions.waiting
         return reports
 
     def _poll_untimed(self) -> list[FeedItem]:
-        if not self._portions:
-            self._portions.add(self._take())
-        if not self._portions:
+        if not self._portions.waiting:
+            self._portions.waiting.extend(self._take())
+        if not self._portions.waiting:
             time.sleep(TICK_S / 2)
         return self._portions.take()
 
@@ -186,7 +186,7 @@ class SensorFeed(Feed):
         if self._acquisition is not None:
             self._acquisition.stop(0.4)
             with contextlib.suppress(Exception):  # the run is ending anyway, and has its own reason
-                reports = self._portions.take_all()
+                reports, self._portions = list(self._portions.waiting), Portions()
                 reports += self._take() + (self._flush(is_last=True) if self._clock else [])
                 reports += self._clock_pairs() if self._is_measured else []
         if self._emulator is not None:
