@@ -16,7 +16,7 @@ from bcgtui.config.words import command_line
 from bcgtui.engine.checks.board import BoardCheck
 from bcgtui.engine.checks.field import LONGEST_S, CheckResult
 from bcgtui.registry import registry
-from bcgtui.text import figure, printable, table
+from bcgtui.text import counted, figure, printable, table
 from bcgtui_sdk.events import Vitals, to_json
 
 _PROGRESS_WIDTH = 24
@@ -30,13 +30,7 @@ _BYTES_A_LINE = 16
 @shared.emulate_option
 @shared.body_options
 @shared.speed_option
-@click.option(
-    "--duration",
-    "duration_s",
-    type=shared.POSITIVE,
-    metavar="S",
-    help=f"Read the sensor for at most S seconds. Default: {LONGEST_S:g}.",
-)
+@shared.duration_option(help=f"Read the sensor for at most S seconds. Default: {LONGEST_S:g}.")
 @shared.json_option
 def command(as_json: bool, **asked: Any) -> None:
     """Test the sensor SOURCE, and judge each channel and the link. Sit or lie still on the sensor.
@@ -120,7 +114,7 @@ def _lines(result: CheckResult) -> list[str]:
                 each.name,
                 "nobody there" if result.nobody_there and each.verdict in ("weak", "noisy") else each.verdict,
                 f"quality {figure(each.quality, 2)}, kurtosis {figure(each.kurtosis, 1)}"
-                + f", {each.spikes:,} spike{'s' * (each.spikes != 1)}" * bool(each.spikes),
+                + f", {counted(each.spikes, 'spike')}" * bool(each.spikes),
                 each.advice,
             )
             for each in sorted(result.channels, key=lambda each: each.rank or 0)

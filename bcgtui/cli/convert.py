@@ -33,12 +33,7 @@ from bcgtui_sdk import SourceInfo, UsageError
 @click.argument("out", metavar="OUT", type=click.Path(path_type=Path))
 @click.option("--start", metavar="T", help="Start at this time. Default: the start of IN.")
 @click.option("--end", metavar="T", help="End at this time. Default: the end of IN.")
-@click.option(
-    "--channels",
-    metavar="A,B",
-    callback=shared.names,
-    help="Keep only these channels. Give names, or numbers from 1. Default: all.",
-)
+@shared.channels_option(help="Keep only these channels. Give names, or numbers from 1. Default: all.")
 @click.option("--annotate", is_flag=True, help="Add the beats and episodes that `night` finds.")
 @click.option("--edits", metavar="FILE", help="With --annotate: apply the edits from `review`.")
 @shared.detector_option

@@ -19,7 +19,7 @@ from bcgtui_sdk import Body
 @shared.set_option
 @shared.rate_option
 @shared.speed_option
-@shared.duration_option
+@shared.stop_after_option
 @shared.json_option
 def command(
     sensor_name: str,

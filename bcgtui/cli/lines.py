@@ -7,7 +7,7 @@ import json
 from bcgtui.engine.messages import InternalEvent, alert_text, link_name, link_reason
 from bcgtui.engine.run.readings import reading_channels, reading_text
 from bcgtui.quantities import Mean, Moment, episode_text, hrv_left_out, measure_rows, plotted, value_of
-from bcgtui.text import clock, dead_channels, figure, printable, spike_counts, table
+from bcgtui.text import clock, counted, dead_channels, figure, printable, spike_counts, table
 from bcgtui_sdk.events import (
     Alert,
     EpisodeEvent,
@@ -73,7 +73,7 @@ def describe_start(start: Start) -> str:
 
 def summary_lines(summary: Summary, start: Start | None = None, moment: Moment | None = None) -> list[str]:
     states = ", ".join(f"{state} {clock(seconds)}" for state, seconds in summary.state_s.items())
-    beats = f"{summary.beat_count:,} beat{'s' * (summary.beat_count != 1)}"
+    beats = counted(summary.beat_count, "beat")
     hrv = Mean.of(summary, "rmssd_ms").words(
         f"RMSSD {figure(summary.rmssd_ms, 0, 'ms')}, SDNN {figure(summary.sdnn_ms, 0, 'ms')}, "
         f"pNN50 {figure(summary.pnn50_percent, 0, '%').replace(' ', '')}"

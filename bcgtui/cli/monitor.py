@@ -31,7 +31,7 @@ _STDIN = "stdin"
 # All but the source, since `demo` takes them too.
 monitor_options = shared.together(
     shared.run_options,
-    shared.duration_option,
+    shared.stop_after_option,
     shared.speed_option,
     click.option("--capture", metavar="FILE", help="Save the device's raw bytes, with their times."),
     click.option("--replay", metavar="FILE", help="Read a file from --capture instead of the device."),
@@ -63,13 +63,7 @@ def command(**options: Any) -> None:
     monitor(**options)
 
 
-def monitor(
-    output: str | None = None,
-    detach: bool = False,
-    ascii_only: bool = False,
-    fps: float = shared.FPS,
-    **asked: Any,
-) -> NoReturn:
+def monitor(output: str | None, detach: bool, ascii_only: bool, fps: float, **asked: Any) -> NoReturn:
     spec = RunSpec(**asked, plugin_files=tuple(map(str, registry().files)))
     spec = with_profile(spec, shared.typed_options())
     if spec.source in ("-", _STDIN):

@@ -12,6 +12,7 @@ from bcgtui.analysis.result import too_slow_note
 from bcgtui.cli import shared, streams
 from bcgtui.cli.unused_edits import tell_of_unused_edits
 from bcgtui.config.plan import refuse_sensor_settings
+from bcgtui.export.report.facts import bias_and_limits_bpm
 from bcgtui.scoring import Counting, Scorer, Scores, Span, Truth, read_spans
 from bcgtui.scoring.edits import read_edits
 from bcgtui.scoring.ranking import ALL, Row, plans_for, rank, report_of, scored_row
@@ -143,9 +144,9 @@ def _details(row: Row, truth: Truth) -> list[str]:
     scores = row.scores or Scores()
     delay = figure(scores.delay_ms, 0, "ms") if truth.delay_is_known else "not measured"
     limits = "-"
-    if scores.rate_bias_bpm is not None and scores.rate_sd_bpm is not None:
-        bias_bpm, reach_bpm = scores.rate_bias_bpm, 1.96 * scores.rate_sd_bpm
-        limits = f"{bias_bpm:+.2f} bpm, limits {bias_bpm - reach_bpm:+.2f} to {bias_bpm + reach_bpm:+.2f}"
+    if agreement := bias_and_limits_bpm(scores):
+        bias_bpm, low_bpm, high_bpm = agreement
+        limits = f"{bias_bpm:+.2f} bpm, limits {low_bpm:+.2f} to {high_bpm:+.2f}"
     of_beats = {
         "beats": f"{scores.true_beats} true, {scores.false_beats} false, {scores.missed_beats} missed",
         "sensitivity": figure(scores.sensitivity_percent, 2, "%"),

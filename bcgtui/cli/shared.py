@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import click
@@ -17,7 +17,7 @@ from bcgtui_sdk.simulation.scenarios import SCENARIOS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
-FPS = 8.0
+_FPS = 8.0
 
 
 class Command(click.Command):
@@ -80,6 +80,10 @@ def together(*options: Decorator) -> Decorator:
     return lambda function: reduce(lambda inner, option: option(inner), reversed(options), function)
 
 
+# Each command that takes these says in its own `help` what they mean there.
+channels_option = partial(click.option, "--channels", metavar="A,B", callback=names)
+duration_option = partial(click.option, "--duration", "duration_s", type=POSITIVE, metavar="S")
+
 set_option = click.option(
     "--set",
     "settings",
@@ -96,13 +100,14 @@ rate_option = click.option(
     metavar="HZ",
     help="The sample rate in Hz. Default: the rate that the file or the sensor gives.",
 )
-channels_option = click.option(
-    "--channels",
-    metavar="A,B",
-    callback=names,
-    help="Analyse only these channels. Give names, or numbers from 1. Default: those that measure vibration.",
+source_options = together(
+    set_option,
+    rate_option,
+    channels_option(
+        help="Analyse only these channels. Give names, or numbers from 1. "
+        "Default: those that measure vibration."
+    ),
 )
-source_options = together(set_option, rate_option, channels_option)
 detector_option = click.option(
     "--detector",
     metavar="NAME",
@@ -117,9 +122,7 @@ speed_option = click.option(
     metavar="X",
     help="Play a file or an emulator at X times real time. 0 is as fast as possible. Default: 1.",
 )
-duration_option = click.option(
-    "--duration", "duration_s", type=POSITIVE, metavar="S", help="Stop after S seconds. Default: no limit."
-)
+stop_after_option = duration_option(help="Stop after S seconds. Default: no limit.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 hindsight_option = click.option(
     "--hindsight",
@@ -148,9 +151,9 @@ screen_options = together(
     click.option(
         "--fps",
         type=Number(0.2, 30),
-        default=FPS,
+        default=_FPS,
         metavar="N",
-        help=f"Draw the screen N times a second. Default: {FPS:g}.",
+        help=f"Draw the screen N times a second. Default: {_FPS:g}.",
     ),
 )
 body_options = together(

@@ -29,14 +29,7 @@ _ECG_RANGE = (-32768, 32767)
     "-o", "--out", "name", required=True, metavar="FILE", help="Write to this .edf, .bdf or .csv file."
 )
 @shared.body_options
-@click.option(
-    "--duration",
-    "duration_s",
-    type=shared.POSITIVE,
-    default=120.0,
-    metavar="S",
-    help="How many seconds to simulate. Default: 120.",
-)
+@shared.duration_option(default=120.0, help="How many seconds to simulate. Default: 120.")
 @click.option("--ecg", is_flag=True, help="Add the matching ECG as a channel.")
 @shared.set_option
 @shared.rate_option

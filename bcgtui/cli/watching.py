@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from bcgtui.cli import lines, streams
 from bcgtui.engine.messages import LAST_CALLS_S, Command, Failure, Notice, Status
@@ -88,9 +88,10 @@ def leave(exit_code: int) -> NoReturn:
     os._exit(exit_code)
 
 
-def leave_soon(exit_code: int) -> None:
-    """A limit on quitting, for when the terminal has stopped reading."""
-    timer = threading.Timer(_QUIT_S, leave, [exit_code])
+def _interrupt(app: LiveApp[Any]) -> None:
+    """Close a screen. There is a limit on quitting, for when the terminal has stopped reading."""
+    app.interrupt()
+    timer = threading.Timer(_QUIT_S, leave, [0])
     timer.daemon = True
     timer.start()
 
@@ -149,8 +150,7 @@ def show_screen(
     def interrupt() -> None:
         if owns_run:
             client.send(Command("stop"))
-        app.interrupt()
-        leave_soon(0)
+        _interrupt(app)
 
     on_signals(interrupt, "SIGTERM", "SIGINT")
     if can_detach or not owns_run:
@@ -171,13 +171,8 @@ def show_screen(
 
 def show_until_quit(app: LiveApp[None]) -> None:
     """Show a screen that owns no run, so that any signal or a closed terminal simply ends it."""
-
-    def interrupt() -> None:
-        app.interrupt()
-        leave_soon(0)
-
     _leave_on_hang_up()
-    on_signals(interrupt, "SIGTERM", "SIGINT", "SIGHUP")
+    on_signals(lambda: _interrupt(app), "SIGTERM", "SIGINT", "SIGHUP")
     with streams.on_terminal():
         app.show()
     if app.return_code:

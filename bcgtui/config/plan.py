@@ -45,7 +45,10 @@ class Plan:
 
     def noted_in(self, info: SourceInfo) -> SourceInfo:
         """A source's description with this plan among its settings, in place of any other."""
-        return replace(info, settings={**_without_analysis(info.settings), **self.settings()})
+        others = sensor_settings(info.settings)
+        for key in ("detector", _CHANNELS_KEY):
+            others.pop(key, None)
+        return replace(info, settings=others | self.settings())
 
     def pipeline(
         self,
@@ -133,14 +136,6 @@ def detector_settings(settings: Mapping[str, str]) -> dict[str, str]:
 
 def sensor_settings(settings: Mapping[str, str]) -> dict[str, str]:
     return {key: value for key, value in settings.items() if not key.startswith(DETECTOR_PREFIX)}
-
-
-def _without_analysis(settings: Mapping[str, str]) -> dict[str, str]:
-    return {
-        key: value
-        for key, value in sensor_settings(settings).items()
-        if key not in ("detector", _CHANNELS_KEY)
-    }
 
 
 def refuse_sensor_settings(settings: Mapping[str, str]) -> None:

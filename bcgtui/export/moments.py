@@ -49,12 +49,8 @@ def describe_span(info: SourceInfo, start_s: float = 0.0, end_s: float | None = 
 
 def by_clock_s(info: SourceInfo, times_s: Floats) -> Floats:
     """Give how long after the start time these moments were by the computer's clock."""
-    pairs_s, drift_s = _drift(info)
+    pairs_s, drift_s = clock_drift(info.start_time, info.clock, info.channels)
     return np.asarray(times_s + np.interp(times_s, pairs_s, drift_s))
-
-
-def _drift(info: SourceInfo) -> tuple[Floats, Floats]:
-    return clock_drift(info.start_time, info.clock, info.channels)
 
 
 def _from_clock(text: str, info: SourceInfo, after_s: float) -> float:
@@ -72,7 +68,7 @@ def _from_clock(text: str, info: SourceInfo, after_s: float) -> float:
         raise UsageError(f"{info.name} does not say its time zone. Leave the zone out of '{text}'.")
     else:
         clock_s = (typed.replace(tzinfo=typed.tzinfo or start.tzinfo) - start).total_seconds()
-    pairs_s, drift_s = _drift(info)
+    pairs_s, drift_s = clock_drift(start, info.clock, info.channels)
     return clock_s - float(np.interp(clock_s, np.maximum.accumulate(pairs_s + drift_s), drift_s))
 
 

@@ -80,10 +80,8 @@ def episodes_by_step(result: Result, step_s: int) -> dict[int, str]:
     """Name the episodes that go on in each step of the time line, counted from 0."""
     kinds: dict[int, dict[str, None]] = {}
     for each in result.episodes:
-        first, end_s = (
-            int(each.time_s // step_s),
-            min(each.time_s + (each.duration_s or 0), result.summary.duration_s),
-        )
+        first = int(each.time_s // step_s)
+        end_s = min(each.time_s + (each.duration_s or 0), result.summary.duration_s)
         for step in range(max(first, 0), max(first + 1, math.ceil(end_s / step_s))):
             kinds.setdefault(step, {})[each.kind] = None
     return {step: " | ".join(own) for step, own in kinds.items()}
@@ -108,9 +106,8 @@ def epochs_csv(result: Result) -> Iterator[str]:
     edited = _EditedColumn(result)
     yield csv_line(["time_s", "clock_time", "duration_s", *_OF_EPOCHS, "flags", *edited.heading])
     rows, flags = result.tables.get("epochs", ()), episodes_by_step(result, _EPOCH_S)
-    for number, (row, when) in enumerate(
-        zip(rows, clock_times(result, [row["time_s"] or 0 for row in rows]), strict=True)
-    ):
+    times = clock_times(result, [row["time_s"] or 0 for row in rows])
+    for number, (row, when) in enumerate(zip(rows, times, strict=True)):
         figures = [int(value) if isinstance(value := row[name], bool) else value for name in _OF_EPOCHS]
         clock_time = when and when.isoformat(timespec="seconds")
         last = [flags.get(number), *edited.of_seconds(number * _EPOCH_S, _EPOCH_S)]

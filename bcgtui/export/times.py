@@ -45,10 +45,6 @@ def moment(result: Result, time_s: float) -> str:
     return f"{wall:%H:%M}" if duration_s >= _HOUR_S else f"{wall:%H:%M:%S}"
 
 
-def axis_name(result: Result) -> str:
-    return "Time of day" if result.source.start_time else "Time from the start"
-
-
 def ticks(result: Result, most_steps: int) -> tuple[Floats, list[str]]:
     """Choose round times for an axis. Give their seconds and their labels."""
     end_s = result.summary.duration_s

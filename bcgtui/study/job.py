@@ -104,14 +104,11 @@ class Job:
         except ValueError:  # on another drive
             return path.as_posix()
 
-    def _receipt_path(self) -> Path:
-        return self.out / RECEIPTS / _receipt_name(self.name)
-
     def _receipt(self) -> dict[str, Any]:
-        return _read_receipt(self._receipt_path())
+        return _read_receipt(_receipt_path(self.out, self.name))
 
     def _write_receipt(self, receipt: Mapping[str, Any]) -> None:
-        write_text(self._receipt_path(), [json.dumps(receipt)])
+        write_text(_receipt_path(self.out, self.name), [json.dumps(receipt)])
 
 
 def earlier_rows(out: Path) -> dict[str, tuple[Path, Row]]:
@@ -122,13 +119,13 @@ def earlier_rows(out: Path) -> dict[str, tuple[Path, Row]]:
             continue
         row = receipt.get("row") or {"error": "It was not finished. Analyse it again."}
         names = [row.get("recording", ""), *(file.removesuffix(".json") for file in receipt.get("files", ()))]
-        if name := next((name for name in names if _receipt_name(name) == path.name), None):
+        if name := next((name for name in names if _receipt_path(out, name) == path), None):
             found[name] = Path(os.path.normpath(out / receipt["recording"])), {**row, "recording": name}
     return found
 
 
-def _receipt_name(name: str) -> str:
-    return hashlib.sha256(os.fsencode(name)).hexdigest()[:32]
+def _receipt_path(out: Path, name: str) -> Path:
+    return out / RECEIPTS / hashlib.sha256(os.fsencode(name)).hexdigest()[:32]
 
 
 def _read_receipt(path: Path) -> dict[str, Any]:
@@ -140,7 +137,7 @@ def _read_receipt(path: Path) -> dict[str, Any]:
 
 def forget(out: Path, name: str) -> None:
     """Take a recording out of the study's summary. Its files stay the study's own."""
-    path = out / RECEIPTS / _receipt_name(name)
+    path = _receipt_path(out, name)
     write_text(path, [json.dumps({**_read_receipt(path), "dropped": True})])
 
 

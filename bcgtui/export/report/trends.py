@@ -16,7 +16,7 @@ from bcgtui.analysis.result import Result
 from bcgtui.export.night import episode_spans
 from bcgtui.export.report import style
 from bcgtui.export.report.facts import series
-from bcgtui.export.times import axis_name, ticks
+from bcgtui.export.times import ticks
 from bcgtui.quantities import episode_label, plotted
 from bcgtui_sdk import Floats
 
@@ -100,7 +100,7 @@ def stacked(heights_in: Sequence[float], result: Result) -> tuple[Figure, list[A
         stack.append(figure.add_axes((_LEFT, top_in / total_in, _RIGHT - _LEFT, height_in / total_in)))
         _time_axis(stack[-1], result)
         stack[-1].tick_params(labelbottom=len(stack) == len(heights_in))
-    stack[-1].set_xlabel(axis_name(result))
+    stack[-1].set_xlabel("Time of day" if result.source.start_time else "Time from the start")
     return figure, stack
 
 
