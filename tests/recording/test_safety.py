@@ -1,5 +1,6 @@
 """A recording outlives other runs, careless hands and a wider format."""
 
+import errno
 import os
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -13,6 +14,8 @@ from bcgtui.engine.messages import Command, Notice
 from bcgtui.engine.run.run import Run
 from bcgtui.engine.service.client import LocalClient
 from bcgtui.files.opening import open_file
+from bcgtui.files.recording.disk import SafeFile
+from bcgtui.files.recording.originals import Original
 from bcgtui.files.recording.recorder import Recorder, RecordingFailed
 from bcgtui_sdk import Block, Channel, ClockPair, Gap, Marker, SourceInfo
 from processes import Monitor, on_linux, time_line
@@ -209,3 +212,27 @@ def test_a_marker_that_is_not_saved_gets_a_warning(tmp_path, is_recording):
     while (news := client.poll(1)) is not None:
         events += news
     assert any("not saved" in each.text for each in only(Notice, events)) != is_recording
+
+
+@pytest.mark.parametrize("when", ["write", "close"])
+@pytest.mark.parametrize("failing", ["night.edf", "with-a.edf", "with-b.edf"])
+def test_a_file_that_fails_costs_the_other_files_no_sample(tmp_path, monkeypatch, failing, when):
+    info = SourceInfo(name="bed", channels=(Channel("x", 50, digital_range=(-2048, 2047)),))
+    recorder, patch = Recorder(str(tmp_path / "night.edf"), info), SafeFile.patch
+    block = Block(np.arange(130.0)[:, None])
+    items = {"night.edf": block} | {f"with-{at}.edf": Original(info, 0, block, ".edf", at) for at in "ab"}
+    for item in items.values():
+        recorder.write(item)
+
+    def patch_or_fail(file, *arguments):
+        if file.path.name == failing:
+            raise OSError(errno.EFBIG, "File too large")
+        patch(file, *arguments)
+
+    monkeypatch.setattr(SafeFile, "patch", patch_or_fail)
+    with pytest.raises(RecordingFailed, match=f"File too large.*{failing} is valid"):
+        recorder.write(items[failing]) if when == "write" else recorder.close()
+    counts = {
+        path.name: open_file(path).info.samples for path in tmp_path.rglob("*.edf") if path.name != failing
+    }
+    assert counts == {name: (130,) for name in items if name != failing}

@@ -71,17 +71,17 @@ class Recorder:
             with self._explaining():
                 self._recover_if_gone(self._writer.file)
                 self._writer.file.sync()
+                for each in self._originals.values():
+                    each.sync_if_due()
             self._synced_at_s = time.monotonic()
-            for each in self._originals.values():
-                each.sync_if_due()
 
     def close(self) -> None:
         with self._explaining():
             if self._writer is not None:
                 self._write_together(self._aligner.flush() if self._aligner else [])
                 self._close_part("")
-        for each in self._originals.values():
-            each.close()
+            while self._originals:
+                self._originals.popitem()[1].close()
 
     def _write(self, item: Item | Original) -> None:
         if isinstance(item, Gap) and len({*item.groups}) == len(channel_groups(self._info.channels)) == 1:
@@ -221,15 +221,24 @@ class Recorder:
         start_time = self._info.start_time
         return replace(self._info, start_time=start_time and start_time + timedelta(seconds=self._origin_s))
 
+    def _close_the_rest(self) -> None:
+        """One file has failed. The others still hold their last samples in memory."""
+        with contextlib.suppress(RecordingFailed):
+            self.close()
+
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
         try:
             yield
+        except RecordingFailed:  # of an original
+            self._close_the_rest()
+            raise
         except OSError as error:
             writer, self._writer = self._writer, None
             if writer is not None:
                 with contextlib.suppress(OSError):
                     writer.file.close()
+            self._close_the_rest()
             kept = f"{self.paths[-1]} is valid up to here. " if self.paths else ""
             advice = "Choose another name" if error.errno == errno.EEXIST else "Make room on the disk"
             raise RecordingFailed(
