@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -127,7 +126,7 @@ class FieldChecker:
             return CheckResult(False, expected.name, expected.simulated, LinkVerdict("failed", str(error)))
         finally:
             self._feed.close()
-        link = self._judge_link(self._pipeline)
+        link, advised_rate = self._judge_link(self._pipeline)
         channels = self._check.verdicts(self._pipeline.summary().spikes)
         channels, columns = self._set_readings_apart(channels)
         is_blind = link.verdict == "too slow" or self._is_hopeless() or self._silent_s >= _LONGEST_OUTAGE_S
@@ -143,12 +142,11 @@ class FieldChecker:
         is_ok = link.verdict == "good" and "good" in verdicts and verdicts.isdisjoint(HARDWARE_FAULTS)
         rate_bpm = None if self._rate_error() > _WRONG_RATE_ERROR else self._check.heart_rate_bpm
         duration_s = round(self._pipeline.time_s, 2)
-        advised = re.fullmatch(r"Add --rate (\S+)\.", link.advice)
         return CheckResult(
             *(is_ok, expected.name, expected.simulated, link, duration_s, rate_bpm, ranked(channels)),
             nobody_there=is_nobody,
             columns=columns,
-            settings={"rate_hz": advised[1]} if advised else {},
+            settings={"rate_hz": advised_rate} if advised_rate else {},
         )
 
     def _set_readings_apart(
@@ -216,12 +214,13 @@ class FieldChecker:
         error = self._feed.status().get("rate_error")
         return abs(error) if isinstance(error, float) else 0.0
 
-    def _judge_link(self, pipeline: Pipeline) -> LinkVerdict:
+    def _judge_link(self, pipeline: Pipeline) -> tuple[LinkVerdict, str]:
+        """Give the verdict, and the value for `--rate` if its advice names one."""
         status: dict[str, Any] = self._feed.status()
         summary, rate_hz = pipeline.summary(), pipeline.channels[0].rate_hz
         measured_hz: Any = status.get("measured_rate_hz")
         corrupt = status.get("corrupt_frames", 0)
-        verdict, advice = "good", ""
+        verdict, advice, advised_rate = "good", "", ""
         arriving_hz = (
             (measured_hz or rate_hz) * summary.samples / (summary.samples + summary.lost_samples or 1)
         )
@@ -236,6 +235,7 @@ class FieldChecker:
         elif self._rate_error() > _WRONG_RATE_ERROR:
             verdict = "wrong rate"
             advice = limit or self._feed.rate_advice(measured_hz, rate_hz)
+            advised_rate = "" if limit else self._feed.advised_rate(measured_hz, rate_hz)
         elif max(summary.lost_samples, corrupt) > _LOSSY_SHARE * summary.samples:
             verdict = "lossy"
             usual = "Try a shorter cable, no hub or a higher baud rate. On a radio link, move closer."
@@ -244,4 +244,4 @@ class FieldChecker:
             advice = limit
         elif rate_hz < _ADVISED_RATE_HZ:
             advice = "This rate works. With 40 samples a second or more, beat times are more exact."
-        return LinkVerdict(verdict, advice, rate_hz, measured_hz, summary.lost_samples, corrupt)
+        return LinkVerdict(verdict, advice, rate_hz, measured_hz, summary.lost_samples, corrupt), advised_rate

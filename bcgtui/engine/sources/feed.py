@@ -56,6 +56,10 @@ class Feed(ABC):
         """Say what holds the samples back, if that is known."""
         return ""
 
+    def advised_rate(self, measured_hz: float, declared_hz: float) -> str:
+        """Give the value for `--rate` that mends a wrong rate, if there is one."""
+        return ""
+
     def rate_advice(self, measured_hz: float, declared_hz: float) -> str:
         """Say what to do about a wrong rate. `--rate` is advised only if the sensor takes it."""
         return ""

@@ -207,18 +207,23 @@ class SensorFeed(Feed):
         with blaming("sensor", self._sensor.name):
             return self._link.explain_rate(arriving_hz, declared_hz) if self._follows_clock else ""
 
-    def rate_advice(self, measured_hz: float, declared_hz: float) -> str:
-        if limit := self.rate_limit(measured_hz, declared_hz):
-            return limit
-        rate = f"{measured_hz:.4g}" if measured_hz < 1000 else f"{measured_hz:.0f}"
+    def advised_rate(self, measured_hz: float, declared_hz: float) -> str:
+        if self.rate_limit(measured_hz, declared_hz):
+            return ""
+        rate = _rate_text(measured_hz)
         try:
             make_sensor(self._sensor.name, format_options(self._sensor), float(rate))
         except UsageError:
-            return (
-                f"The sensor '{self._sensor.name}' cannot be set to {rate} Hz. "
-                f"Make the device send {declared_hz:g} samples a second."
-            )
-        return f"Add --rate {rate}."
+            return ""
+        return rate
+
+    def rate_advice(self, measured_hz: float, declared_hz: float) -> str:
+        if rate := self.advised_rate(measured_hz, declared_hz):
+            return f"Add --rate {rate}."
+        return self.rate_limit(measured_hz, declared_hz) or (
+            f"The sensor '{self._sensor.name}' cannot be set to {_rate_text(measured_hz)} Hz. "
+            f"Make the device send {declared_hz:g} samples a second."
+        )
 
     def _take(self) -> list[FeedItem]:
         assert self._acquisition is not None
@@ -368,6 +373,10 @@ class SensorFeed(Feed):
 
     def _time_s(self) -> float:
         return round(self._clock.samples / self._info.channels[0].rate_hz, 4) if self._clock else 0.0
+
+
+def _rate_text(rate_hz: float) -> str:
+    return f"{rate_hz:.4g}" if rate_hz < 1000 else f"{rate_hz:.0f}"
 
 
 def _joined(reports: list[FeedItem]) -> list[FeedItem]:
