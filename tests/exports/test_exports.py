@@ -188,6 +188,14 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="has a limit on the whole path")
+def test_the_longest_name_can_be_written_and_a_longer_one_is_refused_clearly(tmp_path):
+    write_text(tmp_path / ("a" * 255), ["new"])
+    with pytest.raises(BcgtuiError, match=r"Cannot write .*too long"):
+        write_text(tmp_path / ("a" * 256), ["new"])
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["new"]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pty")
 def test_the_progress_bar_shows_on_a_terminal_only(run, recording, monkeypatch, capsys):
     monkeypatch.setattr(summary, "_QUIET_S", 0)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +20,8 @@ from bcgtui.files.recording.csv_writer import CsvWriter
 from bcgtui.files.recording.disk import SafeFile
 from bcgtui.files.recording.edf_header import Flavour
 from bcgtui.files.recording.formats import FLAVOURS
-from bcgtui_sdk import BcgtuiError, Block, Gap, SourceInfo, UsageError
+from bcgtui.saving import replacing
+from bcgtui_sdk import Block, Gap, SourceInfo, UsageError
 
 _MOST_EDF_CHANNELS = 511
 _FEW_STEPS = 256
@@ -41,7 +41,7 @@ def write_cut(
         raise UsageError("There are no samples in that span. Choose another --start or --end.")
     if flavour:
         return _write_edf(cut, path, flavour, info, survey, labels)
-    with _replacing(path) as file:
+    with replacing(path) as new, contextlib.closing(SafeFile(new, overwrite=False)) as file:
         _write_csv(cut, CsvWriter(file, info, ""), survey, labels)
     counted = [each.name for each in info.channels if (each.scale, each.offset) != (1, 0)]
     return [
@@ -71,7 +71,7 @@ def _write_edf(
     if survey.has_infinite:
         said.append(f"Infinite values are saved as missing, since {flavour.name}+ cannot hold them.")
     planned = EdfFile(flavour, _with_notes(info, said), survey, scalings, labels)
-    with _replacing(path) as file:
+    with replacing(path) as new, contextlib.closing(SafeFile(new, overwrite=False)) as file:
         planned.write(file, with_edf_gaps(info.channels, cut.read(only_samples=True)))
     return said
 
@@ -104,21 +104,3 @@ def _write_csv(cut: Cut, writer: CsvWriter, survey: Survey, labels: Iterable[Lab
 
 def _with_notes(info: SourceInfo, added: Iterable[str]) -> SourceInfo:
     return replace(info, user_notes=tuple(dict.fromkeys([*info.user_notes, *added])))
-
-
-@contextlib.contextmanager
-def _replacing(path: Path) -> Iterator[SafeFile]:
-    """Give a file that takes the name only when it is whole. A link stays a link."""
-    target = path.resolve()
-    partial = target.with_name(f".bcgtui-{os.urandom(4).hex()}.part")
-    try:
-        with contextlib.closing(SafeFile(partial, overwrite=False)) as file:
-            yield file
-        partial.replace(target)
-    except OSError as error:
-        raise BcgtuiError(
-            f"Cannot write {path}: {error.strerror or error}. Check the disk and the folder."
-        ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
