@@ -193,14 +193,7 @@ RULES: tuple[Rule[DetectorTrial], ...] = (
         passes_when="At each of its rates, it gives at least a quarter as many beats as the heart made. The "
         "other rules need these.",
     ),
-    Rule(
-        "options",
-        refusals.STATEMENT,
-        refusals.REMEDY,
-        _options,
-        needs="beats",
-        passes_when=refusals.PASSES_WHEN,
-    ),
+    refusals.rule(_options, needs="beats"),
     Rule(
         "order",
         "Beats come in order, each decided after it happened.",

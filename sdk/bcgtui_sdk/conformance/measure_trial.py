@@ -74,28 +74,26 @@ def simulated_run(is_fast: bool = False) -> tuple[Second, ...]:
         activity = next(span.activity for span in spans if span.end_s >= time_s)
         state = _STATES.get(activity, "starting" if time_s <= _SETTLING_S else "ok")
         state = "no-signal" if time_s in _NO_SIGNAL else "noisy" if time_s in _NOISY else state
-        if state != "ok":
-            ok_from_s = beats_from_s = time_s
-            seconds.append(_second(time_s, state, waves))
-            continue
-        beats_from_s = time_s if time_s in _FROM_SPECTRUM else beats_from_s
-        beats = _steps(beats_s, beats_from_s, time_s)
         second = _second(time_s, state, waves)
-        vitals = replace(
-            second.vitals,
-            heart_rate_bpm=_rate_bpm(beats_s, time_s),
-            breathing_rate_bpm=None if activity == "held-breath" else _rate_bpm(breaths_s, time_s),
-            heart_rate_from="spectrum" if time_s in _FROM_SPECTRUM else "beats",
-        )
-        seconds.append(
-            replace(
+        if state == "ok":
+            beats_from_s = time_s if time_s in _FROM_SPECTRUM else beats_from_s
+            beats = _steps(beats_s, beats_from_s, time_s)
+            vitals = replace(
+                second.vitals,
+                heart_rate_bpm=_rate_bpm(beats_s, time_s),
+                breathing_rate_bpm=None if activity == "held-breath" else _rate_bpm(breaths_s, time_s),
+                heart_rate_from="spectrum" if time_s in _FROM_SPECTRUM else "beats",
+            )
+            second = replace(
                 second,
                 vitals=vitals,
                 beats=tuple(Beat(at_s, step_s, 0.9) for at_s, step_s, _ in beats),
                 intervals=tuple(Interval(at_s, step_s, follows) for at_s, step_s, follows in beats if step_s),
                 breaths=tuple(Breath(*each[:2]) for each in _steps(breaths_s, ok_from_s, time_s)),
             )
-        )
+        else:
+            ok_from_s = beats_from_s = time_s
+        seconds.append(second)
     return tuple(seconds)
 
 

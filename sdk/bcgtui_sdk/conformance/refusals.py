@@ -7,20 +7,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from bcgtui_sdk.conformance.report import Breach, described
+from bcgtui_sdk.conformance.report import Breach, Rule, described
 from bcgtui_sdk.errors import UsageError
 from bcgtui_sdk.options import Options, describe_options
 
 O = TypeVar("O", bound=Options)  # noqa: E741
+T = TypeVar("T")
 
-STATEMENT = "Bad options are refused."
-PASSES_WHEN = (
-    "A value of the wrong type is refused. Each number at 0, at -1 and at its limits is refused, or works."
-)
-REMEDY = (
-    "Give option() a minimum and a maximum, or raise UsageError in __post_init__, "
-    "which must call super().__post_init__()."
-)
+
+def rule(apply: Callable[[T], None], needs: str) -> Rule[T]:
+    return Rule(
+        "options",
+        "Bad options are refused.",
+        "Give option() a minimum and a maximum, or raise UsageError in __post_init__, "
+        "which must call super().__post_init__().",
+        apply,
+        needs,
+        passes_when="A value of the wrong type is refused. Each number at 0, at -1 and at its limits is "
+        "refused, or works.",
+    )
 
 
 def try_options(options: O, use: Callable[[O], object]) -> None:
@@ -32,9 +37,8 @@ def try_options(options: O, use: Callable[[O], object]) -> None:
             raise Breach(f"{declared.name}={wrong[declared.name]!r} was accepted.")
         if declared.kind not in (int, float) or declared.choices:
             continue
-        for edge in sorted(
-            {each for each in (-1, 0, declared.minimum, declared.maximum) if each is not None}
-        ):
+        edges = {each for each in (-1, 0, declared.minimum, declared.maximum) if each is not None}
+        for edge in sorted(edges):
             try:
                 use(replace(options, **{declared.name: declared.kind(edge)}))
             except UsageError:

@@ -74,9 +74,8 @@ class Report:
     def assert_passed(self) -> None:
         """Raise `AssertionError` with the whole report if a rule failed."""
         if not self.passed:
-            raise AssertionError(str(self)) from next(
-                (each.cause for each in self.outcomes if each.cause), None
-            )
+            cause = next((each.cause for each in self.outcomes if each.cause), None)
+            raise AssertionError(str(self)) from cause
 
     def __str__(self) -> str:
         lines = [f"The {self.kind} '{self.name}', checked on {self.subject}"]
@@ -136,6 +135,5 @@ def _outcome(rule: Rule[T], trial: T) -> Outcome:
         remedy = breach.remedy or rule.remedy
         return Outcome(rule.name, "failed", rule.statement, str(breach), remedy, breach.__cause__)
     except (Exception, SystemExit) as error:
-        return Outcome(
-            rule.name, "failed", rule.statement, f"It raised {described(error)}", rule.remedy, error
-        )
+        seen = f"It raised {described(error)}"
+        return Outcome(rule.name, "failed", rule.statement, seen, rule.remedy, error)

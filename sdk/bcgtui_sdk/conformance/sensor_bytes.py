@@ -74,10 +74,8 @@ def _check_recovery(sensor: Sensor, data: bytes, whole: Floats) -> str:
         found, steps = np.diff(_decode(sensor, [damaged]), axis=0)[-count:], np.diff(whole, axis=0)
         if found.shape != steps[-count:].shape:
             raise Breach(f"After {damage}, it gave too few samples.")
-        is_same, is_behind = (
-            np.isclose(found, each, equal_nan=True).all(0)
-            for each in (steps[-count:], steps[-count - 1 : -1])
-        )
+        is_same = np.isclose(found, steps[-count:], equal_nan=True).all(0)
+        is_behind = np.isclose(found, steps[-count - 1 : -1], equal_nan=True).all(0)
         if not (is_same | is_behind).all():
             raise Breach(f"After {damage}, it did not find its place in the stream again.")
         # Where each value has a line to itself, nothing tells which channel comes first.

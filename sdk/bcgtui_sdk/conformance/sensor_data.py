@@ -147,16 +147,13 @@ def _checked_seconds(block: Block, channels: Sequence[Channel]) -> float:
     own, values = check_shape(block, channels), np.asarray(block.samples, float)
     for channel, column in zip(own, values.reshape(-1, len(own)).T, strict=True):
         is_wrong = np.isinf(column)
+        promise = "finite numbers"
         if channel.digital_range:
             low, high = channel.digital_range
             is_wrong |= (column < low) | (column > high) | (np.floor(column) < column)
-        if is_wrong.any():
-            promise = (
-                f"whole numbers in {channel.digital_range}" if channel.digital_range else "finite numbers"
-            )
-            raise Breach(
-                f"The channel {channel.name!r} gave {column[is_wrong][0]:g}, but declares {promise}."
-            )
+            promise = f"whole numbers in {channel.digital_range}"
+        for value in column[is_wrong]:
+            raise Breach(f"The channel {channel.name!r} gave {value:g}, but declares {promise}.")
     return len(values) / own[0].rate_hz if block.group == 0 else 0.0
 
 

@@ -103,14 +103,7 @@ RULES: tuple[Rule[SensorTrial], ...] = (
         sensor_data.declaration,
         passes_when="Names are unique and have no comma. Rates, roles, ranges and scales are valid.",
     ),
-    Rule(
-        "options",
-        refusals.STATEMENT,
-        refusals.REMEDY,
-        _options,
-        needs="channels",
-        passes_when=refusals.PASSES_WHEN,
-    ),
+    refusals.rule(_options, needs="channels"),
     Rule(
         "decoding",
         "Bytes give the same samples however they are cut, and damage is got over.",
