@@ -202,9 +202,8 @@ class StreamSensor(Sensor):
     def _require_encoder(self, body: Body) -> None:
         """A decoder of the plugin's own may wrap one of ours, so only trying it tells."""
         decoder = self.decoder()
-        if type(self).encoder is not StreamSensor.encoder or type(decoder).__module__.startswith(
-            wire.__name__
-        ):
+        is_ours = type(decoder).__module__.startswith(wire.__name__)
+        if is_ours or type(self).encoder is not StreamSensor.encoder:
             return
         decoder.resync()
         pieces = itertools.islice(self.wire_bytes(body), _TRIED_S * _PIECES_A_SECOND)

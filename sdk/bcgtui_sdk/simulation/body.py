@@ -187,9 +187,8 @@ class Body:
             return np.asarray((0.7 + 1.5 * size) * np.sin(2 * np.pi * (0.9 + 0.9 * pitch) * time_s))
         if self.scenario.nuisance == "fans":
             tone_hz = 8 + 8 * pitch
-            return np.asarray(
-                0.4 * np.sin(2 * np.pi * np.outer(time_s, (tone_hz, tone_hz + 0.9 + pace))).sum(1)
-            )
+            tones = np.sin(2 * np.pi * np.outer(time_s, (tone_hz, tone_hz + 0.9 + pace)))
+            return np.asarray(0.4 * tones.sum(1))
         if self.scenario.nuisance == "pump":
             since_s = time_s % (0.5 + 0.7 * pace)
         elif self.scenario.nuisance == "knocks":

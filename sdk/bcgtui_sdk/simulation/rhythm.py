@@ -82,9 +82,8 @@ class Rhythm:
         if self._scenario.rhythm == "paced":
             ratio = 1 + 0.001 * timing
         elif self._scenario.rhythm == "irregular" or self.spans(now_s, now_s)[0].irregular:
-            ratio = min(
-                max(math.exp(0.2 * timing), self._scenario.shortest_interval_s / self.interval_s), 1.7
-            )
+            least = self._scenario.shortest_interval_s / self.interval_s
+            ratio = min(max(math.exp(0.2 * timing), least), 1.7)
         else:
             # Blood pressure waves, a drift over minutes, and the sleep cycle.
             waves = zip((0.012, 0.025, 0.05), (11.0, 130.0, 5400.0), self._wander_phases, strict=True)

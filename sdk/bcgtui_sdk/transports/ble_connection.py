@@ -28,6 +28,7 @@ _DISCONNECT_S = 3.0
 _POLL_S = 0.05
 _MOST_ANSWERS = 64
 _WRITABLE = {"write", "write-without-response"}
+_NOTIFYING = {"notify", "indicate"}
 
 _log = logging.getLogger(__name__)
 # With no handler, a library's warnings would go to the terminal and spoil the screen.
@@ -162,12 +163,8 @@ class Connection:
                 pass
 
     async def _send(self, client: BleakClient, source: BleakGATTCharacteristic, data: bytes) -> None:
-        beside = [
-            each
-            for each in client.services.characteristics.values()
-            if each.service_uuid == source.service_uuid
-        ]
-        target = next((each for each in [source, *beside] if _WRITABLE & set(each.properties)), None)
+        beside = [each for each in _able_to(_WRITABLE, client) if each.service_uuid == source.service_uuid]
+        target = source if _WRITABLE & set(source.properties) else next(iter(beside), None)
         if target is None:
             raise DeviceError(
                 f"{self._identity.given} has no characteristic beside {source.uuid} that takes a command. "
@@ -190,8 +187,8 @@ class Connection:
             ) from error
 
     def _writable(self, client: BleakClient, uuid: str) -> BleakGATTCharacteristic:
-        for each in client.services.characteristics.values():
-            if each.uuid == normalize_uuid_str(uuid) and _WRITABLE & set(each.properties):
+        for each in _able_to(_WRITABLE, client):
+            if each.uuid == normalize_uuid_str(uuid):
                 return each
         raise DeviceError(
             f"{self._identity.given} has no characteristic {uuid} that takes a command. "
@@ -225,9 +222,8 @@ class Connection:
         services = [service for service in self._characteristics.values() if service]
         with contextlib.suppress(Exception):  # not every platform can tell
             adapter = await BleakAdapter.get()
-            return [
-                (each, each.name or "") for each in await adapter.get_connected_devices([*services, "1801"])
-            ]
+            connected = await adapter.get_connected_devices([*services, "1801"])
+            return [(each, each.name or "") for each in connected]
         return []
 
     def _pick(self, devices: list[tuple[BLEDevice, str]]) -> tuple[BLEDevice, str] | None:
@@ -241,11 +237,7 @@ class Connection:
         return matches[0] if matches else None
 
     def _choose(self, client: BleakClient) -> BleakGATTCharacteristic:
-        notifying = [
-            each
-            for each in client.services.characteristics.values()
-            if {"notify", "indicate"} & set(each.properties)
-        ]
+        notifying = _able_to(_NOTIFYING, client)
         for uuid, service in self._characteristics.items():
             for each in notifying:
                 if each.uuid == uuid and service in ("", each.service_uuid):
@@ -268,6 +260,10 @@ class Connection:
             return f"{self._identity.given} does not answer. Bring it closer, or switch it off and on."
         cause = str(error).rstrip(".") or type(error).__name__
         return f"Cannot connect to {self._identity.given}: {cause}. See: bcgtui doctor"
+
+
+def _able_to(properties: set[str], client: BleakClient) -> list[BleakGATTCharacteristic]:
+    return [each for each in client.services.characteristics.values() if properties & set(each.properties)]
 
 
 def _keep_answer(answers: asyncio.Queue[bytes], _: BleakGATTCharacteristic, data: bytearray) -> None:

@@ -94,7 +94,6 @@ class SerialEmulator(Emulator):
         wire = iter(wire)
         wire = itertools.chain(list(itertools.islice(wire, 1)), wire)
         self._end = make_end()
-        self._booted = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, args=(wire, speed), name="emulator", daemon=True)
         self._thread.start()
@@ -107,7 +106,7 @@ class SerialEmulator(Emulator):
         try:
             due = None
             for duration_s, data in wire:
-                if due is None or not speed:
+                if due is None or not (speed or self._end.is_open()):
                     self._wait_for_reader()
                     due = time.monotonic()
                 due += duration_s / speed if speed else 0
@@ -120,9 +119,6 @@ class SerialEmulator(Emulator):
             self._end.close()
 
     def _wait_for_reader(self) -> None:
-        if self._end.is_open() and self._booted:
-            return
         while not self._end.is_open() and not self._closing.wait(0.01):
             pass
         self._closing.wait(_BOOT_S)
-        self._booted = True

@@ -47,12 +47,10 @@ class LineLoad:
         needed = _HEADROOM * self._bits_a_second / share
         enough = next((baud for baud in _USUAL_BAUDS if baud >= needed), None)
         less = "send fewer bytes: binary frames, fewer channels or a lower rate."
+        step = f"Make the board {less}"
+        if enough:
+            step = f"Set the board to {enough:,} baud, and add --set baud={enough}. Or {less}"
         return (
             f"The baud rate is the limit: {self._baud:,} baud carries only about {arriving_hz:.0f} of these "
-            "samples a second. "
-            + (
-                f"Set the board to {enough:,} baud, and add --set baud={enough}. Or {less}"
-                if enough
-                else f"Make the board {less}"
-            )
+            f"samples a second. {step}"
         )

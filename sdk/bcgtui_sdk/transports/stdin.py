@@ -21,7 +21,7 @@ class StdinTransport(Transport):
     """Reads standard input, and raises `EndOfInput` at its end. The writer waits while it is not read."""
 
     def __init__(self) -> None:
-        self._pieces: queue.Queue[bytes | OSError] = queue.Queue(_MOST_PIECES)
+        self._pieces: queue.Queue[bytes | BcgtuiError] = queue.Queue(_MOST_PIECES)
         self._thread: threading.Thread | None = None
         self._byte_count = 0
         self._end: BcgtuiError | None = None
@@ -43,12 +43,9 @@ class StdinTransport(Transport):
             piece = self._pieces.get(timeout=_READ_S)
         except queue.Empty:
             return b""
-        if isinstance(piece, OSError):
-            self._end = UsageError(f"Cannot read standard input: {piece.strerror}. Check the pipe.")
-            raise self._end
-        if not piece:
-            self._end = EndOfInput("Standard input has ended.")
-            raise self._end
+        if isinstance(piece, BcgtuiError):
+            self._end = piece
+            raise piece
         is_first, self._byte_count = not self._byte_count, self._byte_count + len(piece)
         # Unlike a port, a pipe starts with a whole line. A line end in front tells the decoder so.
         return b"\n" + piece.removeprefix(codecs.BOM_UTF8) if is_first else piece
@@ -60,13 +57,13 @@ class StdinTransport(Transport):
         return f"Standard input gave {self._byte_count} bytes. Check the program that writes to it."
 
     def _fetch(self, descriptor: int) -> None:
-        piece: bytes | OSError | None = None
-        while piece != b"" and not isinstance(piece, OSError):
+        piece: bytes | BcgtuiError = b""
+        while isinstance(piece, bytes):
             try:
-                piece = os.read(descriptor, _PIECE_BYTES)
+                piece = os.read(descriptor, _PIECE_BYTES) or EndOfInput("Standard input has ended.")
             except BlockingIOError:  # the writer set the pipe not to wait
                 time.sleep(_READ_S / 10)
                 continue
             except OSError as error:
-                piece = error
+                piece = UsageError(f"Cannot read standard input: {error.strerror}. Check the pipe.")
             self._pieces.put(piece)

@@ -26,11 +26,10 @@ class FrameDecoder(Decoder):
         self._row_bytes = channel_count * SAMPLE_BYTES[sample]
         self._recent: deque[bytes] = deque(maxlen=32)
         self._sequence: int | None = None
-        self._buffer = bytearray()
         self.resync()
 
     def resync(self) -> None:
-        self._buffer.clear()
+        self._buffer = bytearray()
         self._frame_bytes = 0
         self._skipped_bytes = 0
 
@@ -105,9 +104,8 @@ class FrameDecoder(Decoder):
         elif lost:
             batch.gap(Gap(lost * len(rows) / self._rate_hz, "lost frames"))
             # A stretch of damage has so far counted as one frame.
-            self.corrupt_frames += max(
-                0, min(lost, round(self._skipped_bytes / (len(frame) + len(SYNC)))) - 1
-            )
+            skipped = round(self._skipped_bytes / (len(frame) + len(SYNC)))
+            self.corrupt_frames += max(0, min(lost, skipped) - 1)
         self._sequence, self.problem = sequence, ""
         batch.add(rows)
 

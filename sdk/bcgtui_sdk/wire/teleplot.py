@@ -15,7 +15,7 @@ from bcgtui_sdk.wire.text import NUMBER, to_number
 
 # A unit (§) and display flags (|) may follow the value.
 _LINE = re.compile(rf">([^:]{{1,64}}):(?:((?ai:{NUMBER})):)? *((?ai:{NUMBER}))(?:[§|].*)?")
-_ROUNDS_TO_AGREE = 4
+_LINES_TO_AGREE = 5
 _MOST_HELD_LINES = 1024
 
 
@@ -56,12 +56,9 @@ class TeleplotDecoder(ColumnDecoder):
 
     def _learn(self, match: re.Match[str], batch: Batch) -> None:
         self._held = [*self._held[-_MOST_HELD_LINES:], match]
-        counts = Tally(each[1] for each in self._held)
         self.columns.note(match[1], to_number(match[3]))
-        if counts[match[1]] <= _ROUNDS_TO_AGREE or waits_for_samples(self.columns, match[1], [*counts]):
+        if not (steady := steady_names(self.columns, [each[1] for each in self._held])):
             return
-        # The port may open in mid-round, so only sorting gives the same order every time.
-        steady = sorted(name for name, count in counts.items() if count >= _ROUNDS_TO_AGREE - 1)
         held, self._held = self._held, []
         self.problem = self.columns.adopt(
             steady,
@@ -74,7 +71,7 @@ class TeleplotDecoder(ColumnDecoder):
         self.labels, sampled = self.columns.labels, {steady[at] for at in self.columns.sampled}
         own = [each for each in held if each[1] in sampled]
         self._stamped = all(each[2] for each in own)
-        names = [name for name in counts if name in sampled]
+        names = list(dict.fromkeys(each[1] for each in own))
         first = names.index(_opens_a_round(own)) if self._stamped and own else 0
         self._round = names[first:] + names[:first]
         for each in held:
@@ -113,11 +110,17 @@ class TeleplotDecoder(ColumnDecoder):
         self._row, self._stamp = [], math.nan
 
 
-def waits_for_samples(columns: Columns, name: str, steady: Sequence[str]) -> bool:
-    """Tell whether `name`, which has come often, is a reading. Where all names are, their names mislead."""
-    if columns.only_readings(steady):
-        columns.by_name = False
-    return columns.is_reading(name)
+def steady_names(columns: Columns, heard: Sequence[str]) -> list[str]:
+    """Give the names that keep coming, or none until the last one heard has come often and is no reading."""
+    counts = Tally(heard)
+    if counts[heard[-1]] < _LINES_TO_AGREE:
+        return []
+    if columns.only_readings([*counts]):
+        columns.by_name = False  # where all names are those of readings, they mislead
+    if columns.is_reading(heard[-1]):
+        return []
+    # The port may open in mid-round, so only sorting gives the same order every time.
+    return sorted(name for name, count in counts.items() if count >= _LINES_TO_AGREE - 2)
 
 
 def _opens_a_round(lines: Sequence[re.Match[str]]) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter as Tally
 from collections import deque
 from itertools import pairwise
 from statistics import median
@@ -13,7 +12,7 @@ from typing import TypeAlias
 from bcgtui_sdk.data import Block, Gap
 from bcgtui_sdk.wire.columns import ColumnChoice, ColumnDecoder
 from bcgtui_sdk.wire.decoder import LONGEST_MESSAGE_BYTES, Batch, LineSplitter
-from bcgtui_sdk.wire.teleplot import TeleplotDecoder, waits_for_samples
+from bcgtui_sdk.wire.teleplot import TeleplotDecoder, steady_names
 from bcgtui_sdk.wire.text import NUMBER, to_number
 
 _NUMBER = f"(?ai:{NUMBER})"
@@ -22,7 +21,6 @@ _POINT = f"{_NUMBER}: *{_NUMBER}"
 _LINE = re.compile(
     rf">?([^:|]{{1,64}}):(?:({_POINT}(?:;{_POINT})*+);?| *({_NUMBER}))(?:§[^|]*)?(?:\|(?!.*xy).*)?"
 )
-_LINES_TO_AGREE = 5
 _MOST_HELD_LINES = 1024
 # Each name may read the clock for itself, so the stamps of one sample differ by a part of the period.
 _SAME_SAMPLE = 0.6
@@ -95,11 +93,9 @@ class TeleplotUdpDecoder(ColumnDecoder):
 
     def _learn(self, name: str, points: Points, batch: Batch) -> None:
         self._held.append((name, points))
-        counts = Tally(each for each, _ in self._held)
         self.columns.note(name, points[-1][1])
-        if counts[name] < _LINES_TO_AGREE or waits_for_samples(self.columns, name, [*counts]):
+        if not (steady := steady_names(self.columns, [each for each, _ in self._held])):
             return
-        steady = sorted(each for each, count in counts.items() if count >= _LINES_TO_AGREE - 2)
         held = list(self._held)
         self._held.clear()
         self.problem = self.columns.adopt(

@@ -203,9 +203,8 @@ class TextDecoder(ColumnDecoder):
             return line.numbers
         shape, count = self._without_readings(line.layout), len(self._shape)
         # A board may end some of its lines with a labelled value.
-        if shape[:count] != self._shape or not all(
-            each and each not in self._shape for each in shape[count:]
-        ):
+        is_rest_labelled = all(each and each not in self._shape for each in shape[count:])
+        if shape[:count] != self._shape or not is_rest_labelled:
             return []
         own = (number for label, number in zip(line.layout, line.numbers, strict=True) if label in shape)
         return [next(own) if label in shape else "nan" for label in self._layout]
