@@ -103,9 +103,8 @@ class Decider:
         self._last = peak
         self._passed = [each for each in self._passed if each.sample > peak.sample]
         usual = fmean(self._intervals) if self._intervals else self._rate_hz
-        self._search_at = max(
-            now, peak.sample + round(min(_OVERDUE * usual, _LONGEST_SEARCH_S * self._rate_hz))
-        )
+        wait = round(min(_OVERDUE * usual, _LONGEST_SEARCH_S * self._rate_hz))
+        self._search_at = max(now, peak.sample + wait)
         self._learn_at = max(self._search_at, peak.sample + self.longest_wait)
 
     def _search_back(self, now: int) -> None:

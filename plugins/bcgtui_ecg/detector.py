@@ -12,6 +12,8 @@ of signal and noise, a search back at half the threshold, and a slope test for T
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from bcgtui_ecg.decisions import Decider, Peak, Qrs
@@ -47,8 +49,7 @@ class PanTompkins(Detector):
         self._last = 0.0
         self._scanned = 0
         self._polarity = 0.0
-        self._delay = self._band_pass.delay_samples
-        self._settling = round(self._delay) + _INTEGRATION + _REFRACTORY + 4
+        self._settling = round(self._band_pass.delay_samples) + _INTEGRATION + _REFRACTORY + 4
         self.latency_s = (self._decider.longest_wait + self._settling) / _RATE_HZ
 
     def process(self, samples: Floats) -> list[Detection]:
@@ -67,11 +68,7 @@ class PanTompkins(Detector):
             return []
         end = self._energy.end
         beats = self._run(np.full(self._settling, self._last - self._level))[2]
-        return [
-            Detection(beat.sample, end, beat.confidence, follows=beat.follows)
-            for beat in beats
-            if beat.sample < end
-        ]
+        return [replace(beat, decided=end) for beat in beats if beat.sample < end]
 
     def _run(self, ecg: Floats) -> tuple[Floats, Floats, list[Detection]]:
         filtered = self._band_pass.process(ecg)
@@ -107,7 +104,7 @@ class PanTompkins(Detector):
             steepness=float(self._squared.between(first, top + 1).max()),
             contrast=float(np.abs(wave).max()) / background if background else np.inf,
             wave=wave,
-            wave_start=first - self._delay,
+            wave_start=first - self._band_pass.delay_samples,
         )
 
     def _place(self, qrs: Qrs) -> Detection:

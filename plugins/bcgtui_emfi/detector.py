@@ -90,9 +90,8 @@ class Envelope(Detector):
             edges = np.append(self._open_section, edges)
         self._open_section = int(edges[-1]) if len(edges) % 2 else None
         starts, ends = edges[: len(edges) // 2 * 2].reshape(-1, 2).T
-        keep = (ends - starts > self.options.section_s * self.setup.rate_hz) & (
-            ends - starts <= self._longest
-        )
+        lengths = ends - starts
+        keep = (lengths > self.options.section_s * self.setup.rate_hz) & (lengths <= self._longest)
         keep &= starts > self._lag + self._band_pass.delay_samples
         return starts[keep], ends[keep]
 

@@ -35,9 +35,8 @@ class SymmetricFir:
         filtered: Floats = self._half[0] * joined[middle:][:count]
         for index in range(1, len(self._half)):
             away = index * self._spacing
-            filtered += self._half[index] * (
-                joined[middle - away :][:count] + joined[middle + away :][:count]
-            )
+            mirrored = joined[middle - away :][:count] + joined[middle + away :][:count]
+            filtered += self._half[index] * mirrored
         return filtered
 
 

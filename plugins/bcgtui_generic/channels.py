@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from bcgtui_sdk import Channel, Sensor, UsageError, option
+from bcgtui_sdk import Channel, Role, Sensor, UsageError, option
 from bcgtui_sdk.roles import HEART_RATE, is_reading_name, role_by_name
 
 _MOST_CHANNELS = 256
@@ -77,20 +77,19 @@ class DescribedByOptions(Sensor):
             raise UsageError(
                 f"The channel '{names[min(both)]}' is in 'ecg' and in 'slow'. Take it out of one."
             )
-        readings, channels = reading_names(names), []
+        readings, limits, channels = reading_names(names), self.digital_range(), []
         for index, name in enumerate(names):
             unit = units[index] if units else ""
             if index in slow or (name in readings and index not in ecg):
-                reason = role_by_name(name)[1] if name in readings else "a slow reading"
-                unit = unit or ("bpm" if reason == HEART_RATE else "")
-                channel = Channel(name, rate_hz, unit=unit, role="other", note=reason)
-            elif not ecg and _ECG_NAME.search(name):
-                channel = Channel(name, rate_hz, unit=self.unit or unit, role="ecg", note="its name")
+                role: Role = "other"
+                note = role_by_name(name)[1] if name in readings else "a slow reading"
+                unit = unit or ("bpm" if note == HEART_RATE else "")
             else:
-                channel = Channel(
-                    name, rate_hz, unit=self.unit or unit, role="ecg" if index in ecg else "vibration"
-                )
-            channels.append(replace(channel, digital_range=self.digital_range()))
+                is_ecg_by_name = not ecg and _ECG_NAME.search(name)
+                role = "ecg" if index in ecg or is_ecg_by_name else "vibration"
+                note = "its name" if is_ecg_by_name else ""
+                unit = self.unit or unit
+            channels.append(Channel(name, rate_hz, unit=unit, role=role, digital_range=limits, note=note))
         return channels
 
     def column_order(self, labels: Sequence[str]) -> list[int] | slice:

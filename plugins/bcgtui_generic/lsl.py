@@ -135,11 +135,10 @@ class _Inlet(Link):
         self._last_stamp_s = float(stamps_s[-1])
         breaks = np.flatnonzero(steps_s > _LONGEST_STEP_S + 1 / (self._rate_hz or 1))
         for index, part in enumerate(np.split(samples, breaks)):
-            if index and self._rate_hz is None:
+            if index:
                 # The core cannot time a pause among samples that are held back.
-                self._held.append(Gap(float(steps_s[breaks[index - 1]]), "the stream paused", exact=False))
-            elif index:
-                self._held.append(Gap(0, "the stream paused", exact=False))
+                pause_s = float(steps_s[breaks[index - 1]]) if self._rate_hz is None else 0
+                self._held.append(Gap(pause_s, "the stream paused", exact=False))
             if len(part):
                 self._held.append(Block(part))
         if self._rate_hz is None:

@@ -70,19 +70,17 @@ class AnyStream(DescribedByOptions, StreamSensor):
         decoder = self.wire_decoder(self.channel_count(), rate_hz, names)
         # A user who lists the channels gets no others.
         by_name = reading_names(names) if self.channels else readings
-        slow = dict.fromkeys(each for each in (*self.slow, *by_name) if not NUMBERED.fullmatch(each))
+        slow = tuple(dict.fromkeys(each for each in (*self.slow, *by_name) if not NUMBERED.fullmatch(each)))
         if isinstance(decoder, ColumnDecoder):
-            decoder.choose(
-                ColumnChoice(names, tuple(slow), self.ignore, True, self.time_unit, self.own_times)
-            )
+            decoder.choose(ColumnChoice(names, slow, self.ignore, True, self.time_unit, self.own_times))
         return decoder
 
     def simulate(self, body: Body) -> Iterator[Floats]:
         device = self._emulated()
         # With no format named the emulator sends frames, whose sample type sets the range.
-        return StreamSensor.simulate(
-            replace(device, format="frames") if self.format == "auto" else device, body
-        )
+        if self.format == "auto":
+            device = replace(device, format="frames")
+        return StreamSensor.simulate(device, body)
 
     def emulate(self, body: Body, speed: float = 1.0) -> Emulator:
         device = self._emulated()

@@ -81,6 +81,5 @@ class Modwt(Detector):
         tops = local_maxima(values)
         tops = tops[tops + start > _REACH + RATE_HZ // 2]
         samples = tops + start - _REACH + peak_offset(values[tops - 1], values[tops], values[tops + 1])
-        return self._movements.keep(
-            samples, [decided] * len(tops) if decided else (tops + start + 2).tolist()
-        )
+        decisions = [decided] * len(tops) if decided else (tops + start + 2).tolist()
+        return self._movements.keep(samples, decisions)

@@ -73,11 +73,10 @@ class MovementRemover:
         after = totals[window - start]
         still = after == np.where(window >= 2, totals[np.maximum(window - 2 - start, 0)], 0)
         beats = []
-        for index, sample, total in zip(
-            np.flatnonzero(still).tolist(), samples[still].tolist(), after[still].tolist(), strict=True
-        ):
+        for index in np.flatnonzero(still).tolist():
+            total = after.item(index)
             follows = None if total == self._total_at_last_beat else False
-            beats.append(Detection(sample, decided[index], follows=follows))
+            beats.append(Detection(samples.item(index), decided[index], follows=follows))
             self._total_at_last_beat = total
         return beats
 

@@ -79,6 +79,5 @@ class Rhythm(Measure):
         )
         if not is_irregular:
             self._sums.update({"count": 1, **figures})
-        return [
-            Row("hrv", start_s, min(end_s, self._now_s) - start_s, {**figures, "irregular": is_irregular})
-        ]
+        duration_s = min(end_s, self._now_s) - start_s
+        return [Row("hrv", start_s, duration_s, {**figures, "irregular": is_irregular})]

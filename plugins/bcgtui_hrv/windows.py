@@ -66,7 +66,5 @@ def _band_powers(times_s: Floats, lengths_ms: Floats) -> list[float]:
     turns[:1] = np.exp(-2j * np.pi * np.outer(frequencies_hz[:1], times_s))
     sums = turns.cumprod(axis=0) @ rest_ms
     powers = 2 * mean_s * np.abs(sums) ** 2 / len(rest_ms) * step_hz
-    return [
-        float(powers[(frequencies_hz >= low) & (frequencies_hz < high)].sum())
-        for low, high in (_LF_HZ, _HF_HZ)
-    ]
+    bands = [(frequencies_hz >= low) & (frequencies_hz < high) for low, high in (_LF_HZ, _HF_HZ)]
+    return [float(powers[band].sum()) for band in bands]

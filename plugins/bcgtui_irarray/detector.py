@@ -24,7 +24,7 @@ _BATCH_S = 8
 # Lags a little outside the accepted range are tried too, or the range could reject nothing.
 _SEARCH_MARGIN = 1.05
 _PEAK_WIDTH = 5
-_REPORT_MEMORY_S = 3
+_REPORT_MEMORY_WINDOWS = 3 * _WINDOWS_A_SECOND
 _LEAD_MEMORY_S = 15
 _LEAD_MARGIN = 1.2
 # Two beats may be anchored at different waves, up to this share of their interval apart.
@@ -46,9 +46,8 @@ class IntervalFusion(Detector):
         # The paper's amplifier has a first-order high-pass. Other sensors bring far more breathing.
         self._high_pass = butterworth(options.rc_hz, None, _RATE_HZ, order=1) if options.rc_hz else None
         self._shortest, self._longest = _RATE_HZ / options.fastest_hz, _RATE_HZ / options.slowest_hz
-        self._lags = np.arange(
-            int(self._shortest / _SEARCH_MARGIN), math.ceil(self._longest * _SEARCH_MARGIN)
-        )
+        first_lag = int(self._shortest / _SEARCH_MARGIN)
+        self._lags = np.arange(first_lag, math.ceil(self._longest * _SEARCH_MARGIN))
         # One step takes a second of window centres, and reads this many samples around them.
         self._back = int(self._lags[-1])
         self._span = self._back + _RATE_HZ - _HOP + reach(self._back, _HOP)
@@ -57,9 +56,7 @@ class IntervalFusion(Detector):
         self._tests = ChannelTests(options, channel_count)
         self._prior = IntervalPrior(self._lags)
         self._ballot = Ballot(_HOP, int(self._shortest))
-        self._verdicts = [
-            deque[str](maxlen=_REPORT_MEMORY_S * _WINDOWS_A_SECOND) for _ in range(channel_count)
-        ]
+        self._verdicts = [deque[str](maxlen=_REPORT_MEMORY_WINDOWS) for _ in range(channel_count)]
         self._reported: tuple[str, ...] = ()
         self._merit, self._skew = np.zeros((2, channel_count))
         self._lead = 0
@@ -75,10 +72,8 @@ class IntervalFusion(Detector):
             self._filtered.extend(self._high_pass.process(filtered) if self._high_pass else filtered)
             if steps := max(0, (self._raw.end - self._step_end) // _RATE_HZ + 1):
                 end = self._step_end + (steps - 1) * _RATE_HZ
-                curves = likelihoods(
-                    self._filtered.between(self._step_end - self._span, end), self._lags, _HOP
-                )
-                for second in np.split(curves, steps):
+                signal = self._filtered.between(self._step_end - self._span, end)
+                for second in np.split(likelihoods(signal, self._lags, _HOP), steps):
                     findings += self._step(second)
                     self._step_end += _RATE_HZ
         return findings
@@ -146,20 +141,13 @@ class IntervalFusion(Detector):
     def _detections(self, estimates: list[Estimate], decided: int) -> list[Detection]:
         detections = []
         for beat in estimates:
-            if (
-                beat.confidence < self.options.least_confidence
-                or beat.anchor - self._previous < self._shortest
-            ):
+            apart = beat.anchor - self._previous
+            if beat.confidence < self.options.least_confidence or apart < self._shortest:
                 continue
-            follows = abs(beat.anchor - self._previous - beat.interval) < _ANCHOR_SLIP * beat.interval
+            follows = abs(apart - beat.interval) < _ANCHOR_SLIP * beat.interval
             self._previous = beat.anchor
+            interval_s = beat.interval / _RATE_HZ
             detections.append(
-                Detection(
-                    beat.anchor,
-                    decided,
-                    beat.confidence,
-                    follows=follows,
-                    interval_s=beat.interval / _RATE_HZ,
-                )
+                Detection(beat.anchor, decided, beat.confidence, follows=follows, interval_s=interval_s)
             )
         return detections

@@ -34,10 +34,8 @@ class Microbend(SerialSensor):
         low, high = (low, high) if high - low <= 65_535 else _ADC_RANGE
         for time_s in sample_times(self.rate_hz):
             motion = body.motion(time_s)
-            light = front_end.process(
-                motion.recoil + 0.4 * motion.pulse + 4 * motion.breathing + motion.disturbance
-            )
-            light += body.spikes(time_s, self.rate_hz)
+            pressure = motion.recoil + 0.4 * motion.pulse + 4 * motion.breathing + motion.disturbance
+            light = front_end.process(pressure) + body.spikes(time_s, self.rate_hz)
             counts = _COUNTS_A_J_WAVE * light + noise.normal(0, _NOISE_COUNTS, len(time_s))
             counts *= (high - low) / 65_535 * (not body.is_dead(0, 1))
             yield digitise((low + high + 1) // 2 + counts, (low, high))[:, None]

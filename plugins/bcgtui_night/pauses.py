@@ -49,11 +49,8 @@ class BreathingPauses(Measure):
             return self._end()
         self._add(second.waves)
         if vitals.breathing_rate_bpm and self._since_s is None and now_s - self._learnt_s >= _LEARN_EVERY_S:
-            self._learn(
-                now_s,
-                vitals.breathing_rate_bpm,
-                [each.reason in ("", "spare", "weak") for each in vitals.channels],
-            )
+            is_working = [each.reason in ("", "spare", "weak") for each in vitals.channels]
+            self._learn(now_s, vitals.breathing_rate_bpm, is_working)
         if self._usual is None or now_s - self._plain_s > _REMEMBERED_S or not vitals.in_bed:
             return self._end()
         self._judged_s += 1
@@ -114,9 +111,8 @@ class BreathingPauses(Measure):
             self._seen.append(self._swings() * is_plain)
         if is_plain.any() and len(self._seen) >= _USUAL_OF[0]:
             usual = np.sort(self._seen, axis=0)[(len(self._seen) - 1) // 2]
-            self._usual = (
-                np.divide(1, usual, out=np.zeros_like(usual), where=usual > 0) if usual.any() else None
-            )
+            inverse = np.divide(1, usual, out=np.zeros_like(usual), where=usual > 0)
+            self._usual = inverse if usual.any() else None
 
     def _has_dead_channel(self, second: Second) -> bool:
         """A channel that showed the breathing and is now unplugged has stopped swinging too."""

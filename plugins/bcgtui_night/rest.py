@@ -82,20 +82,16 @@ class Rest(Measure):
         self._rates.append(heart)
         count = sum(map(len, self._rates))
         if len(self._rates) == _SUSTAINED_EPOCHS and count >= _SUSTAINED_SHARE * _SUSTAINED_EPOCHS * _EPOCH_S:
-            sustained = (
-                round(sum(map(sum, self._rates)) / count, 1),
-                self._now_s - _SUSTAINED_EPOCHS * _EPOCH_S / 2,
-            )
+            middle_s = self._now_s - _SUSTAINED_EPOCHS * _EPOCH_S / 2
+            sustained = round(sum(map(sum, self._rates)) / count, 1), middle_s
             self._lowest = min(self._lowest or sustained, sustained)
         in_bed, seconds = Counter([state for _, state in epoch]).most_common(1)[0]
         has_waves = any(each.has_waves for each, _ in epoch)
         figures = {
             "in_bed": in_bed if 2 * seconds >= len(epoch) else None,
             "movement_s": sum([each.is_moving for each, _ in epoch]) if has_waves else None,
-            "heart_rate_bpm": round(fmean(heart), 1) if len(heart) >= _LEAST_IN_AN_EPOCH_S else None,
-            "breathing_rate_bpm": round(fmean(breathing), 1)
-            if len(breathing) >= _LEAST_IN_AN_EPOCH_S
-            else None,
+            "heart_rate_bpm": _epoch_mean(heart),
+            "breathing_rate_bpm": _epoch_mean(breathing),
         }
         return Row("epochs", self._now_s - len(epoch), len(epoch), figures)
 
@@ -108,6 +104,10 @@ class Rest(Measure):
             "restless_percent": _restless_percent(hour),
         }
         return Row("hours", self._now_s - duration_s, duration_s, figures)
+
+
+def _epoch_mean(rates_bpm: list[float]) -> float | None:
+    return round(fmean(rates_bpm), 1) if len(rates_bpm) >= _LEAST_IN_AN_EPOCH_S else None
 
 
 def _restless_percent(counts: Counter[str]) -> float | None:

@@ -81,9 +81,8 @@ class PolarH10(NotificationSensor):
             motions = [body.motion(time_s, axis) for axis in range(3)]
             chest = np.column_stack([each.recoil + 2 * each.breathing + each.disturbance for each in motions])
             alive = [not body.is_dead(axis, 3) for axis in range(3)]
-            yield digitise(
-                (chest * _J_WAVE_MG + _GRAVITY_MG + noise.normal(0, 1, chest.shape)) * alive, _INT16
-            )
+            acceleration_mg = chest * _J_WAVE_MG + _GRAVITY_MG + noise.normal(0, 1, chest.shape)
+            yield digitise(acceleration_mg * alive, _INT16)
 
     def notifications(self, body: Body) -> Iterator[tuple[float, bytes]]:
         ecg = (np.rint(1000 * body.ecg_mv(time_s))[:, None] for time_s in sample_times(_ECG.rate_hz))

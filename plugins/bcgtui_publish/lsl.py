@@ -97,9 +97,8 @@ class LslOutlets(Output):
 
     def _describe(self, name: str, kind: str, count: int, rate_hz: float, values: str, start: Start) -> Any:
         # A source id that outlives the process lets a recorder pick a restarted monitor up again.
-        info = self._pylsl.StreamInfo(
-            name, kind, count, rate_hz, values, f"bcgtui:{socket.gethostname()}:{name}"
-        )
+        source_id = f"bcgtui:{socket.gethostname()}:{name}"
+        info = self._pylsl.StreamInfo(name, kind, count, rate_hz, values, source_id)
         about = info.desc().append_child("acquisition")
         about.append_child_value("model", start.source)
         about.append_child_value("detector", start.detector)

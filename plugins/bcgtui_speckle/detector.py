@@ -5,10 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from bcgtui_sdk import Detection, Detector, Floats, Options, option
-from bcgtui_sdk.dsp import fir_band_pass, local_maxima, peak_offset
+from bcgtui_sdk.dsp import History, fir_band_pass, local_maxima, peak_offset
 from bcgtui_speckle.pace import FollowingBandPass
 
 _RATE_HZ = 50
@@ -40,8 +38,7 @@ class BandpassPeaks(Detector):
         make_filter = FollowingBandPass if options.band == "auto" else fir_band_pass
         self._band_pass = make_filter(options.low_hz, options.high_hz, _RATE_HZ, options.filter_s)
         self._level: float | None = None
-        self._tail: Floats = np.empty(0)
-        self._count = 0
+        self._filtered = History(2)
         self.latency_s = (self._band_pass.delay_samples + 3) / _RATE_HZ
         self.rate_intervals = options.rate_intervals
 
@@ -52,8 +49,9 @@ class BandpassPeaks(Detector):
         self._level = float(samples[0, 0]) if self._level is None else self._level
         filtered = self._band_pass.process(samples[:, 0] - self._level)
         self.trace("band-pass", filtered)
-        values, start = np.concatenate([self._tail, filtered]), self._count - len(self._tail)
-        self._tail, self._count = values[-2:].copy(), self._count + len(filtered)
+        self._filtered.extend(filtered)
+        start = self._filtered.start
+        values = self._filtered.between(start, self._filtered.end)
         tops = local_maxima(values)
         places = start + tops + peak_offset(values[tops - 1], values[tops], values[tops + 1])
         places -= self._band_pass.delay_samples
