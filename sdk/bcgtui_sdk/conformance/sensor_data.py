@@ -152,8 +152,8 @@ def _checked_seconds(block: Block, channels: Sequence[Channel]) -> float:
             low, high = channel.digital_range
             is_wrong |= (column < low) | (column > high) | (np.floor(column) < column)
             promise = f"whole numbers in {channel.digital_range}"
-        for value in column[is_wrong]:
-            raise Breach(f"The channel {channel.name!r} gave {value:g}, but declares {promise}.")
+        if len(wrong := column[is_wrong]):
+            raise Breach(f"The channel {channel.name!r} gave {wrong[0]:g}, but declares {promise}.")
     return len(values) / own[0].rate_hz if block.group == 0 else 0.0
 
 
