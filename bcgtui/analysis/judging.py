@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,7 @@ _LIVE_BATCH_S = 256  # Long enough to make numpy's overhead small, short enough 
 _PIECE_S = (192, 1024)  # The shortest piece, and the longest. Each has margins that are searched twice.
 _PIECE_VALUES = 200_000  # About this many values are in a piece. All its windows stay in memory.
 _WAITING_PIECES = 4  # Enough to keep other processes busy.
+_KINDS: dict[str | None, Kind] = {None: "still", "movement": "moved"}  # By the fault. Any other is "lost".
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,35 +53,28 @@ class Batch:
 
     @cached_property
     def kinds(self) -> list[Kind]:
-        return [
-            ("moved" if each.fault == "movement" else "lost")
-            if each.fault
-            else "fresh"
-            if each.restart
-            else "still"
-            for each in self.conditions
-        ]
+        return ["fresh" if each.restart else _KINDS.get(each.fault, "lost") for each in self.conditions]
 
 
 Judged: TypeAlias = Iterable[tuple[Batch, list[Presence]]]
 
 
-class Judge(Protocol):
-    batch_s: int
-    whole_batches: bool
+class Judge(ABC):
+    batch_s = _LIVE_BATCH_S
+    whole_batches = False
     """Its results depend on where batches end, so all but the last must be `batch_s` long."""
 
+    @abstractmethod
     def add(self, batch: Batch) -> Judged:
         """Take the next batch. Give those that are now judged, with an estimate for each second."""
 
     def finish(self) -> tuple[Judged, Presence | None]:
         """Give the remaining batches, and perhaps a better estimate for the last second."""
+        return [], None
 
 
-class LiveJudge:
+class LiveJudge(Judge):
     """Uses only the past."""
-
-    batch_s, whole_batches = _LIVE_BATCH_S, False
 
     def __init__(self, channels: Sequence[Channel]) -> None:
         self.estimator = PresenceEstimator(len(channels), max(each.rate_hz for each in channels))
@@ -103,20 +98,15 @@ class LiveJudge:
         return [], self.estimator.flush()
 
 
-class EcgJudge:
+class EcgJudge(Judge):
     """An ECG has no signal unless somebody wears it, and its detector needs no help."""
-
-    batch_s, whole_batches = _LIVE_BATCH_S, False
 
     def add(self, batch: Batch) -> Judged:
         blanks = (None,) * batch.signal.shape[1]
         return [(batch, [Presence("unsure" if each.fault else "heart", blanks) for each in batch.conditions])]
 
-    def finish(self) -> tuple[Judged, Presence | None]:
-        return [], None
 
-
-class HindsightJudge:
+class HindsightJudge(Judge):
     """Searches each batch as a piece of its own, and gives its estimates a few batches late."""
 
     whole_batches = True

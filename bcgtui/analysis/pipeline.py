@@ -84,11 +84,12 @@ class Pipeline:
         is_vibration = self._detector.accepts != "ecg"
         self._state = SignalState(len(self.channels), watch_movement=is_vibration)
         self._state.left_out = self._left_out
-        self._judge: Judge = EcgJudge()
-        if is_vibration:
-            self._judge = (
-                HindsightJudge(self.channels, self._searcher) if self.hindsight else LiveJudge(self.channels)
-            )
+        if not is_vibration:
+            self._judge: Judge = EcgJudge()
+        elif self.hindsight:
+            self._judge = HindsightJudge(self.channels, self._searcher)
+        else:
+            self._judge = LiveJudge(self.channels)
         self._waiting: deque[tuple[int, Condition, Presence]] = deque()
         self._reporter = VitalsReporter([channel.name for channel in self.channels], self._gated)
         self._runner = self._new_runner()
@@ -123,7 +124,7 @@ class Pipeline:
         events: list[Event] = []
         if isinstance(item, Block) and len(item.samples):
             events += self._close_gap() if item.group == self.group else []
-            self.timeline.add_block(item)
+            self.timeline.add(item)
             self._cutter.add(item)
             events += self._analyse_whole_seconds()
         elif isinstance(item, Gap) and item.duration_s > 0:
@@ -178,9 +179,8 @@ class Pipeline:
                 signal = seconds.signal(RATE_HZ)
                 self._signals.append((seconds.start_s, waves := signal.view()))
                 waves.flags.writeable = False
-                found = self._report(
-                    self._judge.add(Batch(seconds, signal, self._state.judge(seconds, signal)))
-                )
+                batch = Batch(seconds, signal, self._state.judge(seconds, signal))
+                found = self._report(self._judge.add(batch))
             except BcgtuiError:
                 raise
             except Exception as error:
@@ -216,9 +216,8 @@ class Pipeline:
     def _report_stretch(self, batch: Batch, first: int, presences: Sequence[Presence]) -> list[Event]:
         conditions = batch.conditions[first : first + len(presences)]
         times_s = range(batch.seconds.start_s + first + 1, batch.seconds.start_s + first + len(presences) + 1)
-        events = (
-            self._report_found(self._runner.stop()) if conditions[0].fault or conditions[0].restart else []
-        )
+        is_cut = conditions[0].fault or conditions[0].restart
+        events = self._report_found(self._runner.stop()) if is_cut else []
         if conditions[0].fault:
             for second in zip(times_s, conditions, presences, strict=True):
                 events += self._reporter.unusable(*second)
@@ -251,7 +250,7 @@ def waves_by_second(
             if isinstance(piece, Gap):
                 cutter.add_lost(timeline.add_gap(piece), piece)
             elif isinstance(piece, Block) and len(piece.samples):
-                timeline.add_block(piece)
+                timeline.add(piece)
                 cutter.add(piece)
             while seconds := cutter.take(1, _GAP_PIECE_S):
                 waves = seconds.signal(RATE_HZ).reshape(seconds.count, RATE_HZ, -1)

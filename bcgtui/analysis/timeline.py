@@ -34,12 +34,9 @@ class Timeline:
     def add(self, item: object) -> None:
         """Count a block or a gap. Anything else takes no time."""
         if isinstance(item, Block):
-            self.add_block(item)
+            self.received[item.group] += len(item.samples)
         elif isinstance(item, Gap):
             self.add_gap(item)
-
-    def add_block(self, block: Block) -> None:
-        self.received[block.group] += len(block.samples)
 
     def add_gap(self, gap: Gap) -> list[int]:
         """Return how many samples the gap takes from each group."""

@@ -33,13 +33,10 @@ class Totals:
                 self._trusted_s += event.interval_s or 0
             elif isinstance(event, Vitals):
                 self._state_s[event.state] += 1
-                if dead := [
-                    each for each in event.channels if each.kurtosis is None and each.reason in _DEAD
-                ]:
-                    is_gap = len(dead) == len(event.channels) and all(
-                        each.reason == "missing" for each in dead
-                    )
-                    self._dead_s.update(each.name for each in dead if not is_gap)
+                dead = [each for each in event.channels if each.kurtosis is None and each.reason in _DEAD]
+                # Where all are missing, it is a gap.
+                if dead and [each.reason for each in dead] != ["missing"] * len(event.channels):
+                    self._dead_s.update(each.name for each in dead)
                 for name, rate in self._rates.items():
                     if (value := getattr(event, name)) is not None:
                         rate.add(value)
@@ -47,9 +44,8 @@ class Totals:
                 self._movement_count += 1
             elif isinstance(event, EpisodeEvent) and (episode := event.episode).duration_s is not None:
                 self._episode_counts[episode.kind] += 1
-                self._episode_s[episode.kind] = round(
-                    self._episode_s.get(episode.kind, 0) + episode.duration_s, 4
-                )
+                total_s = self._episode_s.get(episode.kind, 0) + episode.duration_s
+                self._episode_s[episode.kind] = round(total_s, 4)
 
     def summary(self, duration_s: float, measures: Measures) -> Summary:
         """Give all but what is known of the samples."""

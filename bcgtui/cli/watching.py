@@ -133,19 +133,16 @@ def show_screen(
     client: Client, first: list[Event], *, owns_run: bool, can_detach: bool, ascii_only: bool, fps: float
 ) -> NoReturn:
     """Show the monitor until the user leaves or the run ends."""
-    from bcgtui.ui.app import MonitorApp
+    from bcgtui.ui.app import MonitorApp, RunScreen
+    from bcgtui.ui.settings import ViewSettings
 
     ending = Ending()
     ending.note(first)
-    app = MonitorApp(
-        client,
-        first,
-        on_events=ending.note,
-        owns_run=owns_run,
-        can_detach=can_detach,
-        ascii_only=ascii_only or not streams.shows_unicode(),
-        fps=fps,
+    settings = ViewSettings(ascii_only=ascii_only or not streams.shows_unicode())
+    monitor = RunScreen(
+        client, settings, fps, first=first, on_events=ending.note, owns_run=owns_run, can_detach=can_detach
     )
+    app = MonitorApp(monitor)
 
     def interrupt() -> None:
         if owns_run:

@@ -100,21 +100,16 @@ class MonitorScreen(KeyScreen):
     )
 
     def __init__(
-        self,
-        model: Model,
-        settings: ViewSettings,
-        send: Callable[[Command], None],
-        owns_run: bool,
-        can_detach: bool,
+        self, settings: ViewSettings, send: Callable[[Command], None], owns_run: bool, can_detach: bool
     ) -> None:
         super().__init__()
-        self.model = model
+        self.model = Model()
         self.settings = settings
         self.owns_run = owns_run
         self._can_detach = can_detach
         self._send = send
-        self._view_area = ViewArea(model, settings)
-        self._start = model.start
+        self._view_area = ViewArea(self.model, settings)
+        self._start = self.model.start
         self._lanes = False, False
         self._has_zoomed = False
         self._record_key_at_s = -math.inf

@@ -17,7 +17,7 @@ from bcgtui.config.spec import RunSpec
 from bcgtui.engine.messages import Command, Notice, StageTrace, Status, Trace, decode, encode, status_table
 from bcgtui.engine.run.run import Run
 from bcgtui.engine.service.client import LocalClient
-from bcgtui.ui.app import MonitorApp
+from bcgtui.ui.app import MonitorApp, RunScreen
 from bcgtui.ui.colours import FAINT, GREEN
 from bcgtui.ui.model import Model, SignalBuffer
 from bcgtui.ui.plot import curve
@@ -95,12 +95,13 @@ class Frame:
         return all(text in self.text for text in texts)
 
 
-def frames(events, *steps, size=(80, 24), **options):
+def frames(events, *steps, size=(80, 24), ascii_only=False, owns_run=True, **options):
     """Return the frame at the start, and after each step: keys, a list of events, a size or a function."""
 
     async def play():
         client, shown = QueuedClient(), []
-        app = MonitorApp(client, events, fps=0.001, **options)
+        settings = ViewSettings(ascii_only=ascii_only)
+        app = MonitorApp(RunScreen(client, settings, 0.001, first=events, owns_run=owns_run, **options))
         async with app.run_test(size=size, notifications=True) as pilot:
             for step in ([], *steps):
                 if isinstance(step, str):
@@ -109,8 +110,8 @@ def frames(events, *steps, size=(80, 24), **options):
                     await pilot.resize_terminal(*step)
                 elif isinstance(step, list):
                     # A status comes with every step, as from a run that is alive.
-                    client.queue = [app.model.status, *step]
-                    app.read_events()
+                    client.queue = [app.monitor.model.status, *step]
+                    app.monitor.read_events()
                 else:
                     step(app)
                 for _ in range(3 if app.return_value is None else 0):
@@ -229,7 +230,7 @@ def test_old_vitals_leave_the_screen_when_the_link_is_lost(events):
 def test_old_vitals_leave_the_screen_when_the_run_falls_silent(events, monkeypatch):
     def wait(app):
         monkeypatch.setattr("bcgtui.ui.app._SILENT_AFTER_S", -1)
-        app.read_events()
+        app.monitor.read_events()
 
     assert frame(events, wait).has("-- bpm", "The run does not answer.")
 

@@ -116,7 +116,7 @@ class FileFeed(Feed):
                 samples = blocks.popleft().samples
                 if count < len(samples):
                     blocks.appendleft(Block(samples[count:], group))
-                self._timeline.add_block(block := Block(samples[:count], group))
+                self._timeline.add(block := Block(samples[:count], group))
                 yield block
 
     def _due_gap(self, gap: Gap, end_s: float) -> Iterator[Gap]:

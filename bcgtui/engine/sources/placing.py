@@ -124,7 +124,7 @@ class Placer:
     def _place(self, block: Block) -> list[Block | Gap]:
         group, grid, rate_hz = block.group, self._grids[block.group], self.own.rates_hz[block.group]
         start_s, length_s = self.own.time_s(group), len(block.samples) / rate_hz
-        self.own.add_block(block)
+        self.own.add(block)
         passed: list[Block | Gap] = []
         wanted_s, applied_s = self.offset.at(start_s), self._applied_s[group]
         if applied_s is None or abs(wanted_s - applied_s) > _JUMP_S:

@@ -112,4 +112,4 @@ class StampedOriginals:
                 times_s = np.full(len(item.samples), np.nan) if item.times_s is None else item.times_s
                 block = Block(np.column_stack([item.samples, times_s]), item.group)
                 yield Original(self._info, self._timeline.time_s(), block, ".csv")
-                self._timeline.add_block(item)
+                self._timeline.add(item)

@@ -59,7 +59,7 @@ class Cut:
             if only_samples and all(passed.time_s(group) >= self._limits_s[1] for group in kept):
                 return
             if isinstance(item, Block):
-                passed.add_block(item)
+                passed.add(item)
                 if item.group in kept:
                     number, columns = kept[item.group]
                     rows = self._inside(passed.rates_hz[item.group], before[item.group], len(item.samples))

@@ -104,7 +104,7 @@ class EdfFile:
 
         for item in items:
             if isinstance(item, Block):
-                passed.add_block(item)
+                passed.add(item)
                 values = store(groups[item.group], item.samples)
                 if (absent := ~np.isfinite(values)).any():
                     values = hold_last(lasts[item.group], values, absent)

@@ -48,7 +48,7 @@ class Survey:
             edges = first + np.flatnonzero(np.diff(absent[:, column], prepend=False, append=False))
             for start, end in edges.reshape(-1, 2).tolist():
                 self._add_filler(Filler(rate_hz, [start], [end - start], channel=group[column]))
-        self.timeline.add_block(block)
+        self.timeline.add(block)
 
     def _add_gap(self, gap: Gap) -> None:
         at, counts = self.timeline.lengths, self.timeline.add_gap(gap)

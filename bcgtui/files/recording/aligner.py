@@ -31,7 +31,7 @@ class Aligner:
     def add(self, item: Block | Gap) -> Iterator[list[Block | Gap]]:
         """Take a block, or a gap of some groups. Yield the pieces of each record that it completes."""
         if isinstance(item, Block):
-            self._taken.add_block(item)
+            self._taken.add(item)
             self._held[item.group].append((len(item.samples), item))
             self._held_samples[item.group] += len(item.samples)
         else:

@@ -38,7 +38,7 @@ class CsvWriter(Writer):
         ).tolist()
         lines = (row.format(time_s, *each) for time_s, each in zip(times_s.tolist(), values, strict=True))
         self.file.append("".join(lines).encode())
-        self.timeline.add_block(block)
+        self.timeline.add(block)
 
     def write_gap(self, gap: Gap) -> None:
         time_s = self.timeline.time_s(min(gap.groups, default=0))

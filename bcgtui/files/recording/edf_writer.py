@@ -78,7 +78,7 @@ class EdfWriter(Writer):
         if (absent := np.isnan(values)).any() or self._missing:
             self._annotate_missing(block.group, absent)
             values = hold_last(self._last[block.group][0], values, absent)
-        self.timeline.add_block(block)
+        self.timeline.add(block)
         self._hold(block.group, values)
         self._write_whole_records()
 

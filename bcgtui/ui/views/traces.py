@@ -39,29 +39,6 @@ _ADVICE = {
 }
 
 
-class Traces(Section):
-    """Put the labels beside the traces.
-
-    Textual sends a widget's changed line from its left edge. So narrow panes side by side show the traces.
-    """
-
-    DEFAULT_CSS = "Traces { layout: horizontal; } Traces > ChannelLabels { width: 19; }"
-
-    def __init__(self, model: Model, settings: ViewSettings) -> None:
-        super().__init__(model, settings)
-        self._sweep = _Sweep(model, settings)
-
-    def compose(self) -> ComposeResult:
-        yield ChannelLabels(self.model, self.settings)
-        yield from self._sweep.panes
-
-    def is_changed_by(self, event: Event) -> bool:
-        return True
-
-    def redraw(self) -> None:
-        self._sweep.rows.cache_clear()
-
-
 class TimeAxis:
     """Map times to columns. The newest sample moves to the right, and starts again on the left."""
 
@@ -105,14 +82,29 @@ class TimeAxis:
         return [x for each in shown if each.state == state for x in self.cells(each.time_s - 1, each.time_s)]
 
 
-class _Sweep:
-    """Draw a row of marks, and below it a trace in each lane. The reference has its marks above the ECG."""
+class Traces(Section):
+    """Draw a row of marks, and below it a trace in each lane. The reference has its marks above the ECG.
+
+    Textual sends a widget's changed line from its left edge. So narrow panes side by side show the picture.
+    """
+
+    DEFAULT_CSS = "Traces { layout: horizontal; } Traces > ChannelLabels { width: 19; }"
 
     def __init__(self, model: Model, settings: ViewSettings) -> None:
-        self.model, self.settings = model, settings
+        super().__init__(model, settings)
         self.panes = [Pane(self) for _ in range(_PANES)]
         self.rows = lru_cache(maxsize=1)(self._draw)
         """The picture at a width and a height. It is drawn once for all panes."""
+
+    def compose(self) -> ComposeResult:
+        yield ChannelLabels(self.model, self.settings)
+        yield from self.panes
+
+    def is_changed_by(self, event: Event) -> bool:
+        return True
+
+    def redraw(self) -> None:
+        self.rows.cache_clear()
 
     def _draw(self, width: int, height: int) -> list[_Row]:
         model, lanes = self.model, lanes_of(self.model, self.settings, height)
@@ -178,11 +170,11 @@ class _Sweep:
 
 
 class Pane(LineWidget):
-    """Show some columns of a sweep."""
+    """Show some columns of the traces."""
 
-    def __init__(self, sweep: _Sweep) -> None:
-        super().__init__(sweep.model, sweep.settings)
-        self._sweep = sweep
+    def __init__(self, traces: Traces) -> None:
+        super().__init__(traces.model, traces.settings)
+        self._traces = traces
         self._drawn: dict[int, tuple[_Row, Strip]] = {}
 
     def is_changed_by(self, event: Event) -> bool:
@@ -190,13 +182,13 @@ class Pane(LineWidget):
 
     def on_resize(self) -> None:
         """The others may keep their size, but they now show other columns."""
-        for pane in self._sweep.panes:
+        for pane in self._traces.panes:
             pane.redraw()
 
     def draw(self, width: int, height: int) -> list[Strip]:
-        first, own, last = (each.region for each in (self._sweep.panes[0], self, self._sweep.panes[-1]))
+        first, own, last = (each.region for each in (self._traces.panes[0], self, self._traces.panes[-1]))
         left, lines = own.x - first.x, []
-        for y, (text, styles) in enumerate(self._sweep.rows(last.right - first.x, height)):
+        for y, (text, styles) in enumerate(self._traces.rows(last.right - first.x, height)):
             part = text[left : left + width], styles[left : left + width]
             # Making a strip costs far more than comparing, and most stay the same.
             if (drawn := self._drawn.get(y)) is None or drawn[0] != part:

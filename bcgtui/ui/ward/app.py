@@ -14,10 +14,8 @@ from bcgtui.engine.service.client import SocketClient
 from bcgtui.engine.service.ward import Bed, Ward
 from bcgtui.engine.service.ward_local import LocalWard, watch
 from bcgtui.text import printable
-from bcgtui.ui.app import RunReader
+from bcgtui.ui.app import RunScreen
 from bcgtui.ui.base import LiveApp
-from bcgtui.ui.model import Model
-from bcgtui.ui.monitor import MonitorScreen
 from bcgtui.ui.settings import ViewSettings
 from bcgtui.ui.ward.model import WardModel
 from bcgtui.ui.ward.screen import WardScreen
@@ -31,35 +29,24 @@ _TOLD_S = 10
 _MOST_TOLD = 3
 
 
-class BedScreen(MonitorScreen):
+class BedScreen(RunScreen):
     """Show a bed's ordinary monitor. What would quit goes back to the ward."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q", "leave", "ward", tooltip="go back to the ward; the run goes on"),
         Binding("escape", "leave", show=False),
     ]
-
-    def __init__(self, client: SocketClient, settings: ViewSettings, fps: float) -> None:
-        super().__init__(Model(), settings, client.send, owns_run=False, can_detach=False)
-        self._client, self._fps = client, fps
-
-    def on_mount(self) -> None:
-        self._reader = RunReader(self.app, self, self._client)
-        self.set_interval(1 / self._fps, self._read_events)
+    _client: SocketClient
 
     def on_unmount(self) -> None:
         self._client.close()
-
-    def _read_events(self) -> None:
-        if not self._reader.read_events():
-            self.action_leave()
 
     def action_leave(self) -> None:
         # With any dialog that is open on top.
         while self in self.app.screen_stack:
             self.app.pop_screen()
 
-    action_background = action_leave
+    action_background = leave_ended_run = action_leave
 
     def action_stop_now(self) -> None:
         self._client.send(Command("stop"))
