@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from bcgtui.analysis.breathing import Breathing
 from bcgtui.analysis.detection import Findings, FoundBeat
@@ -95,12 +96,22 @@ class VitalsReporter:
     ) -> tuple[ChannelVitals, ...]:
         return tuple(
             ChannelVitals(
-                name, kurtosis, None if value is None or kurtosis is None else round(value, 2), not why, why
+                name,
+                _shared(kurtosis),
+                None if value is None or kurtosis is None else _shared(round(value, 2)),
+                not why,
+                why,
             )
             for name, kurtosis, value, why in zip(
                 self._names, condition.kurtosis, quality, reasons, strict=True
             )
         )
+
+
+@lru_cache(4096, typed=True)
+def _shared(number: float | None) -> float | None:
+    """Give one object for equal numbers. A day of 8 channels has over a million, but few different ones."""
+    return number
 
 
 def _corrected(rate_bpm: float | None, pace: float, possible_bpm: tuple[int, int]) -> float | None:

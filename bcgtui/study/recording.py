@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -20,7 +19,7 @@ from bcgtui.export import tables
 from bcgtui.files.opening import OpenFile, open_file
 from bcgtui.offline.analyzing import analyze_items
 from bcgtui_sdk import BcgtuiError
-from bcgtui_sdk.events import Event, to_json
+from bcgtui_sdk.events import to_json
 
 if TYPE_CHECKING:
     from bcgtui.scoring import Comparison, Scores
@@ -123,25 +122,17 @@ class Outcome:
 
     def _json_text(self) -> Iterator[str]:
         """The same as `to_json`, a part at a time. All at once, a day of eight channels takes 500 MB."""
+        from bcgtui.export.json_rows import rows_text
+
         long = {name: getattr(self.result, name) for name in ("beats", "vitals", "breaths")}
         short = replace(self, result=replace(self.result, beats=(), vitals=(), breaths=())).to_json()
         for at, (key, value) in enumerate(short.items()):
             yield f'{", " if at else "{"}"{key}": '
             if rows := long.get(key):
                 for first in range(0, len(rows), _JSON_ROWS):
-                    yield (", " if first else "[") + _rows_text(rows[first : first + _JSON_ROWS])[1:-1]
+                    yield (", " if first else "[") + rows_text(rows[first : first + _JSON_ROWS])[1:-1]
             yield "]" if rows else json.dumps(value, allow_nan=False)
         yield "}\n"
-
-
-def _rows_text(rows: Sequence[Event]) -> str:
-    """Give `json.dumps` of `to_json`. msgspec takes a twentieth of the time, but does not keep to ASCII."""
-    import msgspec
-
-    with contextlib.suppress(UnicodeError):
-        text = msgspec.json.format(msgspec.json.encode(rows, enc_hook=to_json), indent=0).decode("ascii")
-        return text.replace(', "readings": {}', "")
-    return json.dumps(to_json(rows), allow_nan=False)
 
 
 def examine(
