@@ -18,6 +18,7 @@ _HIGHEST_HZ = 45.0  # The views hold nothing above this.
 _BEND_S = 3.5  # A harmonic's size and phase may bend once in this long, which leaves a heart's alone.
 # A harmonic's power, in units of the noise beside it: to tell the speed, and to prove that the machine runs.
 _TUNING_POWER, _SEEN_POWER = 4.0, 16.0
+_FAINT_POWER, _FAINT_LINES = 6.0, 3  # So many fainter harmonics in one view prove it too.
 _GONE_S = 30  # A machine that is not seen for this long has stopped.
 _IN_STEP = 0.6  # From 0 to 1: how closely beats keep to one moment of the stroke.
 
@@ -48,7 +49,8 @@ class Machine:
         powers = np.square(np.abs(sizes)).sum(axis=1, keepdims=True) + 1e-200
         excess = powers[..., 1::2] / np.minimum(powers[..., :-1:2], powers[..., 2::2])
         lines = sizes[..., 1::2] * np.maximum(1 - 1 / excess, 0)
-        self._unseen_s = 0 if (excess > _SEEN_POWER).any() else self._unseen_s + new_s
+        is_seen = (excess > _SEEN_POWER).any() or (excess > _FAINT_POWER).sum(axis=2).max() >= _FAINT_LINES
+        self._unseen_s = 0 if is_seen else self._unseen_s + new_s
         self._tune(np.einsum("vck,ct->vkt", lines * (excess > _TUNING_POWER), curves[:, ::RATE_HZ]))
         strokes = 2 * (lines.view(float) @ np.ascontiguousarray(waves[:, 1::2]).view(float).T * curves).sum(1)
         rest, count = (views - strokes.T) * (views != 0), views.shape[1] // 2
