@@ -47,11 +47,14 @@ def _beside_neurokit(path: Path) -> Iterator[Row]:
 
     kind, samples = _night()
     record(path, 50, samples[:, None])
-    theirs_s = best_s(lambda: neurokit2.ppg_process(samples, 50), 2)
-    for flags, limit in ((["--hindsight"], 0.333), ([], 1)):
-        # Not `run`: watching the memory would take a part of the second core.
-        command = [*BCGTUI, "analyze", str(path), "--json", *flags]
-        ours_s = best_s(partial(subprocess.run, command, stdout=subprocess.DEVNULL, check=True), 2)
+    targets = ((["--hindsight"], 0.333), ([], 1))
+    # Not `run`: watching the memory would take a part of the second core.
+    start = partial(subprocess.run, stdout=subprocess.DEVNULL, check=True)
+    works = [partial(start, [*BCGTUI, "analyze", str(path), "--json", *flags]) for flags, _ in targets]
+    works.append(partial(neurokit2.ppg_process, samples, 50))
+    # In turn, because the speed of a shared machine changes from one minute to the next.
+    *times_s, theirs_s = np.min([[best_s(work, 1) for work in works] for _ in range(5)], axis=0).tolist()
+    for (flags, limit), ours_s in zip(targets, times_s, strict=True):
         work = f"`{' '.join(['analyze', *flags])}`, 8 h at 50 Hz ({kind}), against NeuroKit2's `ppg_process`"
         yield Row(work, f"{ours_s:.1f} s against {theirs_s:.1f} s", ours_s / theirs_s, limit)
 
