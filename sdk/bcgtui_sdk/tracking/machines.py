@@ -18,7 +18,7 @@ _HIGHEST_HZ = 45.0  # The views hold nothing above this.
 _BEND_S = 3.5  # A harmonic's size and phase may bend once in this long, which leaves a heart's alone.
 # A harmonic's power, in units of the noise beside it: to tell the speed, and to prove that the machine runs.
 _TUNING_POWER, _SEEN_POWER = 4.0, 16.0
-_FAINT_POWER, _FAINT_LINES = 6.0, 3  # So many fainter harmonics in one view prove it too.
+_FAINT_POWER, _FAINT_LINES = 6.0, 3  # Several weaker harmonics in one view also prove that it runs.
 _GONE_S = 30  # A machine that is not seen for this long has stopped.
 _IN_STEP = 0.6  # From 0 to 1: how closely beats keep to one moment of the stroke.
 
