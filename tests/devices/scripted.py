@@ -4,6 +4,7 @@ The feeds are the real ones. Only the thread that reads a link is replaced: it i
 """
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from bcgtui.engine.sources.acquisition import SILENCE_S, Arrival, LinkFault
 from bcgtui_sdk import Block, DeviceError, Link, Sensor, channel_groups
 
 START_S = 1000.0
+START_UNIX_S = 1_750_000_000.0
 
 
 class Stream:
@@ -95,6 +97,9 @@ def run_scripted(monkeypatch, duration_s, first, *others, jitter_s=0.03, tick_s=
     monkeypatch.setattr(sensor_feed, "Acquisition", Polled)
     monkeypatch.setattr(sensor_feed, "make_sensor", lambda name, *_: Scripted(name))
     monkeypatch.setattr(sensor_feed, "TICK_S", 0)
+    # The time of day must keep step: a recording is read at the rate that this clock measured.
+    host = SimpleNamespace(time=lambda: START_UNIX_S + clock[0], sleep=lambda _: None)
+    monkeypatch.setattr(sensor_feed, "time", host)
     for module in (sensor_feed, devices):
         monkeypatch.setattr(module, "now_s", lambda: START_S + clock[0])
     feed, *more = (sensor_feed.SensorFeed(RunSpec(source=name)) for name in links)
