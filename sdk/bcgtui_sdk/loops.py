@@ -58,16 +58,30 @@ def smooth(values: Floats, taps: Floats) -> Floats:
 
 @compiled
 def _smooth_rows(rows: Floats, taps: Floats) -> Floats:
-    count = rows.shape[1]
-    smoothed, padded = np.zeros((len(rows), count)), np.zeros(count + len(taps) - 1)
-    for row in range(len(rows) if count else 0):
-        for at in range(len(padded)):
-            place = at - len(taps) // 2
-            while not 0 <= place < count:
-                place = -1 - place if place < 0 else 2 * count - 1 - place
-            padded[at] = rows[row, place]
-        add_slid(smoothed[row], padded, taps)
+    smoothed = np.zeros((len(rows), rows.shape[1]))
+    for row in range(len(rows) if rows.shape[1] else 0):
+        add_smoothed(smoothed[row], rows[row], taps)
     return smoothed
+
+
+@inner
+def add_smoothed(sums: Floats, values: Floats, taps: Floats) -> None:
+    """Add to the sums what `smooth` gives."""
+    count, reach = len(values), len(taps) // 2
+    mirrored = padded(values, reach)
+    # From the inside out, so that the mirror image of short values is mirrored again.
+    for step in range(reach):
+        mirrored[reach - 1 - step] = mirrored[reach + step]
+        mirrored[reach + count + step] = mirrored[reach + count - 1 - step]
+    add_slid(sums, mirrored, taps)
+
+
+@inner
+def padded(values: Floats, reach: int) -> Floats:
+    """Give a copy with this many zeros on each side."""
+    found = np.zeros(len(values) + 2 * reach)
+    add_scaled(found[reach : reach + len(values)], values, 1.0)
+    return found
 
 
 @inner
@@ -104,6 +118,14 @@ def median(values: Floats) -> float:
     """Give the median of a few values."""
     rising = ordered(values)
     return float(rising[len(values) // 2] + rising[(len(values) - 1) // 2]) / 2
+
+
+@inner
+def between(values: Floats, place: float) -> float:
+    """Give the value at a place between two samples, as `np.interp` does."""
+    place = min(max(place, 0.0), len(values) - 1.0)
+    at = min(int(place), len(values) - 2)
+    return float(values[at] + (place - at) * (values[at + 1] - values[at]))
 
 
 @inner

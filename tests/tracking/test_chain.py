@@ -1,4 +1,4 @@
-"""The two forward-backward algorithms, against adding up every possibility."""
+"""The three forward-backward algorithms, against adding up every possibility."""
 
 import itertools
 import math
@@ -6,8 +6,9 @@ import math
 import numpy as np
 import pytest
 
+from bcgtui_sdk.presence.markov import advance, look_back
+from bcgtui_sdk.tracking import drift
 from bcgtui_sdk.tracking.chain import SHORTEST_SAMPLES, Pace, interval_prior, weigh_all_trains
-from bcgtui_sdk.tracking.markov import advance, look_back
 
 
 def every_train(cell_count, longest):
@@ -43,17 +44,50 @@ def test_the_chain_gives_what_a_sum_over_all_trains_gives(seed, period_steps, ch
     assert posterior[margin:-margin] == pytest.approx(np.repeat(by_cell / total / cells / 2, 2) * ratios)
 
 
-def test_looking_back_gives_what_a_sum_over_all_paths_gives():
-    rng = np.random.default_rng(0)
-    kinds = rng.dirichlet(np.ones(3), (2, 3))
-    still, moving = kinds[0], kinds[1]
-    changes, likelihoods = [still, still, moving, still, moving], rng.uniform(0.1, 2, (5, 3))
-    beliefs = [start := np.array([0.5, 0.3, 0.2])]
+def test_looking_back_at_presence_gives_what_a_sum_over_all_paths_gives():
+    still, moving = (0.01, 0.002), (0.3, 0.1)
+    changes = [still, still, moving, still, moving]
+    likelihoods = np.random.default_rng(0).uniform(0.1, 2, (5, 4)).tolist()
+    beliefs = [start := (0.4, 0.1, 0.3, 0.2)]
     for change, likelihood in zip(changes, likelihoods, strict=True):
         beliefs.append(advance(beliefs[-1], change, likelihood))
-    sums = np.zeros((5, 3))
-    for path in itertools.product(range(3), repeat=6):
-        steps = zip(changes, likelihoods, itertools.pairwise(path), strict=True)
+    matrices = [
+        np.kron([[1 - comes, comes], [goes, 1 - goes]], np.full((2, 2), 0.5)) for comes, goes in changes
+    ]
+    sums = np.zeros((5, 4))
+    for path in itertools.product(range(4), repeat=6):
+        steps = zip(matrices, likelihoods, itertools.pairwise(path), strict=True)
         sums[range(5), path[1:]] += start[path[0]] * math.prod(c[a, b] * seen[b] for c, seen, (a, b) in steps)
     corrected = look_back(list(zip(beliefs[1:], changes, likelihoods, strict=True)))
-    assert corrected == pytest.approx(sums / sums.sum(axis=1, keepdims=True))
+    assert np.array(corrected) == pytest.approx(sums / sums.sum(axis=1, keepdims=True))
+
+
+def full_matrix(drift_share, chance):
+    steps = np.log(drift.RATES_BPM[:, None] / drift.RATES_BPM) / drift_share
+    drifts = np.exp(-0.5 * steps**2) + 0.03 * np.exp(-0.5 * (steps / 4) ** 2) + 1e-12
+    matrix = np.full((len(steps) + 1,) * 2, chance)
+    matrix[:-1, :-1] = (1 - chance) * drifts / drifts.sum(axis=1, keepdims=True)
+    matrix[-1] = [*[chance / len(steps)] * len(steps), 1 - chance]
+    return matrix
+
+
+def test_both_passes_over_the_rates_give_what_full_matrices_give():
+    matrices = {
+        drift.STILL: full_matrix(0.012, 0.005),
+        drift.MOVING: full_matrix(0.04, 0.05),
+        drift.ANYTHING: full_matrix(10, 0.5),
+    }
+    kinds = np.array(
+        [drift.STILL, drift.STILL, drift.MOVING, drift.STILL, drift.ANYTHING, drift.STILL], np.intp
+    )
+    likelihoods = np.exp(np.random.default_rng(0).normal(0, 5, (len(kinds), len(drift.RATES_BPM) + 1)))
+    before, after = [drift.first_belief()], [np.ones(likelihoods.shape[1])]
+    for kind, likelihood in zip(kinds, likelihoods, strict=True):
+        before.append(before[-1] @ matrices[kind] * likelihood)
+    for kind, likelihood in zip(kinds[:0:-1], likelihoods[:0:-1], strict=True):
+        after.insert(0, matrices[kind] @ (likelihood * after[0]))
+    forwards, both = np.array(before[1:]), np.array(before[1:]) * after
+    beliefs = drift.advance(before[0], kinds, likelihoods)
+    np.testing.assert_allclose(beliefs, forwards / forwards.sum(axis=1, keepdims=True), 1e-4)
+    beliefs = drift.look_back(beliefs, kinds, likelihoods)
+    np.testing.assert_allclose(beliefs, both / both.sum(axis=1, keepdims=True), 1e-4)

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from statistics import median_high
 
 import numpy as np
 import pytest
@@ -57,7 +58,9 @@ def test_the_tops_of_breaths_are_the_prominent_peaks(depth):
         tops = signal.find_peaks(band, prominence=depth)[0]
         assert len(tops)
         places = tops + dsp.peak_offset(band[tops - 1], band[tops], band[tops + 1])
-        assert _tops(band, depth) == pytest.approx(places)
+        found, period = _tops(band, depth)
+        assert found == pytest.approx(places)
+        assert period == pytest.approx(median_high(np.diff(places)) if len(places) > 2 else 0)
 
 
 @pytest.mark.parametrize("module", TREES)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bcgtui_sdk.tracking.machines import Machine
-from bcgtui_sdk.tracking.window import RATE_HZ
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 
 
 def is_there_after_a_minute(seed, height):

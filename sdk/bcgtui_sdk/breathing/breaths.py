@@ -76,28 +76,29 @@ def find_breaths(values: Floats, width_s: float) -> Breaths | None:
     values, width = values - values.sum() / len(values), width_s * SLOW_RATE_HZ
     band = loops.smooth(values, _kernel(width, 5))
     ordered = np.sort(band)
-    swing = ordered[-len(band) // 8] - ordered[len(band) // 8]
-    places = _tops(band, _LEAST_DEPTH * swing)
-    if len(places) < 3 or not swing > 0:
+    swing = ordered.item(-len(band) // 8) - ordered.item(len(band) // 8)
+    places, period = _tops(band, _LEAST_DEPTH * swing)
+    if not (swing > 0 and _SHORTEST_S < (period_s := period / SLOW_RATE_HZ) < _LONGEST_S):
         return None
-    steps = sorted((places[1:] - places[:-1]).tolist())
-    period_s = steps[len(steps) // 2] / SLOW_RATE_HZ
-    if not _SHORTEST_S < period_s < _LONGEST_S:
-        return None
-    likeness, depth = _compare(loops.smooth(values, _kernel(width / 2, 16)), places, period_s * SLOW_RATE_HZ)
+    likeness, depth = _compare(loops.smooth(values, _kernel(width / 2, 16)), places, period)
     # A bed rings about as fast as panting, and its next swing is always like the last.
     likeness *= min(1.0, period_s / _USUAL_S) ** 1.5
     return Breaths((places + 1 - len(band)) / SLOW_RATE_HZ, period_s, likeness, depth)
 
 
 @compiled
-def _tops(band: Floats, least_depth: float) -> Floats:
-    """Give the tops, between samples, from which the signal falls this far on both sides."""
-    places, count = np.zeros(len(band)), 0
+def _tops(band: Floats, least_depth: float) -> tuple[Floats, float]:
+    """Give the tops, between samples, from which the signal falls this far on both sides.
+
+    Also give their usual distance, or 0 if they are too few.
+    """
+    places, steps, count = np.zeros(len(band)), np.zeros(len(band)), 0
     for at in range(1, len(band) - 1):
         if loops.is_top(band, at) and min(_fall(band, at, -1), _fall(band, at, 1)) >= least_depth:
             places[count], count = at + loops.top_offset(band, at), count + 1
-    return places[:count]
+    for at in range(count - 1):
+        steps[at] = places[at + 1] - places[at]
+    return places[:count], loops.ordered(steps[: count - 1])[(count - 1) // 2] if count > 2 else 0.0
 
 
 @inner

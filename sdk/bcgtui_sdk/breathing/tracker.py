@@ -12,7 +12,7 @@ from bcgtui_sdk import loops
 from bcgtui_sdk.breathing.breaths import LEAST_BEATS_A_BREATH, SLOW_RATE_HZ, WIDTHS_S, Breaths, find_breaths
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import History, butterworth
-from bcgtui_sdk.tracking.window import RATE_HZ
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 
 PLAIN_LIKENESS = 3.0
 """Noise seldom reaches this."""
@@ -84,11 +84,15 @@ class BreathTracker:
         if found.beats_in_one(heart_bpm or _USUAL_HEART_BPM) < LEAST_BEATS_A_BREATH:
             least = _LEAST_FAST_DEPTH
         depth = found.depth / math.sqrt(max(np.sort(powers)[len(powers) * 2 // 3], 1e-200))
-        return replace(found, source=source, depth=depth).later(_SMOOTH_DELAY_S) if depth > least else None
+        if not depth > least:
+            return None
+        return Breaths(
+            found.tops_s - _SMOOTH_DELAY_S, found.period_s, found.likeness, depth, source, -_SMOOTH_DELAY_S
+        )
 
 
 def _strengths(powers: Floats, heart_bpm: float) -> Floats:
     """Give the RMS over exactly one heartbeat, which leaves nothing of the heart's own rhythm."""
     half = 30 * SLOW_RATE_HZ / heart_bpm
-    weights = np.clip(half + 0.5 - np.abs(np.arange(-int(half) - 1, int(half) + 2)), 0, 1)
-    return np.asarray(np.sqrt(np.maximum(loops.smooth(powers, weights / weights.sum()), 0)))
+    weights = [min(max(half + 0.5 - abs(at), 0), 1) for at in range(-int(half) - 1, int(half) + 2)]
+    return np.asarray(np.sqrt(np.maximum(loops.smooth(powers, np.array(weights) / sum(weights)), 0)))

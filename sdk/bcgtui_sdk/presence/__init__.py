@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from bcgtui_sdk.breathing.breaths import Breaths
 from bcgtui_sdk.presence.estimate import Presence, Verdict
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 from bcgtui_sdk.tracking.track import Track
-from bcgtui_sdk.tracking.window import RATE_HZ
 
 if TYPE_CHECKING:
     from bcgtui_sdk.presence.estimator import PresenceEstimator

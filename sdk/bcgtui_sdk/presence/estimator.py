@@ -10,8 +10,8 @@ from bcgtui_sdk.data import Floats
 from bcgtui_sdk.presence.estimate import Presence
 from bcgtui_sdk.presence.model import PresenceModel, Verdicts
 from bcgtui_sdk.presence.signs import FIRST_S, SignFinder, Signs
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 from bcgtui_sdk.tracking.track import Rhythm
-from bcgtui_sdk.tracking.window import RATE_HZ
 
 # Seconds between two looks at the heart: while the train is new or its rate changes fast, while it is
 # trusted, and while there is none.
@@ -45,7 +45,7 @@ class PresenceEstimator:
         self._last = None
         self._finder.skip(moved)
         self._model.skip(moved)
-        return self._verdicts.skip(self._model.belief.tolist(), moved)
+        return self._verdicts.skip(self._model.belief, moved)
 
     def process(self, samples: Floats, usable: NDArray[np.bool_] | None = None) -> list[Presence]:
         """Take whole seconds at `RATE_HZ`, a column for each channel. Return an estimate for each second.
@@ -65,7 +65,7 @@ class PresenceEstimator:
                 levels, loads, self._rhythm, second - self._looked_s, self._breaths, second - self._breaths_s
             )
             self._model.weigh(self._last)
-            found.append(self._verdicts.judge(self._model.belief.tolist(), self._last))
+            found.append(self._verdicts.judge(self._model.belief, self._last))
         return found
 
     def flush(self) -> Presence | None:
@@ -74,7 +74,7 @@ class PresenceEstimator:
             return None
         self._look(self._finder.second)
         self._last = self._last._replace(rhythm=self._rhythm, rhythm_age_s=0)
-        return self._verdicts.judge(self._model.belief.tolist(), self._last)
+        return self._verdicts.judge(self._model.belief, self._last)
 
     def _forget(self) -> None:
         self._rhythm, self._last, self._looked_s, self._breaths_s = Rhythm(), None, 0, 0

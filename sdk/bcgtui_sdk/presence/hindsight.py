@@ -14,16 +14,17 @@ from numpy.typing import NDArray
 from bcgtui_sdk.breathing.breaths import Breaths
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.presence.estimate import Presence
+from bcgtui_sdk.presence.markov import Step, look_back
 from bcgtui_sdk.presence.model import PresenceModel, Verdicts
 from bcgtui_sdk.presence.signs import FIRST_S, LONGEST_HOLE_S, SignFinder, Signs
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.look import Look, held_guesses
-from bcgtui_sdk.tracking.markov import Step, look_back
 from bcgtui_sdk.tracking.pooling import pool_templates
 from bcgtui_sdk.tracking.rate import SPECTRUM_S, RateGuess
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 from bcgtui_sdk.tracking.stitching import offset_s, stitch
 from bcgtui_sdk.tracking.track import Rhythm, Track
-from bcgtui_sdk.tracking.window import RATE_HZ, WINDOW_S
+from bcgtui_sdk.tracking.window import WINDOW_S
 
 Kind: TypeAlias = Literal["still", "fresh", "moved", "lost"]
 """Of one second. `fresh` is still, but starts a new stretch."""
@@ -194,7 +195,7 @@ class Hindsight:
             self._steps.append((self._model.step, kind, each))
         if not count:
             return []
-        beliefs = look_back([step for step, _, _ in self._steps])[:count].tolist()
+        beliefs = look_back([step for step, _, _ in self._steps])[:count]
         done, self._steps = self._steps[:count], self._steps[count:]
         return [
             self._verdicts.judge(belief, each) if each else self._verdicts.skip(belief, kind == "moved")

@@ -4,16 +4,11 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from bcgtui_sdk.breathing.tracker import PLAIN_LIKENESS
-from bcgtui_sdk.data import Floats
 from bcgtui_sdk.presence.estimate import Presence, Verdict
+from bcgtui_sdk.presence.markov import BODY, HEART, MACHINE, NOBODY, Change, States, Step, advance
 from bcgtui_sdk.presence.memory import Memory
 from bcgtui_sdk.presence.signs import Signs
-from bcgtui_sdk.tracking.markov import Step, advance
-
-NOBODY, MACHINE, BODY, HEART = range(4)
 
 # The chances, in one second, that somebody comes and that somebody goes.
 _STILL = (1e-4, 1e-9)
@@ -28,7 +23,7 @@ _NO_SIGN, _NO_SIGN_WITH_RHYTHM, _NO_SIGN_WITH_HINT = -0.135, -0.07, -0.045
 _RHYTHM_WEIGHT, _BREATHING_WEIGHT = 0.25, 0.3  # The same signal is in many windows.
 _MOST_LOG_ODDS = 8.0  # No one second is ever surer than this.
 _OUT_OF_VIEW = 1e-4  # The likelihood of a state that disagrees with what the trackers see.
-_NO_EVIDENCE = np.ones(4)
+_NO_EVIDENCE = (1.0,) * 4
 _THING_AFTER_S = 300  # Longer than a heart stays out of view on a still body.
 _UNKNOWN_AFTER_S = 15  # With no signal for this long, anybody may have come or gone.
 _SURE, _SURE_OF_HEART = 0.9, 0.98  # The belief that a verdict needs. A false rate is the worse mistake.
@@ -38,8 +33,8 @@ class PresenceModel:
     """Its states are nobody, a machine, a body, and a body with a visible heart."""
 
     def __init__(self, channel_count: int) -> None:
-        self.belief = np.full(4, 0.25)
-        self.step: Step = (self.belief, _CHANGES[_STILL], _NO_EVIDENCE)
+        self.belief: States = (0.25,) * 4
+        self.step: Step = (self.belief, _STILL, _NO_EVIDENCE)
         """The last one."""
         self._memory = Memory(channel_count)
         self._moving_s, self._lifeless_s, self._has_moved = 0, 0, False
@@ -66,8 +61,8 @@ class PresenceModel:
         odds, likelihood = math.exp(somebody), [_OUT_OF_VIEW] * 4
         likelihood[MACHINE if machine else NOBODY] = 1
         likelihood[BODY:] = [odds * _OUT_OF_VIEW, odds] if heart else [odds, odds * _OUT_OF_VIEW]
-        self._advance(_STILL, np.array(likelihood))
-        chance = sum(self.belief.tolist()[BODY:])
+        self._advance(_STILL, likelihood)
+        chance = self.belief[BODY] + self.belief[HEART]
         in_bed = True if chance > _SURE else False if chance < 1 - _SURE else None
         self._memory.learn(in_bed, life > 0 and chance > _SURE_OF_HEART)
 
@@ -86,8 +81,8 @@ class PresenceModel:
             return log_odds
         return (min(log_odds, 0) if load < 0 else log_odds) + _LOAD * load
 
-    def _advance(self, chances: tuple[float, float], likelihood: Floats) -> None:
-        self.belief = advance(self.belief, change := _CHANGES[chances], likelihood)
+    def _advance(self, change: Change, likelihood: States) -> None:
+        self.belief = advance(self.belief, change, likelihood)
         self.step = self.belief, change, likelihood
 
 
@@ -99,7 +94,7 @@ class Verdicts:
         self._verdict: Verdict = "unsure"
         self._unseen_s = 0
 
-    def judge(self, belief: list[float], signs: Signs) -> Presence:
+    def judge(self, belief: States, signs: Signs) -> Presence:
         """Pass on only the evidence that the verdict allows."""
         self._unseen_s, rhythm, breaths = 0, signs.rhythm, signs.breaths
         self._verdict = verdict = "heart" if belief[HEART] > _SURE_OF_HEART else self._without_heart(belief)
@@ -112,13 +107,13 @@ class Verdicts:
         quality, shares = (track.quality, track.shares) if track else (self._poor, ())
         return Presence(verdict, quality, shares, track, breaths, rhythm.spectrum_bpm)
 
-    def skip(self, belief: list[float], moved: bool) -> Presence:
+    def skip(self, belief: States, moved: bool) -> Presence:
         """Give the estimate of a second that cannot be analysed."""
         self._unseen_s = 0 if moved else self._unseen_s + 1
         self._verdict = "unsure" if self._unseen_s > _UNKNOWN_AFTER_S else self._without_heart(belief)
         return Presence(self._verdict, self._unknown)
 
-    def _without_heart(self, belief: list[float]) -> Verdict:
+    def _without_heart(self, belief: States) -> Verdict:
         somebody = belief[BODY] + belief[HEART]
         if somebody > _SURE or (self._verdict == "heart" and somebody > 1 - _SURE):
             return "body"
@@ -126,12 +121,3 @@ class Verdicts:
             return "nobody"
         # Calling an occupied bed empty is the worse mistake, so that verdict is given up sooner.
         return "unsure" if self._verdict == "nobody" and somebody > 0.5 else self._verdict
-
-
-def _changes(comes: float, goes: float) -> Floats:
-    # A heart or a machine may come into view, or go out of it, at any time.
-    in_view = np.full((2, 2), 0.5)
-    return np.kron([[1 - comes, comes], [goes, 1 - goes]], in_view)
-
-
-_CHANGES = {chances: _changes(*chances) for chances in (_STILL, _TWITCH, _MOVING, _NO_SIGNAL)}

@@ -14,8 +14,9 @@ from bcgtui_sdk.dsp import History
 from bcgtui_sdk.tracking.heart import HeartTracker
 from bcgtui_sdk.tracking.look import Look
 from bcgtui_sdk.tracking.rate import RateGuess
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 from bcgtui_sdk.tracking.track import Rhythm
-from bcgtui_sdk.tracking.window import RATE_HZ, WINDOW_S, Views
+from bcgtui_sdk.tracking.window import WINDOW_S, Views
 
 FIRST_S = 7
 """No heart rate can come from less signal."""

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from bcgtui_sdk.presence.hindsight import Kind, Piece, find_signs
-from bcgtui_sdk.tracking.window import RATE_HZ, WINDOW_S
+from bcgtui_sdk.tracking.bursts import without_beats
+from bcgtui_sdk.tracking.spectra import RATE_HZ
+from bcgtui_sdk.tracking.window import WINDOW_S
 
 
 def warm_up() -> None:
@@ -15,3 +17,4 @@ def warm_up() -> None:
     beats = np.cos(np.pi * (1.1 * times_s + 0.05 * breathing)) ** 100
     kinds: list[Kind] = ["still"] * WINDOW_S
     find_signs(Piece((beats + breathing)[:, None], np.ones((WINDOW_S, 1), bool), kinds, RATE_HZ))
+    without_beats(beats[None], beats[None], times_s[:1])  # Only a faint heart would lead there.

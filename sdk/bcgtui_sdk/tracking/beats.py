@@ -9,7 +9,8 @@ from bcgtui_sdk.tracking.fit import LIKELY_EVIDENCE, PEAKED_CLARITY, Fit, refit
 from bcgtui_sdk.tracking.rate import RateGuess
 from bcgtui_sdk.tracking.rhythm import is_out_of_step, is_tone, order_log_odds
 from bcgtui_sdk.tracking.search import search_beat_trains, start_at_rate, start_from_template
-from bcgtui_sdk.tracking.window import RATE_HZ, WINDOW_S, Window
+from bcgtui_sdk.tracking.spectra import RATE_HZ
+from bcgtui_sdk.tracking.window import WINDOW_S, Window
 
 # Log odds. A train needs the first of each pair to be trusted, and the second to stay so.
 _EVIDENCE = (LIKELY_EVIDENCE, 6.0)

@@ -10,7 +10,8 @@ from bcgtui_sdk.tracking.machines import Machine
 from bcgtui_sdk.tracking.rate import RateTracker
 from bcgtui_sdk.tracking.rhythm import order_log_odds, persistence
 from bcgtui_sdk.tracking.search import search_beat_trains, start_at_rate
-from bcgtui_sdk.tracking.window import RATE_HZ, Window
+from bcgtui_sdk.tracking.spectra import RATE_HZ
+from bcgtui_sdk.tracking.window import Window
 
 Rest: TypeAlias = Literal["nothing", "noise", "perhaps"]
 """What is left when an even rhythm is taken out: almost nothing, noise, or perhaps another rhythm."""

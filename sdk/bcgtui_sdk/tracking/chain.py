@@ -54,17 +54,8 @@ class Pace:
 
     @classmethod
     def of(cls, times: Floats) -> Pace:
-        """A heart slows down by a third within 15 s of a movement, so one period may not do."""
-        steady = cls._in_parts(times, 1)
-        if (count := min(3, (len(times) - 1) // _PART_BEATS)) < 2:
-            return steady
-        changing = cls._in_parts(times, count)
-        has_changed = _LEAST_CHANGE_SPREADS * changing.spread < changing.change < 0.5
-        return changing if has_changed and changing.spread < IRREGULAR_SPREAD else steady
-
-    @classmethod
-    def _in_parts(cls, times: Floats, count: int) -> Pace:
-        periods, spread, starts = _measure_parts(times, count)
+        """Measure the intervals between the beats that lie in the window."""
+        periods, spread, starts = _measure(times)
         return cls(tuple(periods.tolist()), spread, tuple(starts.tolist()[1:]))
 
     @property
@@ -79,6 +70,19 @@ class Pace:
 
 
 @compiled
+def _measure(times: Floats) -> tuple[Floats, float, Floats]:
+    """A heart slows down by a third within 15 s of a movement, so one period may not do."""
+    while times[0] <= 0:
+        times = times[1:]
+    for count in (min(max((len(times) - 1) // _PART_BEATS, 1), 3), 1):
+        periods, spread, starts = _measure_parts(times, count)
+        change = abs(math.log(periods[-1] / periods[0]))
+        if count == 1 or (_LEAST_CHANGE_SPREADS * spread < change < 0.5 and spread < IRREGULAR_SPREAD):
+            break
+    return periods, spread, starts
+
+
+@inner
 def _measure_parts(times: Floats, count: int) -> tuple[Floats, float, Floats]:
     """Cut the intervals into equal parts. Give the period of each, their spread, and where each begins."""
     steps, periods, starts = np.zeros(len(times) - 1), np.zeros(count), np.zeros(count)
@@ -97,7 +101,7 @@ def _measure_parts(times: Floats, count: int) -> tuple[Floats, float, Floats]:
     return periods, min(spread, _MOST_SPREAD), starts
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Chain:
     times: Floats
     """From the start of the window."""
@@ -117,15 +121,15 @@ def follow(
     `sharpness` scales the evidence for placing the beats, and is taken out of the odds again.
     """
     used, unused = _sharpen(log_ratios, sharpness)
-    posterior, log_odds = weigh_all_trains(np.exp(used), pace, is_loose)
-    log_odds += float(posterior[_NEAR_SAMPLES:-_NEAR_SAMPLES] @ unused)
-    return Chain(*_place_beats(posterior, match, float(min(pace.periods))), log_odds)
+    posterior, log_odds = weigh_all_trains(np.exp(used, out=used), pace, is_loose)
+    times, masses, blurs, more = _place_beats(posterior, unused, match, float(min(pace.periods)))
+    return Chain(times, masses, blurs, log_odds + more)
 
 
 @compiled
 def _sharpen(log_ratios: Floats, sharpness: float) -> tuple[Floats, Floats]:
     """Give the evidence that places the beats, and what must be added to it to get the true evidence."""
-    used, unused = np.zeros(len(log_ratios)), np.zeros(len(log_ratios))
+    used, unused = np.empty(len(log_ratios)), np.empty(len(log_ratios))
     for at in range(len(log_ratios)):
         true = max(log_ratios[at], _LEAST_LOG_RATIO)
         used[at] = min(max(true * sharpness, _LEAST_LOG_RATIO), _MOST_LOG_RATIO)
@@ -134,8 +138,10 @@ def _sharpen(log_ratios: Floats, sharpness: float) -> tuple[Floats, Floats]:
 
 
 @compiled
-def _place_beats(posterior: Floats, match: Floats, period: float) -> tuple[Floats, Floats, Floats]:
-    """Give the time, the mass and the blur of each beat."""
+def _place_beats(
+    posterior: Floats, unused: Floats, match: Floats, period: float
+) -> tuple[Floats, Floats, Floats, float]:
+    """Give the time, the mass and the blur of each beat, and the unused evidence of all."""
     near = np.zeros(len(match))
     loops.add_slid(near, posterior, _NEIGHBOURHOOD)
     peaks = _likely_places(near, period)
@@ -151,7 +157,7 @@ def _place_beats(posterior: Floats, match: Floats, period: float) -> tuple[Float
         offset = loops.top_offset(match, top)
         if blurs[beat] < _SHARP_BLUR_SAMPLES and abs(offset) < 0.5:
             times[beat] = top + offset
-    return times, masses, blurs
+    return times, masses, blurs, loops.dot(unused, posterior[_NEAR_SAMPLES:])
 
 
 @inner
@@ -173,26 +179,28 @@ def _likely_places(masses: Floats, period: float) -> NDArray[np.intp]:
 
 def weigh_all_trains(ratios: Floats, pace: Pace, is_loose: bool) -> tuple[Floats, float]:
     """Give the probability of a beat at each sample, with a margin, and the log odds of any train."""
-    spread_step = round(8 * math.log(pace.spread))
-    priors = [interval_prior(round(50 * math.log(period)), spread_step, is_loose) for period in pace.periods]
-    ends = [*(int(change) // _CELL_SAMPLES for change in pace.changes), len(ratios)]
+    period_steps = [round(50 * math.log(period)) for period in pace.periods]
+    priors = _priors(round(8 * math.log(pace.spread)), is_loose, *period_steps)
     reach = min(LONGEST_SAMPLES, round(2.2 * max(pace.periods))) // _CELL_SAMPLES
-    posterior, odds = _forward_backward(ratios, np.array(priors), np.array(ends), reach)
+    posterior, odds = _forward_backward(ratios, priors, np.array(pace.changes, float), reach)
     return posterior, math.log(odds)
 
 
+@lru_cache(maxsize=512)
+def _priors(spread_step: int, is_loose: bool, *period_steps: int) -> Floats:
+    return np.array([interval_prior(step, spread_step, is_loose) for step in period_steps])
+
+
 @compiled
-def _forward_backward(
-    ratios: Floats, priors: Floats, ends: NDArray[np.intp], reach: int
-) -> tuple[Floats, float]:
+def _forward_backward(ratios: Floats, priors: Floats, changes: Floats, reach: int) -> tuple[Floats, float]:
     """Add up all trains, with the forward-backward algorithm.
 
-    Each part of the window has a prior, and a cell where it ends. No interval is over `reach` cells.
+    Each part of the window has a prior, and `changes` is that of `Pace`. No interval is over `reach` cells.
     """
     count = len(ratios) // _CELL_SAMPLES
     cells, parts, part = np.zeros(count), np.zeros(count, np.intp), 0
     for cell in range(count):
-        while cell >= ends[part]:
+        while part < len(changes) and cell >= int(changes[part]) // _CELL_SAMPLES:
             part += 1
         parts[cell] = part
         for at in range(_CELL_SAMPLES * cell, _CELL_SAMPLES * (cell + 1)):

@@ -20,8 +20,9 @@ from bcgtui_sdk.tracking.origin import Origin
 from bcgtui_sdk.tracking.rate import RateGuess, RateTracker
 from bcgtui_sdk.tracking.rhythm import is_out_of_step
 from bcgtui_sdk.tracking.search import start_at_rate, start_from_template
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 from bcgtui_sdk.tracking.track import Track
-from bcgtui_sdk.tracking.window import RATE_HZ, WINDOW_S, Window, pass_bands
+from bcgtui_sdk.tracking.window import WINDOW_S, Window, pass_bands
 
 _RIVAL_CHANCE = 0.97  # A spectrum this sure of another rate than the heart's has found something.
 _RIVAL_SHARE = 0.6  # Of the heart's evidence.

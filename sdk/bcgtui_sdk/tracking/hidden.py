@@ -13,8 +13,8 @@ from statistics import fmean, median
 
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.fit import PEAKED_CLARITY
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 from bcgtui_sdk.tracking.track import Track
-from bcgtui_sdk.tracking.window import RATE_HZ
 
 _KEPT_BEATS, _LEAST_BEATS = 150, 20  # About two minutes, and about one window.
 _SETTLED_S = -1.5  # A newer beat may still change.

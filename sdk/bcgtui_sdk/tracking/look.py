@@ -15,8 +15,9 @@ from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.fit import LIKELY_EVIDENCE, Fit
 from bcgtui_sdk.tracking.machines import Machine
 from bcgtui_sdk.tracking.rate import RateGuess
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 from bcgtui_sdk.tracking.track import Rhythm, Track
-from bcgtui_sdk.tracking.window import RATE_HZ, Window
+from bcgtui_sdk.tracking.window import Window
 
 _SHOWN_CHANCE = (0.93, 0.8)  # Of the spectrum's rate: alone, and where a trusted train agrees.
 _DROWNING_SHARE = 0.9  # Of the power. What such a machine leaves behind has lines of its own.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.tracking.fit import Fit
-from bcgtui_sdk.tracking.window import RATE_HZ
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 
 SAME_MACHINE = 0.025
 """A motor's speed stays within this share."""

@@ -9,7 +9,7 @@ from typing import TypeAlias
 from bcgtui_sdk.tracking.beside import Rest
 from bcgtui_sdk.tracking.fit import TONE_CLARITY, Fit
 from bcgtui_sdk.tracking.rhythm import Strays, persistence, strays_of
-from bcgtui_sdk.tracking.window import RATE_HZ
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 
 Beside: TypeAlias = Callable[[Fit, float], Rest]
 """Says what is left without an even train, which is given with its rate."""

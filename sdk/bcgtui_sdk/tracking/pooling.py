@@ -11,8 +11,9 @@ import numpy as np
 
 from bcgtui_sdk.tracking.bursts import without_short_bursts
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
-from bcgtui_sdk.tracking.fit import PEAKED_CLARITY, Template, refit
+from bcgtui_sdk.tracking.fit import PEAKED_CLARITY, refit
 from bcgtui_sdk.tracking.look import Look, track_of
+from bcgtui_sdk.tracking.template import Template
 
 _NEIGHBOURS = 3  # On each side: under two minutes in all, in which a beat's shape changes little.
 _ALIKE = 0.5  # The correlation of two templates that are pooled. Less is another posture, or another wave.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +12,9 @@ from numpy.typing import NDArray
 from bcgtui_sdk import loops
 from bcgtui_sdk.compiling import compiled, inner
 from bcgtui_sdk.data import Floats
-from bcgtui_sdk.tracking.markov import Step, advance, look_back
-from bcgtui_sdk.tracking.window import RATE_HZ, power
+from bcgtui_sdk.tracking import drift
+from bcgtui_sdk.tracking.drift import RATES_BPM
+from bcgtui_sdk.tracking.spectra import RATE_HZ
 
 SPECTRUM_S = 8
 """Long enough to part the harmonics of a slow heart, and short enough for the rate to stay the same."""
@@ -23,12 +23,11 @@ _LEAST_S = 5  # A shorter spectrum has no lines.
 _SPECTRUM_EVERY_S = 2  # More spectra add little evidence.
 _FFT_SIZE = 1600  # Twice the spectrum's length, so that no line falls between two bins.
 _BIN_HZ = RATE_HZ / _FFT_SIZE
-_RATES_BPM = np.geomspace(28, 200, 199)  # Steps of 1%. A heart below these would show as twice its rate.
 _OCTAVE_STEPS = 70  # From a rate to its double.
-_NEAR_STEPS = 5  # Rates this close count as the same.
 _LEAST_HARMONICS = 5
 _HARMONICS_HZ = 7.0  # A slow heart gets all harmonics up to here, or twice its rate would fit better.
 _LOWEST_HZ = 0.8  # The wave holds little below this.
+_LOWEST_BIN = round(_LOWEST_HZ / _BIN_HZ)
 _NOISE_BINS = 33  # The noise at a frequency is the geometric mean over this width, which is 2 Hz.
 _NOISE_TAPS = np.full(_NOISE_BINS, 1 / _NOISE_BINS)
 # A band's empty side must not lower that mean, so a share of the plain mean is added to each power. The
@@ -43,12 +42,6 @@ _MOST_LINE_LOG_ODDS = 8.0  # A stronger line says no more.
 _LONE_LINE_LOG_ODDS, _SECOND_LOG_ODDS, _TIMES_SECOND = 2.2, 0.5, 3.0
 _HALF_RATE_BPM = 62  # Slower rates have harmonics to spare.
 _OVERLAP_WEIGHT = 0.38  # Each sample is in several spectra, and must not count in full each time.
-# For each second: how far the rate drifts as a share of itself, and the chance that the heart comes or goes.
-_STILL = (0.012, 0.005)
-_MOVING = (0.04, 0.05)
-_ANYTHING = (10.0, 0.5)  # At the start, and when all is forgotten.
-_JUMP_CHANCE = 0.03  # Of a drift that is four times as large.
-_NO_EVIDENCE = np.ones(len(_RATES_BPM) + 1)
 
 
 class RateGuess(NamedTuple):
@@ -67,9 +60,9 @@ class RateTracker:
     """A hidden Markov model, with a state for each rate and one for no heart. It takes a step each second."""
 
     def __init__(self) -> None:
-        self._belief = _changes(*_ANYTHING)[-1]
+        self._belief = drift.first_belief()
         self._forgets = False
-        self._steps: list[Step] | None = None
+        self._steps: list[tuple[Floats, NDArray[np.intp], Floats]] | None = None
 
     def keep_steps(self) -> None:
         """Hold each belief from now on, for `look_back`."""
@@ -81,85 +74,100 @@ class RateTracker:
 
     def skip(self, moved: bool) -> None:
         """Carry the belief over a second that gives no evidence."""
-        self._advance(_changes(*(_MOVING if moved else _STILL)), _NO_EVIDENCE)
+        self._advance(drift.MOVING if moved else drift.STILL, np.ones((1, len(self._belief))))
 
     def follow(self, waves: Floats, seconds: int) -> RateGuess:
         """Take the last `seconds` of the waves, a row each, which end on a whole second."""
         length_s = waves.shape[1] // RATE_HZ
         # Neighbouring spectra are nearly the same, so one stands for the second before it too.
         ends_s = range(length_s, max(length_s - seconds, _LEAST_S - 1), -_SPECTRUM_EVERY_S)[::-1]
-        steps_s = [after - before for before, after in pairwise([length_s - seconds, *ends_s])]
-        weights = np.minimum(steps_s, _SPECTRUM_EVERY_S) * _OVERLAP_WEIGHT
-        for step_s, likelihood in zip(steps_s, _likelihoods(waves, ends_s, weights), strict=True):
-            for _ in range(step_s - 1):
-                self.skip(moved=False)
-            self._advance(_changes(*_STILL), likelihood)
-        return RateGuess(*_guess(self._belief))
+        if ends_s:
+            likelihoods, first = np.ones((seconds, len(self._belief))), ends_s[0] - (length_s - seconds) - 1
+            scores = _scores(_line_log_odds(waves, ends_s), _harmonic_bins(), RATES_BPM) * _OVERLAP_WEIGHT
+            # The first spectrum may have only its own second to stand for.
+            scores[0 if first else 1 :] *= _SPECTRUM_EVERY_S
+            # Any one of the channels may be the one that shows the heart.
+            likelihoods[first::_SPECTRUM_EVERY_S, :-1] = np.exp(scores).sum(axis=1) / len(waves)
+            self._advance(drift.STILL, likelihoods)
+        return RateGuess(*drift.likeliest(self._belief[None])[0].tolist())
 
     def look_back(self) -> list[RateGuess]:
         """Give a guess for each second since `keep_steps`, from the evidence before and after it."""
-        return [RateGuess(*_guess(belief)) for belief in look_back(self._steps)] if self._steps else []
+        if not self._steps:
+            return []
+        beliefs = drift.look_back(*map(np.concatenate, zip(*self._steps, strict=True)))
+        return list(map(RateGuess._make, drift.likeliest(beliefs).tolist()))
 
-    def _advance(self, change: Floats, likelihood: Floats) -> None:
-        change, self._forgets = _changes(*_ANYTHING) if self._forgets else change, False
-        self._belief = advance(self._belief, change, likelihood)
+    def _advance(self, kind: int, likelihoods: Floats) -> None:
+        kinds = np.full(len(likelihoods), kind, np.intp)
+        kinds[0] = drift.ANYTHING if self._forgets else kind
+        beliefs = drift.advance(self._belief, kinds, likelihoods)
+        self._belief, self._forgets = beliefs[-1], False
         if self._steps is not None:
-            self._steps.append((self._belief, change, likelihood))
+            self._steps.append((beliefs, kinds, likelihoods))
 
 
-def _likelihoods(waves: Floats, ends_s: range, weights: Floats) -> Floats:
-    """Weigh each state by the spectrum that ends at each of these seconds."""
+def _line_log_odds(waves: Floats, ends_s: range) -> Floats:
+    """Give the log odds of a line in each bin, for each channel's spectrum that ends at each second."""
     from scipy.fft import rfft
 
-    pieces = np.zeros((len(ends_s), len(waves), _FFT_SIZE), np.float32)
-    for piece, end_s in zip(pieces, ends_s, strict=True):
-        length = min(end_s, SPECTRUM_S) * RATE_HZ
-        piece[:, :length] = waves[:, end_s * RATE_HZ - length : end_s * RATE_HZ] * _taper(length)
-    bins, lowest = _harmonic_bins(), round(_LOWEST_HZ / _BIN_HZ)
-    powers = power(rfft(pieces)[..., lowest : lowest + int(bins.max()) + _NOISE_BINS // 2].astype(complex))
-    leaks = _LEAK_SHARE * powers.max(axis=2, keepdims=True)
-    floors = _FLOOR_SHARE * loops.smooth(powers, _NOISE_TAPS) + leaks
-    lines = powers / np.exp(loops.smooth(np.log(powers + floors + 1e-30), _NOISE_TAPS)) * _MEAN_SHARE
-    odds = np.exp(np.minimum(lines * (_LINE_POWER / (1 + _LINE_POWER)), _MOST_LINE_LOG_ODDS))
-    log_odds = np.log(1 - _LINE_CHANCE + odds * (_LINE_CHANCE / (1 + _LINE_POWER)))
-    log_odds[..., -1] = 0
-    # Any one of the channels may be the one that shows the heart.
-    likelihoods = np.ones((len(ends_s), len(_RATES_BPM) + 1))
-    likelihoods[:, :-1] = np.exp(weights[:, None, None] * _scores(log_odds, bins)).sum(axis=1) / len(waves)
-    return likelihoods
+    pieces = np.zeros((len(ends_s) * len(waves), _FFT_SIZE), np.float32)
+    for at, end_s in enumerate(ends_s):
+        length, rows = min(end_s, SPECTRUM_S) * RATE_HZ, slice(at * len(waves), (at + 1) * len(waves))
+        pieces[rows, :length] = waves[:, end_s * RATE_HZ - length : end_s * RATE_HZ] * _taper(length)
+    powers, floored = _powers(rfft(pieces), _bin_count())
+    lines = powers / np.exp(loops.smooth(np.log(floored), _NOISE_TAPS))
+    odds = np.exp(np.minimum(lines * (_MEAN_SHARE * _LINE_POWER / (1 + _LINE_POWER)), _MOST_LINE_LOG_ODDS))
+    log_odds: Floats = np.log(1 - _LINE_CHANCE + odds * (_LINE_CHANCE / (1 + _LINE_POWER)))
+    return log_odds.reshape(len(ends_s), len(waves), -1)
 
 
 @compiled
-def _scores(log_odds: Floats, bins: NDArray[np.intp]) -> Floats:
+def _powers(spectra: NDArray[np.complex64], count: int) -> tuple[Floats, Floats]:
+    """Give the power of `count` bins from `_LOWEST_HZ` up, and the same with a floor under it."""
+    powers, floored = np.zeros((len(spectra), count)), np.zeros((len(spectra), count))
+    for row in range(len(spectra)):
+        for at in range(count):
+            value = np.complex128(spectra[row, _LOWEST_BIN + at])
+            powers[row, at] = value.real * value.real + value.imag * value.imag
+        loops.add_smoothed(floored[row], powers[row], _NOISE_TAPS)
+        leak = _LEAK_SHARE * loops.highest(powers[row]) + 1e-30
+        for at in range(count):
+            floored[row, at] = powers[row, at] + _FLOOR_SHARE * floored[row, at] + leak
+    return powers, floored
+
+
+@compiled
+def _scores(log_odds: Floats, bins: NDArray[np.intp], rates_bpm: Floats) -> Floats:
     """Give the log odds of each rate, from those of each line. Both are for each spectrum and channel."""
     scores = np.zeros((len(log_odds), log_odds.shape[1], len(bins)))
     for spectrum in range(len(log_odds)):
         for channel in range(log_odds.shape[1]):
-            _score_rates(log_odds[spectrum, channel], bins, scores[spectrum, channel])
+            _score_rates(log_odds[spectrum, channel], bins, rates_bpm, scores[spectrum, channel])
     return scores
 
 
 @inner
-def _score_rates(lines: Floats, bins: NDArray[np.intp], scores: Floats) -> None:
+def _score_rates(lines: Floats, bins: NDArray[np.intp], rates_bpm: Floats, scores: Floats) -> None:
     for rate in range(len(bins)):
-        odd, odd_best, odd_second = _add_lines(lines, bins[rate, ::2])
-        even, even_best, even_second = _add_lines(lines, bins[rate, 1::2])
+        odd, odd_best, odd_second = _add_lines(lines, bins, rate, 0 if bins[rate, 0] >= 0 else 2)
+        even, even_best, even_second = _add_lines(lines, bins, rate, 1)
         second = max(min(odd_best, even_best), max(odd_second, even_second))
         score = _without_lone_line(odd + even, max(odd_best, even_best), second)
         odd_score = _without_lone_line(odd, odd_best, odd_second)
         # Half the true rate has all the true lines too, so one stray line between them must not decide.
-        scores[rate] += min(score, even + odd_score) if _RATES_BPM[rate] < _HALF_RATE_BPM else score
+        scores[rate] += min(score, even + odd_score) if rates_bpm[rate] < _HALF_RATE_BPM else score
         # Twice the true rate has half of them, and must answer for those that it leaves between its own.
         if rate + _OCTAVE_STEPS < len(bins):
             scores[rate + _OCTAVE_STEPS] -= max(odd_score, 0.0)
 
 
 @inner
-def _add_lines(lines: Floats, bins: NDArray[np.intp]) -> tuple[float, float, float]:
-    """Give the sum of the log odds of these lines, the best one, and the second best."""
-    total, best, second = 0.0, -math.inf, -math.inf
-    for at in range(len(bins)):
-        line = lines[bins[at]]
+def _add_lines(lines: Floats, bins: NDArray[np.intp], rate: int, first: int) -> tuple[float, float, float]:
+    """Give the sum of the log odds of every other line of a rate, the best one, and the second best."""
+    total, best, second, at = 0.0, -math.inf, -math.inf, first
+    while at < bins.shape[1] and bins[rate, at] >= 0:
+        line, at = lines[bins[rate, at]], at + 2
         total, best, second = total + line, max(best, line), max(second, min(best, line))
     return total, best, second
 
@@ -170,34 +178,18 @@ def _without_lone_line(total: float, best: float, second: float) -> float:
     return total - max(best - allowed, 0.0)
 
 
-@compiled
-def _guess(belief: Floats) -> tuple[float, float]:
-    """Give the mean rate and the probability of the likeliest few neighbouring rates."""
-    rates, chances = belief[:-1], np.zeros(len(_RATES_BPM))
-    for rate in range(len(rates)):
-        chances[rate] = loops.total(rates[max(rate - _NEAR_STEPS, 0) : rate + _NEAR_STEPS + 1])
-    best = loops.argmax(chances)
-    near = slice(max(best - _NEAR_STEPS, 0), best + _NEAR_STEPS + 1)
-    return loops.dot(rates[near], _RATES_BPM[near]) / (chances[best] + 1e-300), chances[best]
-
-
 @lru_cache(maxsize=1)
 def _harmonic_bins() -> NDArray[np.intp]:
     """For each rate, its harmonics as bins counted from `_LOWEST_HZ`. Those not in use are -1."""
-    numbers = np.arange(1, math.ceil(_HARMONICS_HZ * 60 / _RATES_BPM[0]))
-    lines_hz = np.outer(_RATES_BPM / 60, numbers)
+    numbers = np.arange(1, math.ceil(_HARMONICS_HZ * 60 / RATES_BPM[0]))
+    lines_hz = np.outer(RATES_BPM / 60, numbers)
     used = (lines_hz > _LOWEST_HZ) & ((numbers <= _LEAST_HARMONICS) | (lines_hz < _HARMONICS_HZ))
-    return np.where(used, np.rint(lines_hz / _BIN_HZ).astype(np.intp) - round(_LOWEST_HZ / _BIN_HZ), -1)
+    return np.where(used, np.rint(lines_hz / _BIN_HZ).astype(np.intp) - _LOWEST_BIN, -1)
 
 
-@lru_cache(maxsize=3)
-def _changes(drift: float, chance: float) -> Floats:
-    steps = np.log(_RATES_BPM[:, None] / _RATES_BPM) / drift
-    drifts = np.exp(-0.5 * steps**2) + _JUMP_CHANCE * np.exp(-0.5 * (steps / 4) ** 2) + 1e-12
-    changes = np.full((len(_RATES_BPM) + 1,) * 2, chance)
-    changes[:-1, :-1] = (1 - chance) * drifts / drifts.sum(axis=1, keepdims=True)
-    changes[-1] = np.append(np.full(len(_RATES_BPM), chance / len(_RATES_BPM)), 1 - chance)
-    return changes
+@lru_cache(maxsize=1)
+def _bin_count() -> int:
+    return int(_harmonic_bins().max()) + _NOISE_BINS // 2
 
 
 @lru_cache(maxsize=SPECTRUM_S)

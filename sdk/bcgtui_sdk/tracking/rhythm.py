@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from statistics import fmean, median
+from statistics import fmean
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from bcgtui_sdk.compiling import compiled
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD
 from bcgtui_sdk.tracking.fit import Fit
-from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, power
+from bcgtui_sdk.tracking.spectra import FFT_SIZE, RATE_HZ, power
 
 _LEAST_BEATS = 5  # Fewer say nothing about a rhythm.
 # Spreads of the logarithm of an interval.
@@ -116,21 +116,34 @@ def strays_of(fit: Fit, last_samples: int = FFT_SIZE) -> Strays | None:
     times = fit.whole_beats[first:]
     if len(times) < _LEAST_BEATS:
         return None
-    steps = np.maximum(1, np.rint((times[1:] - times[:-1]) / fit.pace.periods_at(times[:-1])))
-    numbers = np.concatenate([[0], steps.cumsum()])
-    numbers -= numbers.sum() / len(times)
-    period = float(numbers @ times / (numbers @ numbers))
-    even = times.sum() / len(times) + period * numbers
+    period, even, slow, each = _strays(times, fit.pace.periods_at(times))
+    loss = fmean(fit.whole_matches[first:]) - fmean(fit.match_at(even).tolist())
+    return Strays(60 * RATE_HZ / period, fit.clarity * loss, slow, each)
+
+
+@compiled
+def _strays(times: Floats, periods: Floats) -> tuple[float, Floats, float, float]:
+    """Give the period and the times of the even grid that fits best, and `slow` and `each` of `Strays`."""
+    numbers, even, offsets = np.zeros(len(times)), np.zeros(len(times)), np.zeros(len(times))
+    for at in range(len(times) - 1):
+        numbers[at + 1] = numbers[at] + max(1.0, np.rint((times[at + 1] - times[at]) / periods[at]))
+    middle = loops.total(numbers) / len(times)
+    for at in range(len(times)):
+        numbers[at] -= middle
+    period = loops.dot(numbers, times) / loops.dot(numbers, numbers)
+    for at in range(len(times)):
+        even[at] = loops.total(times) / len(times) + period * numbers[at]
+        offsets[at] = times[at] - even[at]
     count = min(len(times) - 1, max(2, round(_SLOW_SAMPLES / period)))
-    slow = np.convolve(times - even, np.full(count, 1 / count), "valid")
-    pairs = (times[2:] - times[:-2]).tolist()
-    usual = median(pairs)
-    return Strays(
-        rate_bpm=60 * RATE_HZ / period,
-        log_odds=float(fit.clarity * (fmean(fit.whole_matches[first:]) - fmean(fit.match_at(even).tolist()))),
-        slow=median(np.abs(slow).tolist()),
-        each=median(abs(pair - usual) for pair in pairs),
-    )
+    slow, pairs = np.zeros(len(times) - count + 1), np.zeros(len(times) - 2)
+    for at in range(len(slow)):
+        slow[at] = abs(loops.total(offsets[at : at + count])) / count
+    for at in range(len(pairs)):
+        pairs[at] = times[at + 2] - times[at]
+    usual = loops.median(pairs)
+    for at in range(len(pairs)):
+        pairs[at] = abs(pairs[at] - usual)
+    return period, even, loops.median(slow), loops.median(pairs)
 
 
 def persistence(fit: Fit) -> float:
@@ -142,7 +155,7 @@ def persistence(fit: Fit) -> float:
 
     length = len(fit.match)
     # No lag over half a window is read, so half a window of padding is enough.
-    repeats = irfft(power(rfft(fit.match, FFT_SIZE * 3 // 2)))[:length] / np.arange(length, 0, -1)
+    repeats = irfft(power(rfft(fit.match[None], FFT_SIZE * 3 // 2))[0])[:length] / np.arange(length, 0, -1)
     near = repeats[round(0.8 * min(fit.pace.periods)) : round(1.2 * max(fit.pace.periods))].max()
     far = repeats[round(3.5 * fit.period) : max(round(4.6 * fit.period), length // 2)]
     least = _SHARP_REPEAT if fit.spread > IRREGULAR_SPREAD or fit.clarity > _SHARP_CLARITY else 0.01
@@ -153,7 +166,7 @@ def is_tone(fit: Fit) -> bool:
     """Say whether the match is mostly one line, as of tremor or hum. A heart has several."""
     from scipy.fft import rfft
 
-    return _is_one_line(power(rfft(fit.cyclic)), round(2 * FFT_SIZE / len(fit.match)))
+    return _is_one_line(power(rfft(fit.cyclic[None]))[0], round(2 * FFT_SIZE / len(fit.match)))
 
 
 @compiled

@@ -7,12 +7,16 @@ from functools import cache
 
 import numpy as np
 
+from bcgtui_sdk import loops
+from bcgtui_sdk.compiling import compiled
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import local_maxima
 from bcgtui_sdk.tracking.chain import IRREGULAR_SPREAD, LONGEST_SAMPLES, SHORTEST_SAMPLES, Chain, Pace, follow
-from bcgtui_sdk.tracking.fit import PEAKED_CLARITY, Fit, Template, refit
+from bcgtui_sdk.tracking.fit import PEAKED_CLARITY, Fit, refit
 from bcgtui_sdk.tracking.rhythm import is_tone
-from bcgtui_sdk.tracking.window import FFT_SIZE, RATE_HZ, Window, bands, power
+from bcgtui_sdk.tracking.spectra import RATE_HZ, into_bands, over_bins, power, scale
+from bcgtui_sdk.tracking.template import Template
+from bcgtui_sdk.tracking.window import Window
 
 _SNIPPET_SAMPLES = 50  # Most of a beat.
 _BETTER = 0.2  # A fresh start must be better by this share, or trains would swap by chance.
@@ -108,18 +112,17 @@ def _likely_periods(window: Window) -> tuple[list[int], Floats]:
 
 def _line_gains(window: Window) -> tuple[Floats, Floats]:
     """Give gains that favour the bands that repeat, and the power spectrum."""
-    average, spread = bands(FFT_SIZE)
     powers = power(window.spectrum) / window.length
     # A rhythm gathers a band's power into lines. For noise this ratio is 2.
-    lines = np.square(powers) @ average / (np.square(window.levels) + 1e-30)
-    return np.clip(lines - 1.8, 0.05, 3) @ spread, powers
+    lines = into_bands(np.square(powers)) / (np.square(window.levels) + 1e-30)
+    return over_bins((lines - 1.8).clip(0.05, 3)), powers
 
 
 def _from_period(window: Window, period: int, gains: Floats, spread: float) -> Fit | None:
     """Start from the part that best repeats twice after `period`, which needs no peak."""
     from scipy.fft import irfft
 
-    views = irfft(window.spectrum * gains)[:, : window.length]
+    views = irfft(scale(window.spectrum.copy(), gains))[:, : window.length]
     length = min(_SNIPPET_SAMPLES, period)
     pairs = np.einsum("vt,vt->t", views[:, :-period], window.white[:, period : window.length])
     start = int(np.convolve(pairs[:-period] + pairs[period:], _bell(length), "valid").argmax())
@@ -129,9 +132,20 @@ def _from_period(window: Window, period: int, gains: Floats, spread: float) -> F
 
 
 def _first_chain(score: Floats, pace: Pace) -> Chain:
-    scaled = score - score.sum() / len(score)
-    scaled *= 1 / (math.sqrt(scaled @ scaled / len(score)) + 1e-30)
-    return follow(scaled, (2 * scaled - 2).clip(-4.0, 5.0), pace)
+    return follow(*_standardize(score), pace)
+
+
+@compiled
+def _standardize(score: Floats) -> tuple[Floats, Floats]:
+    """Give the score with a mean of 0 and a variance of 1, and a rough evidence for a beat from that."""
+    scaled, ratios, mean = np.zeros(len(score)), np.zeros(len(score)), loops.total(score) / len(score)
+    for at in range(len(score)):
+        scaled[at] = score[at] - mean
+    gain = 1 / (math.sqrt(loops.dot(scaled, scaled) / len(score)) + 1e-30)
+    for at in range(len(score)):
+        scaled[at] *= gain
+        ratios[at] = min(max(2 * scaled[at] - 2, -4.0), 5.0)
+    return scaled, ratios
 
 
 def _settle(window: Window, times: Floats, rounds: int = 3) -> Fit | None:

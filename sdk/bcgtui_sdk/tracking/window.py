@@ -12,17 +12,22 @@ from bcgtui_sdk import loops
 from bcgtui_sdk.compiling import compiled
 from bcgtui_sdk.data import Floats
 from bcgtui_sdk.dsp import butterworth
+from bcgtui_sdk.tracking.spectra import (
+    FFT_SIZE,
+    HIGHEST_HZ,
+    LOWEST_HZ,
+    RATE_HZ,
+    Spectra,
+    into_bands,
+    over_bins,
+    power,
+    scale,
+)
 
-RATE_HZ = 100
-"""The rate of the samples that presence and the trackers work on."""
 WINDOW_S = 19  # Enough beats for a clean template, and a second to spare in the transform.
-FFT_SIZE = 2048
 STEP_SAMPLES = 10
 """Loudness is measured in steps of this length."""
 
-# No band is narrower than the spacing of a heart's harmonics, or whitening would erase the rhythm.
-_BAND_CENTRES_HZ = (1.0, 2.5, 4.0, 6.0, 8.0, 10.5, 13.5, 17.0, 21.0, 26.0, 32.0, 40.0)
-_LOWEST_HZ, _HIGHEST_HZ = 0.7, 42.0  # Above breathing, and below mains hum.
 _ENVELOPE_LOW_HZ = 7.0  # Heart sounds lie above this.
 _ENVELOPE_HZ = 12.0  # Their envelope changes no faster.
 # Of a channel's loudest band, for the wave and the envelope. Less power may be a leak, and is not raised.
@@ -35,25 +40,22 @@ _QUIET_SHARE = 0.25  # The quiet level is the one that this share of the window 
 _LEAST_QUIET = 0.05
 _TURN_DOWN = 0.75  # An exponent. With 1, a strong beat would lose as much as a burst of noise.
 
-_HIGHEST_BIN = round(_HIGHEST_HZ * FFT_SIZE / RATE_HZ)
+_HIGHEST_BIN = round(HIGHEST_HZ * FFT_SIZE / RATE_HZ)
 _TREMOR_BIN = round(2.7 * FFT_SIZE / RATE_HZ)  # A slower line may be the heart's own first harmonic.
 _TREMOR_WIDTH, _TREMOR_REACH_BINS = 0.07, 6  # How far a tremor wanders: as a share, and at least.
 _TREMOR_POWER = 15.0  # A line with this many times the power of any other is not one of a heart's.
 # Most signals fall with frequency, so lines are compared with the slow ones turned down.
 _TILT = np.minimum(np.arange(FFT_SIZE // 2 + 1.0), 3 * _TREMOR_BIN) ** 2
 _HUM_LEAK = 3e-3  # Of the power above the highest band.
-# Two rows that give the mean power below that edge, and the power above it if it were spread over all.
-_IS_USEFUL = np.arange(len(_TILT)) < _HIGHEST_BIN
-_USEFUL_AND_HUM = np.array([_IS_USEFUL / _HIGHEST_BIN, ~_IS_USEFUL / len(_TILT)])
 
 
 class Views:
     """Two views of each channel: its wave, which a bed needs, and its envelope, which a chest needs."""
 
     def __init__(self) -> None:
-        self._wave = butterworth(_LOWEST_HZ, None, RATE_HZ, order=4)
-        self._fast = butterworth(_ENVELOPE_LOW_HZ, _HIGHEST_HZ, RATE_HZ, order=6)
-        self._envelope = butterworth(_LOWEST_HZ, _ENVELOPE_HZ, RATE_HZ)
+        self._wave = butterworth(LOWEST_HZ, None, RATE_HZ, order=4)
+        self._fast = butterworth(_ENVELOPE_LOW_HZ, HIGHEST_HZ, RATE_HZ, order=6)
+        self._envelope = butterworth(LOWEST_HZ, _ENVELOPE_HZ, RATE_HZ)
 
     def process(self, samples: Floats) -> Floats:
         """Give a column for each channel's wave, and then one for each channel's envelope."""
@@ -67,32 +69,27 @@ class Window:
     def __init__(self, views: Floats, passed: Floats) -> None:
         from scipy.fft import irfft, rfft
 
-        average, spread = bands(FFT_SIZE)
         self.length = length = len(views)
         self.views, count = views, views.shape[1] // 2
-        padded = np.zeros((views.shape[1], FFT_SIZE))
-        padded[:, :length] = views.T
-        padded[:, : len(_FADE)] *= _FADE
-        padded[:, length - len(_FADE) : length] *= _FADE[::-1]
+        padded, is_there = _pad(np.ascontiguousarray(views), FFT_SIZE)
         spectrum = rfft(padded)
         has_tones = _turn_down_tones(spectrum, powers := power(spectrum))
         waves = (irfft(spectrum[:count]) if has_tones else padded[:count])[:, :length]
         powers = power(spectrum) if has_tones else powers
-        gains = passed * np.exp(_log_gains(powers @ average) @ spread)
-        white = irfft(_scale(spectrum, np.sqrt(gains)))
+        gains = passed * np.exp(over_bins(_log_gains(into_bands(powers))))
+        wanted = into_bands(power(scale(spectrum, gains)))
+        white = irfft(spectrum)
         white[:, length:] = 0
-        is_there = views[STEP_SAMPLES // 2 :: STEP_SAMPLES, :count].T != 0
-        self.weights = _turn_down_bursts(white, np.ascontiguousarray(is_there))
+        self.weights = _turn_down_bursts(white, is_there)
         """For each channel and step: how much of a beat is left there."""
         self.steadied = waves * self.weights.repeat(STEP_SAMPLES, axis=1)
         """The waves with their bursts turned down. Whitening would put bumps in their spectrum."""
         spectrum = rfft(white)
         # Bursts have a colour of their own, so the bands are levelled again without them.
-        wanted = (powers * gains) @ average
-        _scale(spectrum, np.sqrt(length * wanted / (power(spectrum) @ average + 1e-30)) @ spread)
-        self.spectrum: NDArray[np.complex128] = spectrum
+        scale(spectrum, over_bins(np.sqrt(length * wanted / (into_bands(power(spectrum)) + 1e-30))))
+        self.spectrum: Spectra = spectrum
         self.white: Floats = irfft(spectrum)
-        self.levels: Floats = power(spectrum) @ average / length
+        self.levels = into_bands(power(spectrum)) / length
         """The power of one sample, for each view and band."""
 
     def match(self, kernel: Floats, lead: int) -> Floats:
@@ -101,66 +98,82 @@ class Window:
 
 
 @compiled
+def _pad(views: Floats, size: int) -> tuple[Floats, NDArray[np.bool_]]:
+    """Give a row for each view, faded at both ends. Also say, for each wave and step, that it is no hole."""
+    length, count = views.shape
+    padded, is_there = np.zeros((count, size)), np.zeros((count // 2, length // STEP_SAMPLES), np.bool_)
+    for view in range(count):
+        for at in range(length):
+            padded[view, at] = views[at, view]
+        for at in range(len(_FADE)):
+            padded[view, at] *= _FADE[at]
+            padded[view, length - 1 - at] *= _FADE[at]
+    for view in range(len(is_there)):
+        for step in range(is_there.shape[1]):
+            is_there[view, step] = views[step * STEP_SAMPLES + STEP_SAMPLES // 2, view] != 0
+    return padded, is_there
+
+
+@compiled
 def _match(white: Floats, kernel: Floats, lead: int) -> Floats:
-    match, ring = np.zeros(FFT_SIZE), np.zeros(FFT_SIZE + kernel.shape[1])
+    size = white.shape[1]
+    match, first = np.zeros(size), -lead % size
     for view in range(len(white)):
-        for at in range(len(ring)):
-            ring[at] = white[view, (at - lead) & (FFT_SIZE - 1)]
+        ring, done = np.zeros(size + kernel.shape[1]), size - first
+        loops.add_scaled(ring[:done], white[view, first:], 1.0)
+        for at in range(done, len(ring), size):
+            loops.add_scaled(ring[at : at + size], white[view], 1.0)
         loops.add_slid(match, ring, kernel[view])
     return match
 
 
 @compiled
 def _log_gains(levels: Floats) -> Floats:
-    """Give the logarithm of the power gain that levels each band of each view."""
+    """Give the logarithm of the gain that levels each band of each view."""
     count, found = len(levels) // 2, np.zeros((len(levels), levels.shape[1]))
     for view in range(len(levels)):
         floor = _FLOORS[view // count] * loops.highest(levels[view % count])
         for band in range(levels.shape[1]):
-            found[view, band] = -math.log(levels[view, band] + floor + 1e-200)
+            found[view, band] = -0.5 * math.log(levels[view, band] + floor + 1e-200)
     return found
 
 
-@compiled
-def _scale(spectra: NDArray[np.complex128], gains: Floats) -> NDArray[np.complex128]:
-    """Multiply in place. numpy would first make the gains complex."""
-    for view in range(len(spectra)):
-        for at in range(spectra.shape[1]):
-            value, gain = spectra[view, at], gains[view, at]
-            spectra[view, at] = complex(value.real * gain, value.imag * gain)
-    return spectra
-
-
-def _turn_down_tones(spectra: NDArray[np.complex128], powers: Floats) -> bool:
+def _turn_down_tones(spectra: Spectra, powers: Floats) -> bool:
     """Keep tremor and hum from passing for a rhythm, or from hiding one. Say whether there were any."""
-    powers = powers[: len(powers) // 2]
-    found = False
-    for spectrum, row in zip(spectra, powers * _TILT, strict=False):
-        is_tremor, top, reach = _highest_line(row)
+    has_tremor, has_hum, hums = False, False, []
+    for channel in range(len(powers) // 2):
+        is_tremor, top, reach, useful, hum = _find_tones(powers[channel])
         if is_tremor:
-            found, line = True, slice(top - reach, top + reach + 1)
-            spectrum[line] *= np.sqrt(
-                np.minimum(1, np.median(row[top - 2 * reach : top + 2 * reach]) / row[line])
-            )
+            row, line = powers[channel] * _TILT, slice(top - reach, top + reach + 1)
+            usual = np.median(row[top - 2 * reach : top + 2 * reach])
+            spectra[channel, line] *= np.sqrt(np.minimum(1, usual / row[line]))
+        has_tremor, has_hum = has_tremor or is_tremor, has_hum or hum > useful
+        hums.append(hum)
     # Resampling leaves faint copies of a loud hum all over the spectrum. Noise of their size hides them.
-    useful, hum = _USEFUL_AND_HUM @ powers.T
-    if (hum > useful).any():
-        spectra += np.sqrt(_HUM_LEAK * np.tile(hum, 2))[:, None] * _noise()
-        return True
-    return found
+    if has_hum:
+        spectra += np.sqrt(_HUM_LEAK * np.tile(hums, 2))[:, None] * _noise()
+    return has_tremor or has_hum
 
 
 @compiled
-def _highest_line(powers: Floats) -> tuple[bool, int, int]:
-    """Say whether the highest line is a tremor. Give its bin, and how far it reaches to each side."""
-    top = _TREMOR_BIN + loops.argmax(powers[_TREMOR_BIN:_HIGHEST_BIN])
+def _find_tones(powers: Floats) -> tuple[bool, int, int, float, float]:
+    """Say whether the highest line is a tremor. Give its bin, and how far it reaches to each side.
+
+    Also give the mean power up to the highest band, and the power above it if it were spread over all.
+    """
+    tilted = np.zeros(len(powers))
+    for at in range(len(powers)):
+        tilted[at] = powers[at] * _TILT[at]
+    top = _TREMOR_BIN + loops.argmax(tilted[_TREMOR_BIN:_HIGHEST_BIN])
     reach = max(_TREMOR_REACH_BINS, round(_TREMOR_WIDTH * top))
-    below, above = powers[_TREMOR_BIN // 2 : top - reach], powers[top + reach + 1 :]
-    return powers[top] > _TREMOR_POWER * max(loops.highest(below), loops.highest(above)), top, reach
+    below, above = tilted[_TREMOR_BIN // 2 : top - reach], tilted[top + reach + 1 :]
+    is_tremor = tilted[top] > _TREMOR_POWER * max(loops.highest(below), loops.highest(above))
+    useful, hum = loops.total(powers[:_HIGHEST_BIN]), loops.total(powers[_HIGHEST_BIN:])
+    return is_tremor, top, reach, useful / _HIGHEST_BIN, hum / len(powers)
 
 
 @lru_cache(maxsize=1)
-def _noise() -> NDArray[np.complex128]:
+def _noise() -> Spectra:
     return np.asarray(np.random.default_rng(0).normal(0, 0.5**0.5, FFT_SIZE + 2).view(complex))
 
 
@@ -193,33 +206,9 @@ def _weigh_steps(white: Floats, is_there: NDArray[np.bool_], loudness: Floats, r
     return weights
 
 
-@lru_cache(maxsize=4)
-def bands(size: int) -> tuple[Floats, Floats]:
-    """Give matrices that average a spectrum into overlapping bands, and that spread bands over a spectrum."""
-    frequencies_hz = np.fft.rfftfreq(size, 1 / RATE_HZ)
-    spread = np.array(
-        [np.interp(frequencies_hz, _BAND_CENTRES_HZ, row) for row in np.eye(len(_BAND_CENTRES_HZ))]
-    )
-    inside = spread * ((frequencies_hz > _LOWEST_HZ) & (frequencies_hz < _HIGHEST_HZ))
-    return np.ascontiguousarray((inside / inside.sum(axis=1, keepdims=True)).T), spread
-
-
 def pass_bands(channel_count: int, source_rate_hz: float) -> Floats:
-    """Give, for each view, the power gain that keeps the part of the spectrum that can hold a heartbeat."""
+    """Give, for each view, the gain that keeps the part of the spectrum that can hold a heartbeat."""
     frequencies_hz = np.fft.rfftfreq(FFT_SIZE, 1 / RATE_HZ)
-    tops_hz = np.repeat([min(_HIGHEST_HZ, 0.45 * source_rate_hz), _ENVELOPE_HZ], channel_count)[:, None]
+    tops_hz = np.repeat([min(HIGHEST_HZ, 0.45 * source_rate_hz), _ENVELOPE_HZ], channel_count)[:, None]
     rise = np.clip((frequencies_hz - 0.4) / 0.4, 0, 1)
-    return np.asarray(np.square(rise * np.clip((1 - frequencies_hz / tops_hz) * 5, 0, 1)))
-
-
-def power(spectrum: NDArray[np.complex128]) -> Floats:
-    """Give the squared size of each value."""
-    return _power(spectrum.ravel()).reshape(spectrum.shape)
-
-
-@compiled
-def _power(spectrum: NDArray[np.complex128]) -> Floats:
-    powers = np.zeros(len(spectrum))
-    for at in range(len(spectrum)):
-        powers[at] = spectrum[at].real * spectrum[at].real + spectrum[at].imag * spectrum[at].imag
-    return powers
+    return np.asarray(rise * np.clip((1 - frequencies_hz / tops_hz) * 5, 0, 1))
