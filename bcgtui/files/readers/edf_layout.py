@@ -23,6 +23,7 @@ _LARGEST_RECORD_BYTES = 64 << 20
 # Some recorders leave out the zero after a record's own time.
 _TAL_END = re.compile(rb"\0|(?<=\x14\x14)(?=[+-]\d[\d.]*(?:\x15[\d.]*)?\x14[^\0])")
 _TAL = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14(.*)\x14", re.DOTALL)
+_ONLY_TIME = re.compile(rb"([+-]\d+(?:\.\d*)?)\x14\x14\0*")
 
 
 class CutInHeader(Exception):
@@ -81,12 +82,12 @@ class Layout:
                 areas = []
                 for span in self._text_spans:
                     file.seek(self._header_bytes + record * self.record_bytes + span.start * width)
-                    areas.append(file.read((span.stop - span.start) * width).rstrip(b"\0"))
+                    areas.append(file.read((span.stop - span.start) * width))
                 # Nearly all records hold only their own time, and a night has thirty thousand.
-                if (tal := _TAL.fullmatch(area := b"\0".join(areas))) and not tal[2]:
+                if tal := _ONLY_TIME.fullmatch(area := b"\0".join(areas)):
                     yield float(tal[1]), []
                     continue
-                tals = [tal for data in _TAL_END.split(area) if (tal := _TAL.fullmatch(data))]
+                tals = [tal for data in _TAL_END.split(area.rstrip(b"\0")) if (tal := _TAL.fullmatch(data))]
                 texts = [(float(tal[1]), text) for tal in tals for text in tal[2].split(b"\x14")]
                 onset_s = texts[0][0] if texts and not texts[0][1] else None
                 yield onset_s, [Marker(at_s, decode(text)) for at_s, text in texts if text]
