@@ -51,17 +51,17 @@ def best_s(work: Callable[[], object], repeats: int = 3) -> float:
 
 
 def run(*command: object) -> float:
-    """Run a command to its end, and return the sum of the peak memories of its processes, in MB."""
+    """Run a command. Give the highest sum of the peak memories of its running processes, in MB."""
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    peaks_mb: dict[int, float] = {}
+    most_mb = 0.0
     while process.poll() is None:
         with contextlib.suppress(OSError):
             children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-            peaks_mb |= peak_memories_mb([process.pid, *map(int, children)])
+            most_mb = max(most_mb, sum(peak_memories_mb([process.pid, *map(int, children)]).values()))
         time.sleep(0.01)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    return sum(peaks_mb.values())
+    return most_mb
 
 
 def peak_memories_mb(pids: Iterable[int]) -> dict[int, float]:

@@ -21,6 +21,8 @@ from bcgtui_sdk.presence.signs import Signs
 from bcgtui_sdk.presence.warm_up import warm_up
 
 _MOST_PROCESSES = 3  # With more, this process could not keep up with them.
+# A process is idle until its thread here gets a few turns. Python gives one only every 5 ms.
+_TURN_S = 0.0005
 
 
 def spare_cores() -> int:
@@ -36,7 +38,8 @@ class Searchers:
         self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
         for process in self._processes:
             self._idle.put(process)
-        self._threads = ThreadPoolExecutor(count)
+        self._threads, self._usual_turn_s = ThreadPoolExecutor(count), sys.getswitchinterval()
+        sys.setswitchinterval(_TURN_S)
         self._asked: dict[Piece, Future[bytes | None]] = {}
         self._own: dict[Piece, list[Signs | None]] = {}
 
@@ -45,6 +48,7 @@ class Searchers:
         return partial(self._wait, piece)
 
     def close(self) -> None:
+        sys.setswitchinterval(self._usual_turn_s)
         for process in self._processes:
             process.kill()
         self._threads.shutdown(cancel_futures=True)
@@ -56,7 +60,8 @@ class Searchers:
     def _wait(self, piece: Piece) -> list[Signs | None]:
         # Rather than wait, search the next piece that no other process has begun. A later one could
         # not be reported for long, and at the end all that work would be left to this process.
-        for other, asked in self._asked.items():
+        # So the newest piece is never taken.
+        for other, asked in list(self._asked.items())[:-1]:
             if not self._asked[piece].done() and asked.cancel() and other not in self._own:
                 self._own[other] = find_signs(other)
         asked = self._asked.pop(piece)
@@ -81,6 +86,15 @@ class Searchers:
             self._idle.put(process)
 
 
+def compile_elsewhere() -> None:
+    """Let another process compile and store the trackers. The compiler would keep 100 MB of this one."""
+    with contextlib.suppress(OSError), _start() as process:
+        try:
+            process.communicate()  # With no piece to search, it ends when it is ready.
+        finally:
+            process.kill()
+
+
 def _start() -> subprocess.Popen[bytes]:
     return subprocess.Popen(
         # -P: a script among the user's recordings must not stand in for a library.
@@ -98,10 +112,11 @@ def _serve() -> None:
     # Most objects are the libraries', and looking them over for cycles again and again is a waste.
     gc.set_threshold(100_000)
     warm_up()  # while the main process still reads the first piece
-    while True:
-        answer = pickle.dumps(find_signs(pickle.load(sys.stdin.buffer)), pickle.HIGHEST_PROTOCOL)
-        sys.stdout.buffer.write(len(answer).to_bytes(8) + answer)
-        sys.stdout.buffer.flush()
+    with contextlib.suppress(EOFError):
+        while True:
+            answer = pickle.dumps(find_signs(pickle.load(sys.stdin.buffer)), pickle.HIGHEST_PROTOCOL)
+            sys.stdout.buffer.write(len(answer).to_bytes(8) + answer)
+            sys.stdout.buffer.flush()
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import functools
 import json
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -106,7 +107,7 @@ def test_pieces_join_without_a_seam_however_the_samples_are_cut(short_pieces):
 def test_other_processes_give_the_same_result_even_if_they_die(short_pieces, monkeypatch, dies):
     started, popen = [], subprocess.Popen
     monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1])
-    helpers = searchers.Searchers(1)
+    turn_s, helpers = sys.getswitchinterval(), searchers.Searchers(1)
     if dies:
         started[0].kill()
     try:
@@ -114,6 +115,17 @@ def test_other_processes_give_the_same_result_even_if_they_die(short_pieces, mon
     finally:
         helpers.close()
     assert started[0].poll() is not None
+    assert sys.getswitchinterval() == pytest.approx(turn_s, rel=0.01)
+
+
+def test_before_a_very_long_analysis_another_process_gets_the_trackers_ready(monkeypatch):
+    started, popen = [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1])
+    usual = bcgtui.analyze(SAMPLES[:1500], 50)
+    assert not started
+    monkeypatch.setattr("bcgtui.offline.analyzing._MOST_SHARED_S", 20)
+    assert bcgtui.analyze(SAMPLES[:1500], 50).vitals == usual.vitals
+    assert [each.returncode for each in started] == [0]
 
 
 def test_events_come_while_it_is_fed_so_that_samples_are_not_all_held(short_pieces):
