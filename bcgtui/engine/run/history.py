@@ -24,6 +24,8 @@ class TrendBins:
         self._keys = keys
         self._bin_s = 1
         self._count = 0
+        self.time_s = 0
+        """That of the last vitals."""
         # For each bin: the sum of each quantity, how many values that has, and the seconds in each state.
         self._bins = np.zeros((_MOST_BINS, 2 * len(keys) + len(_STATES)))
 
@@ -34,7 +36,7 @@ class TrendBins:
         values = [value_of(vitals, key) for key in self._keys]
         known, states = (each is not None for each in values), (each == vitals.state for each in _STATES)
         self._bins[index] += [*(each or 0 for each in values), *known, *states]
-        self._count = index + 1
+        self._count, self.time_s = index + 1, vitals.time_s
 
     def trend(self) -> Trend:
         sums, counts, states = np.split(self._bins[: self._count].T, [len(self._keys), 2 * len(self._keys)])

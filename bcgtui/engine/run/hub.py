@@ -31,7 +31,7 @@ class Hub:
         self._changed = threading.Condition()
         self._history = History()
         self._subscriptions: list[Subscription] = []
-        self._trend_at_s = 0.0
+        self._trend_at_s = 0
         self._closed = False
 
     @property
@@ -64,12 +64,13 @@ class Hub:
             for event in events:
                 self._history.add(event)
                 self._offer(event)
+                # Not by the time of the status. The reading can be far ahead of the analysis.
                 if (
                     isinstance(event, Status)
-                    and abs(event.time_s - self._trend_at_s) >= _TREND_EVERY_S
+                    and abs(self._history.bins.time_s - self._trend_at_s) >= _TREND_EVERY_S
                     and self.is_watched
                 ):
-                    self._trend_at_s = event.time_s
+                    self._trend_at_s = self._history.bins.time_s
                     self._offer(self._history.bins.trend())
             self._changed.notify_all()
 
