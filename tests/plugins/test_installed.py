@@ -63,7 +63,7 @@ class Environment:
         self.run("python -m pip install --ignore-installed --no-compile", *what, cwd=self.home)
 
     def borrow_compiled_code(self):
-        """Each worker would compile for 10 s. The test from a git URL shows that an install can."""
+        """Each worker would compile for 20 s. The test from a git URL shows that an install can."""
         for stored in (ROOT / "sdk").rglob("*.nb[ic]"):
             copy = self.packages / stored.relative_to(ROOT / "sdk")
             if copy.parents[1].is_dir():

@@ -11,7 +11,7 @@ from bcgtui_sdk.tracking.window import WINDOW_S
 
 
 def warm_up() -> None:
-    """Search a made-up heart and its breathing. This takes a second, or ten the first time."""
+    """Search a made-up heart and its breathing. This takes a second, or twenty the first time."""
     times_s = np.arange(WINDOW_S * RATE_HZ) / RATE_HZ
     breathing = np.sin(2 * np.pi * times_s / 4)
     beats = np.cos(np.pi * (1.1 * times_s + 0.05 * breathing)) ** 100
