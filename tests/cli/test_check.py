@@ -135,11 +135,15 @@ class Scripted(Feed):
     live = True
     expected = SourceInfo(name="board", channels=(Channel("a", RATE_HZ),))
 
-    def __init__(self, monkeypatch, script, **status):
+    def __init__(self, monkeypatch, script, held_up_s=0, **status):
         self.clock_s, self._script, self._status = 0, script, status
+        self._held_up_s, self._late_s = held_up_s, 0
         monkeypatch.setattr(listening, "make_feed", lambda spec: self)
-        monkeypatch.setattr(listening, "now_s", lambda: self.clock_s)
-        self.result = FieldChecker(RunSpec(source="board")).listen(lambda vitals: None)
+        monkeypatch.setattr(listening, "now_s", lambda: self.clock_s + self._late_s)
+        self.result = FieldChecker(RunSpec(source="board")).listen(self._analysed)
+
+    def _analysed(self, vitals):
+        self._late_s += self._held_up_s * (vitals.time_s == 7)
 
     def open(self):
         self._samples = heart()[:, None]
@@ -154,6 +158,15 @@ class Scripted(Feed):
 
     def status(self):
         return self._status if self.clock_s >= 9 else {}
+
+
+def test_the_time_of_a_first_compile_does_not_cut_the_check_short(monkeypatch):
+    def script(second, samples):
+        return [Block(samples[second * RATE_HZ : (second + 1) * RATE_HZ])]
+
+    usual, held_up = (Scripted(monkeypatch, script, held_up_s).result for held_up_s in (0, 200))
+    assert usual.ok
+    assert held_up == usual
 
 
 def test_a_trickle_of_samples_does_not_stretch_the_check_past_its_limit(monkeypatch):

@@ -116,7 +116,10 @@ class FieldChecker:
                         # The samples' own time may crawl. It gets a second to end the check first.
                         self._deadline_s = now_s() + self._limit_s + 1 if self._is_real_time else math.inf
                     elif isinstance(report, Block | Gap):
+                        began_s = now_s()
                         self._hear(report, progress)
+                        # After an install, the analysis first compiles. The device is not to blame for that.
+                        self._deadline_s += now_s() - began_s
                     elif isinstance(report, LinkEvent) and report.state == "lost":
                         self._loss = self._loss or report
                 self._is_done |= now_s() > self._deadline_s or self._is_hopeless()
