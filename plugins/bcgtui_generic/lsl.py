@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bcgtui_generic.channels import DescribedByOptions
-from bcgtui_generic.rate import STILL_MEASURING, Stopwatch, rate_of, rounded
+from bcgtui_generic.rate import STILL_MEASURING, Stopwatch, rounded
 from bcgtui_sdk import Block, DeviceError, Floats, Gap, Link, UsageError, option
 from bcgtui_sdk.transports.lsl import quiet_pylsl
 
@@ -151,8 +151,7 @@ class _Inlet(Link):
         if self._rate_hz is None:
             if not self._stopwatch.is_done(time.monotonic(), link_lost):
                 return []
-            stamps_s = list(dict.fromkeys(self._stopwatch.arrivals_s))
-            self._rate_hz = rounded(rate_of(stamps_s, [self._totals[each] for each in stamps_s]))
+            self._rate_hz = rounded(self._stopwatch.rate_hz(self._totals))
             self.notes = [self._stopwatch.note(self._rate_hz)]
         if not self.found_channels:
             units = np.array(self._units)[self._sensor.column_order(self._labels)].tolist()

@@ -5,9 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
 
-from bcgtui_generic.rate import STILL_MEASURING, Stopwatch, rate_of, rounded
+from bcgtui_generic.rate import STILL_MEASURING, Stopwatch, rounded
 from bcgtui_sdk import Block, Gap
 from bcgtui_sdk.wire import Decoder
 from bcgtui_sdk.wire.columns import ColumnDecoder
@@ -19,10 +18,6 @@ _READING_DUE_S = 2.5
 _MOST_OPENINGS = 16
 _MOST_IDLE_PIECES = 2048
 _MOST_IDLE_BYTES = 1 << 20
-
-
-class MakeDecoder(Protocol):
-    def __call__(self, rate_hz: float, /, *, readings: Sequence[str] = ()) -> Decoder: ...
 
 
 @dataclass
@@ -38,16 +33,20 @@ class MeasuringDecoder(ColumnDecoder):
 
     Readings that came meanwhile become channels too. With `given_hz` it waits only for the first samples,
     and briefly for the first value of each reading, which shows how many digits that has.
+    `make` gives a decoder for a rate, and for the labels of such readings.
     """
 
     def __init__(
-        self, make: MakeDecoder, clock: Callable[[], float] = time.monotonic, given_hz: float | None = None
+        self,
+        make: Callable[[float, Sequence[str]], Decoder],
+        clock: Callable[[], float] = time.monotonic,
+        given_hz: float | None = None,
     ) -> None:
         super().__init__(given_hz or _FIRST_GUESS_HZ, is_clock=False)
         self._make = make
         self._clock = clock
         self._given_hz = given_hz
-        self._decoder = make(given_hz or _FIRST_GUESS_HZ)
+        self._decoder = make(given_hz or _FIRST_GUESS_HZ, ())
         self._stopwatch = Stopwatch()
         self._openings: list[_Opening] = []
         self.rate_hz: float | None = None
@@ -101,8 +100,7 @@ class MeasuringDecoder(ColumnDecoder):
         else:
             return []
         items: list[Block | Gap] = []
-        readings = self.columns.unread_readings()
-        self._decoder = self._make(self.rate_hz, readings=readings) if readings else self._make(self.rate_hz)
+        self._decoder = self._make(self.rate_hz, self.columns.unread_readings())
         for before, opening in zip([None, *self._openings], self._openings, strict=False):
             decoded = [item for _, items in _replay(opening, self._decoder) for item in items]
             if before is not None and opening.first_sample_s is not None:
@@ -135,15 +133,14 @@ class MeasuringDecoder(ColumnDecoder):
 
     def _measure(self, guess_hz: float | None) -> float:
         totals, total = {}, 0.0
-        for arrival_s, items in _replay(self._openings[-1], self._make(guess_hz or _FIRST_GUESS_HZ)):
+        for arrival_s, items in _replay(self._openings[-1], self._make(guess_hz or _FIRST_GUESS_HZ, ())):
             for item in items:
                 if isinstance(item, Block):
                     total += len(item.samples)
                 elif guess_hz and item.duration_s <= _LONGEST_GAP_S:
                     total += item.duration_s * guess_hz
             totals[arrival_s] = total
-        arrivals_s = list(dict.fromkeys(self._stopwatch.arrivals_s))
-        return rate_of(arrivals_s, [totals[each] for each in arrivals_s])
+        return self._stopwatch.rate_hz(totals)
 
 
 def _replay(opening: _Opening, decoder: Decoder) -> list[tuple[float, Sequence[Block | Gap]]]:

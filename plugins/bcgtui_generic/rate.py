@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -49,20 +49,19 @@ class Stopwatch:
             f"No rate was given. Measured {rate_hz:g} Hz over {self.span_s:.1f} s; --rate HZ sets it exactly."
         )
 
+    def rate_hz(self, totals: Mapping[float, float]) -> float:
+        """`totals` is how many samples there had been at each arrival, by its time.
 
-def rate_of(arrivals_s: Sequence[float], totals: Sequence[float]) -> float:
-    """`totals` is how many samples there had been at each arrival.
-
-    A sample can be late but never early, so the rate is taken between the promptest arrival of the first
-    third and that of the last. Bursts and a busy computer then hardly matter.
-    """
-    time_s, total = np.asarray(arrivals_s), np.asarray(totals)
-    third = max(1, len(total) // 3)
-    first, last = 0, len(total) - 1
-    for _ in range(3):
-        lead = total - time_s * (total[last] - total[first]) / (time_s[last] - time_s[first])
-        first, last = int(lead[:third].argmax()), len(total) - third + int(lead[-third:].argmax())
-    return max(1.0, float((total[last] - total[first]) / (time_s[last] - time_s[first])))
+        A sample can be late but never early, so the rate is taken between the promptest arrival of the first
+        third and that of the last. Bursts and a busy computer then hardly matter.
+        """
+        time_s, total = np.array([(each, totals[each]) for each in dict.fromkeys(self.arrivals_s)]).T
+        third = max(1, len(total) // 3)
+        first, last = 0, len(total) - 1
+        for _ in range(3):
+            lead = total - time_s * (total[last] - total[first]) / (time_s[last] - time_s[first])
+            first, last = int(lead[:third].argmax()), len(total) - third + int(lead[-third:].argmax())
+        return max(1.0, float((total[last] - total[first]) / (time_s[last] - time_s[first])))
 
 
 def rounded(rate_hz: float) -> float:

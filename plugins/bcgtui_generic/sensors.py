@@ -65,7 +65,7 @@ class AnyStream(DescribedByOptions, StreamSensor):
             return self._decoder_at(self.rate_hz)
         return MeasuringDecoder(self._decoder_at, given_hz=self.rate_hz)
 
-    def _decoder_at(self, rate_hz: float, /, *, readings: Sequence[str] = ()) -> wire.Decoder:
+    def _decoder_at(self, rate_hz: float, readings: Sequence[str] = ()) -> wire.Decoder:
         names = self.given_names()
         decoder = self.wire_decoder(self.channel_count(), rate_hz, names)
         # A user who lists the channels gets no others.

@@ -142,7 +142,7 @@ class Bench:
     def __init__(self, sensor):
         self.now_s, self.items = 0.0, []
         self.decoder = MeasuringDecoder(
-            lambda rate_hz: sensor.wire_decoder(None, rate_hz), lambda: self.now_s
+            lambda rate_hz, _: sensor.wire_decoder(None, rate_hz), lambda: self.now_s
         )
 
     def arrive(self, time_s, data):
