@@ -11,7 +11,7 @@ import numpy as np
 
 from bcgtui_sdk import Floats
 
-# F is designed at this rate, so L is 10 at the paper's 500 Hz. At this rate itself there is no G.
+# F is designed at this rate, so L is 10 at the paper's 500 Hz. At this rate itself G is 1.
 PROTOTYPE_HZ = 50
 _PAPER_HZ = 500
 # Distinct coefficients of F and of G at the paper's rate: 38 multiplications, and 19.
@@ -44,15 +44,12 @@ class InterpolatedFir:
     """F(z^L) G(z), starting from rest. Each half runs from the middle tap outwards."""
 
     def __init__(self, periodic_half: Floats, masking_half: Floats, spacing: int) -> None:
-        self._stages = [SymmetricFir(periodic_half, spacing)]
-        if spacing > 1:
-            self._stages.append(SymmetricFir(masking_half))
-        self.delay_samples = sum(stage.delay_samples for stage in self._stages)
+        self._periodic = SymmetricFir(periodic_half, spacing)
+        self._masking = SymmetricFir(masking_half)
+        self.delay_samples = self._periodic.delay_samples + self._masking.delay_samples
 
     def process(self, samples: Floats) -> Floats:
-        for stage in self._stages:
-            samples = stage.process(samples)
-        return samples
+        return self._masking.process(self._periodic.process(samples))
 
 
 def band_pass(low_hz: float, high_hz: float, rate_hz: int) -> InterpolatedFir:

@@ -92,7 +92,7 @@ class Stays:
     def _change(self, state: bool | None, at_s: int) -> list[tuple[Moment, bool | None]]:
         settled = self._release(at_s)
         self._state, self._other = state, None
-        return settled if state is None else settled + self._release(min(at_s + 1, self._held[-1].time_s))
+        return settled if state is None else settled + self._release(at_s + 1)
 
     def _release(self, until_s: int) -> list[tuple[Moment, bool | None]]:
         settled = []

@@ -14,6 +14,7 @@ import numpy as np
 from bcgtui_sdk.data import Block, Floats, Gap
 from bcgtui_sdk.errors import BcgtuiError, DeviceError, UsageError, import_extra
 from bcgtui_sdk.sensor import Link
+from bcgtui_sdk.simulation import digitise
 
 Terminals: TypeAlias = Literal["diff", "rse", "nrse", "default"]
 
@@ -61,7 +62,7 @@ class Converter:
         return self.range_v / (1 << self.bits - 1)
 
     def counts(self, volts: Floats) -> Floats:
-        return np.asarray(np.clip(np.rint(volts / self.scale), *self.digital_range))
+        return digitise(volts / self.scale, self.digital_range)
 
 
 def list_devices() -> list[DaqDevice]:
