@@ -93,8 +93,8 @@ def _no_signal(trial: MeasureTrial) -> None:
 def _empty_bed(trial: MeasureTrial) -> None:
     # An empty bed has a signal, and a value of that is fair. So two people get the very same waves, and
     # any difference comes from the beats or breaths of one who has left.
-    run = simulated_run()
-    other = [replace(each, waves=run[at].waves) for at, each in enumerate(simulated_run(True)[:STILL_S])]
+    run, fast = simulated_run(), simulated_run(is_fast=True)
+    other = [replace(each, waves=run[at].waves) for at, each in enumerate(fast[:STILL_S])]
     after = [run[EMPTY]] * (_FORGET_S // len(run[EMPTY]) + 1)
     first, second = (_last_values(trial, joined(stay, *after), 60) for stay in (run[:STILL_S], other))
     for key in sorted({*first, *second}):

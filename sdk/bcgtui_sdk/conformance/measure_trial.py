@@ -62,7 +62,7 @@ def feed(measure: Measure, seconds: Iterable[Second]) -> list[Given]:
 
 
 @cache
-def simulated_run(is_fast: bool = False) -> tuple[Second, ...]:
+def simulated_run(*, is_fast: bool = False) -> tuple[Second, ...]:
     """Make ten minutes with every state, from the body's true beats and breaths."""
     scenario = Scenario(description="", script=_SCRIPT)
     if is_fast:
