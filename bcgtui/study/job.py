@@ -14,7 +14,7 @@ from bcgtui.saving import write_text
 from bcgtui.study.finding import RECEIPTS, inputs_of
 from bcgtui.study.recording import Request, examine
 from bcgtui.study.software import Software
-from bcgtui.study.table import edit_cells, row_of
+from bcgtui.study.table import row_of
 from bcgtui_sdk import BcgtuiError
 
 Row: TypeAlias = dict[str, Any]
@@ -75,7 +75,6 @@ class Job:
             path.parent.mkdir(parents=True, exist_ok=True)
             write_text(path, outcome.export(kind))
         row = {"recording": self.name, "result": self._relative(self.outputs["json"]), **row_of(outcome)}
-        row |= edit_cells(outcome)
         if outcome.comparison:
             from bcgtui.study.pooling import digest_of
 

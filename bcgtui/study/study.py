@@ -114,13 +114,12 @@ class Study:
                 raise UsageError(f"{path} is an input, and is never overwritten. Choose another --out.")
             if count > 1:
                 raise UsageError(f"{path} would be written twice. Give each export a name of its own.")
-        in_the_way = list(foreign)
         # A study may grow or shrink, but one that shares no recording with the last is another.
         if self.summary_path.exists() and not any(job.own_files() for job in self.jobs):
-            in_the_way.append(self.summary_path)
-        if in_the_way and not force:
+            foreign.append(self.summary_path)
+        if foreign and not force:
             raise UsageError(
-                f"{in_the_way[0]} exists, and is not from this study. Choose another --out, or add --force."
+                f"{foreign[0]} exists, and is not from this study. Choose another --out, or add --force."
             )
 
 

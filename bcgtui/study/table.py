@@ -72,6 +72,7 @@ def _measure_columns() -> dict[str, tuple[str, str]]:
 
 
 def row_of(outcome: Outcome) -> dict[str, Any]:
+    """Give every cell. The summary shows those of the edits only if the study uses edits."""
     source, summary = outcome.result.source, to_json(outcome.result.summary)
     if not source.channels:
         # A list of beats says nothing of these.
@@ -80,24 +81,20 @@ def row_of(outcome: Outcome) -> dict[str, Any]:
     return {
         "error": str(outcome.unscored) if outcome.unscored else None,
         "detector": outcome.result.detector,
-        "simulated": int(outcome.result.source.simulated),
+        "simulated": int(source.simulated),
         **{name: summary[name] for name in _OF_SUMMARY},
         **{column: summary["state_s"].get(state, 0) for state, column in _STATES.items()},
         **(outcome.scores() or {}),
         # A night that was cut off, or whose rate was guessed, must not look like any other.
-        "notes": " ".join([*outcome.result.source.notes, *reference_notes]) or None,
+        "notes": " ".join([*source.notes, *reference_notes]) or None,
         **{column: summary["shown_percent"].get(name) for name, column in _SHOWN.items()},
         "hrv_left_out_percent": summary["hrv_left_out_percent"],
         **{column: summary[field].get(key) for column, (field, key) in _measure_columns().items()},
         "subject": source.subject or None,
         "user_notes": " | ".join(source.user_notes) or None,
+        "edited": int(bool(outcome.result.edits)),
+        "edits_excluded_s": excluded_s(outcome.result.edits, outcome.result.summary.duration_s),
     }
-
-
-def edit_cells(outcome: Outcome) -> dict[str, Any]:
-    """Give the cells that the summary shows only if the study uses edits."""
-    edits, duration_s = outcome.result.edits, outcome.result.summary.duration_s
-    return dict(zip(_OF_EDITS, (int(bool(edits)), excluded_s(edits, duration_s)), strict=True))
 
 
 def summary_csv(rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Iterator[str]:

@@ -167,7 +167,7 @@ def test_a_study_has_the_figures_of_the_night(short):
     row, values = row_of(Outcome(None, short)), short.summary.values
     assert row["time_in_bed_s"] == values["time_in_bed_s"] > 60
     assert (row["bed_exits"], row["breathing_pause_count"], row["lowest_heart_rate_bpm"]) == (0, 0, None)
-    assert {*row, "recording", "result"} == set(columns(is_scored=False))
+    assert {*row, "recording", "result"} == set(columns(is_scored=False, is_edited=True))
 
 
 def test_the_report_tells_the_night_first_and_marks_irregular_windows(whole):
