@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from bcgtui.analysis.edits import excluded_seconds
 from bcgtui.analysis.result import Result
 from bcgtui.export.times import clock_times
@@ -61,7 +59,7 @@ def vitals_csv(result: Result) -> Iterator[str]:
     episodes = episodes_by_step(result, 1)
     markers: dict[int, list[str]] = {}
     for marker in result.markers:
-        second = min(max(1, int(np.ceil(marker.time_s))), len(result.vitals))
+        second = min(max(1, math.ceil(marker.time_s)), len(result.vitals))
         markers.setdefault(second, []).append(marker.text or "marker")
     times = clock_times(result, [row.time_s for row in result.vitals])
     for row, when in zip(result.vitals, times, strict=True):

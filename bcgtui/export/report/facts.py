@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,13 +73,10 @@ def trusted_runs(result: Result) -> list[list[Beat]]:
     with_rate = {
         each.time_s for each in result.vitals if each.state == "ok" and each.heart_rate_from != "spectrum"
     }
-    runs: list[list[Beat]] = [[]]
-    for beat in result.beats:
-        if beat.interval_s is not None and int(beat.time_s) + 1 in with_rate:
-            runs[-1].append(beat)
-        elif runs[-1]:
-            runs.append([])
-    return [run for run in runs if run]
+    runs = groupby(
+        result.beats, lambda beat: beat.interval_s is not None and int(beat.time_s) + 1 in with_rate
+    )
+    return [list(run) for is_trusted, run in runs if is_trusted]
 
 
 def channel_facts(result: Result) -> list[ChannelFacts]:

@@ -80,7 +80,6 @@ def channels_figure(result: Result) -> Figure:
         )
     axes.grid(False)  # a line across the band would pass for a hole
     name_rows(axes, [style.label(name) for name in names])
-    _time_axis(axes, result)
     height_in = figure.get_figheight()
     key = figure.add_axes((_RIGHT - 0.12, 1 - 0.2 / height_in, 0.105, 0.08 / height_in))
     figure.colorbar(image, key, orientation="horizontal").outline.set_visible(False)
@@ -95,18 +94,15 @@ def stacked(heights_in: Sequence[float], result: Result) -> tuple[Figure, list[A
     title_in, bottom_in = 0.38, 0.48
     total_in = sum(heights_in) + title_in * len(heights_in) + bottom_in
     figure, top_in, stack = Figure((style.WIDE_IN, total_in)), total_in, []
+    ticks_s, labels = ticks(result, 10)
     for height_in in heights_in:
         top_in -= title_in + height_in
         stack.append(figure.add_axes((_LEFT, top_in / total_in, _RIGHT - _LEFT, height_in / total_in)))
-        _time_axis(stack[-1], result)
+        stack[-1].set_xticks(ticks_s, labels)
+        stack[-1].set_xlim(0, result.summary.duration_s)
         stack[-1].tick_params(labelbottom=len(stack) == len(heights_in))
     stack[-1].set_xlabel("Time of day" if result.source.start_time else "Time from the start")
     return figure, stack
-
-
-def _time_axis(axes: Axes, result: Result) -> None:
-    axes.set_xticks(*ticks(result, 10))
-    axes.set_xlim(0, result.summary.duration_s)
 
 
 def draw_note(axes: Axes, text: str, y: float | None = None) -> None:
@@ -147,16 +143,10 @@ def _reference(axes: Axes, times_s: Floats, comparison: Comparison) -> None:
     pairs = comparison.scores.pairs
     rates_bpm = np.full(len(times_s), np.nan)
     rates_bpm[np.array(pairs.times_s, int) - 1] = pairs.reference_bpm
-    is_long = len(times_s) >= SMOOTHED_FROM_S
-    (line,) = axes.plot(
-        times_s,
-        _running_median(rates_bpm) if is_long else rates_bpm,
-        color=style.INK,
-        linewidth=0.6,
-    )
-    axes.legend(
-        [line], ["reference, where compared"], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
-    )
+    if len(times_s) >= SMOOTHED_FROM_S:
+        rates_bpm = _running_median(rates_bpm)
+    axes.plot(times_s, rates_bpm, color=style.INK, linewidth=0.6, label="reference, where compared")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
 def _lanes(result: Result) -> dict[str, Floats]:
