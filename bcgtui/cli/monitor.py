@@ -101,7 +101,7 @@ def _take_keys_from_terminal() -> None:
 def _has_run_folder() -> bool:
     """A read-only home, or Windows, costs only the background runs."""
     with contextlib.suppress(BcgtuiError):
-        return directory.is_supported() and bool(directory.folder())
+        return bool(directory.folder())
     return False
 
 

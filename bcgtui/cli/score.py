@@ -128,16 +128,14 @@ def _heading(report: Mapping[str, Any]) -> list[str]:
     clocks = f"offset {report['offset_s']:+.3f} s"
     clocks += "" if report["drift_ppm"] is None else f", drift {report['drift_ppm']:+.0f} ppm"
     clocks += f", true rate {report['true_rate_hz']:.5g} Hz" if report["true_rate_hz"] else ""
-    return [
+    lines = [
         f"{report['file']}: {', '.join(facts)}",
         f"Reference: {report['reference']}, {report['reference_count']:,} {_KINDS[report['reference_kind']]}",
         "Clock: " + ("the same" if report["clock"] == "same" else f"{clocks} ({report['clock']})"),
-        *(
-            []
-            if report["counting"] == "nearest"
-            else ["Counting: the first beat between two R waves is true"]
-        ),
     ]
+    if report["counting"] != "nearest":
+        lines.append("Counting: the first beat between two R waves is true")
+    return lines
 
 
 def _details(row: Row, truth: Truth) -> list[str]:

@@ -51,25 +51,19 @@ def command(
     if not info.channels:
         raise UsageError(f"'{sensor_name}' gets its channels from the device. Set them, and give --rate.")
     # `Sensor.simulate` gives only the first group.
-    info = replace(info, channels=tuple(info.channels[each] for each in channel_groups(info.channels)[0]))
+    channels = [info.channels[each] for each in channel_groups(info.channels)[0]]
+    rate_hz = channels[0].rate_hz
     if ecg:
-        channel = Channel(
-            "ecg",
-            info.channels[0].rate_hz,
-            unit="mV",
-            role="ecg",
-            digital_range=_ECG_RANGE,
-            scale=_ECG_MV_A_COUNT,
+        channels.append(
+            Channel("ecg", rate_hz, unit="mV", role="ecg", digital_range=_ECG_RANGE, scale=_ECG_MV_A_COUNT)
         )
-        info = replace(info, channels=(*info.channels, channel))
-    info = replace(
-        info, settings={**info.settings, "simulation.scenario": scenario, "simulation.seed": str(seed)}
-    )
+    simulation = {"simulation.scenario": scenario, "simulation.seed": str(seed)}
+    info = replace(info, channels=tuple(channels), settings={**info.settings, **simulation})
     if warning := check_target(name, info.channels, force, duration_s):
         streams.say(f"Warning: {warning}")
     check_output(Path(name).with_suffix(".beats.csv"), force)
     recorder = Recorder(name, info, overwrite=force, warn=streams.say)
-    for item in _items(sensor, body, info.channels[0].rate_hz, duration_s, ecg):
+    for item in _items(sensor, body, rate_hz, duration_s, ecg):
         recorder.write(item)
     recorder.close()
     beats_s, beats_path = body.beats_s(duration_s), recorder.paths[0].with_suffix(".beats.csv")
