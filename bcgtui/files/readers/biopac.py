@@ -47,9 +47,7 @@ class BiopacReader(TableReader):
         first = heading + 1
         if first < len(head) and _is_counts(head, first, delimiter, len(columns) > count):
             first += 1
-        table = text_table(
-            text, "BIOPAC text", Layout(delimiter, first, columns, [cells.NumberStyle()] * len(columns))
-        )
+        table = text_table(text, "BIOPAC text", Layout(delimiter, first, columns))
         table.rate_hz, table.rate_is_nominal = stated_rate(head[:at]), False
         starts = (
             line.partition(":")[2].strip(" \t,") for line in head[:at] if line.startswith("Recording on")

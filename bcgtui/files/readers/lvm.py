@@ -63,8 +63,7 @@ class LvmReader(TableReader):
         # LabVIEW counts plain numbers in steps of 1 s. Their true times are then a channel of their own.
         if _number(_field(fields, "Delta_X", 1)) == 1 and any(map(_is_time_channel, columns)):
             columns = [Column(_X, left_out="a counter") if each.name == _X else each for each in columns]
-        parsers = [cells.ignored if column.left_out else _NUMBER for column in columns]
-        self._layout = Layout(self._delimiter, at + 1, columns, parsers)
+        self._layout = Layout(self._delimiter, at + 1, columns)
         self._first = _segment(0, fields)
         self._segment_rows = _number(_field(fields, "Samples", 1))
         signals = [at for at, column in enumerate(columns) if column.kind == "signal"]

@@ -34,7 +34,7 @@ class OpenBciReader(TableReader):
         widest = max(len(cells.split(line, layout.delimiter)) for line in head[layout.first_line :][:100])
         extra = min(widest - len(layout.columns), _AUXILIARIES)
         layout.columns += [Column()] * extra
-        layout.parsers = [*layout.parsers, *[cells.NumberStyle()] * extra]
+        layout.parsers += [cells.NumberStyle()] * extra
         table = text_table(text, "OpenBCI", layout)
         columns, rows = table.columns, table.pieces
         if not any("exg" in column.name.lower() for column in columns):

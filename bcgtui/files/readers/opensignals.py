@@ -38,8 +38,7 @@ class OpenSignalsReader(TableReader):
             rate_hz = float(devices[0]["sampling rate"])
             start = cells.parse_date(f"{devices[0].get('date')} {devices[0].get('time')}")
         check_columns(path, len(columns))
-        parsers = [cells.ignored if column.left_out else cells.NumberStyle() for column in columns]
-        table = text_table(text, "OpenSignals", Layout(find_delimiter(path, head), at + 1, columns, parsers))
+        table = text_table(text, "OpenSignals", Layout(find_delimiter(path, head), at + 1, columns))
         table.rate_hz, table.rate_is_nominal, table.start_time = rate_hz, False, start
         return table
 

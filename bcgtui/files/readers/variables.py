@@ -68,10 +68,8 @@ class Workspace:
 
     def recording(self) -> Table | Tracks:
         """Arrays that each have their own rate are taken together. Else the longest are."""
-        timed = {each.name: hz for each in self._arrays() if (hz := self._own_rate(each))}
-        arrays = [
-            each for each in self._arrays() if each.name in timed and not is_time_name(Column(each.name))
-        ]
+        timed = {each.name: hz for each in self._arrays if (hz := self._own_rate(each))}
+        arrays = [each for each in self._arrays if each.name in timed and not is_time_name(Column(each.name))]
         seconds = [each.length / timed[each.name] for each in arrays]
         # Beside a signal, its struct may hold shorter lists, such as the times of its beats.
         arrays = [each for each, own_s in zip(arrays, seconds, strict=True) if own_s > 0.9 * max(seconds)]
@@ -79,14 +77,13 @@ class Workspace:
             return self.table()
         tracks = [Track(self._columns(each, len(arrays)), timed[each.name], each) for each in arrays]
         taken = {each.name for each in arrays}
-        others = [(each.name, "no signal with a rate") for each in self._arrays() if each.name not in taken]
+        others = [(each.name, "no signal with a rate") for each in self._arrays if each.name not in taken]
         return Tracks(self.format, tracks, left_out=others)
 
     def table(self) -> Table:
         """The longest arrays are the columns, and a single number named like `fs` or `dt` is the rate."""
-        arrays = self._arrays()
-        length = max(each.length for each in arrays)
-        chosen = [each for each in arrays if each.length == length]
+        length = max(each.length for each in self._arrays)
+        chosen = [each for each in self._arrays if each.length == length]
         width = sum(each.width for each in chosen)
         check_columns(self.path, width)
         columns = [column for each in chosen for column in self._columns(each, len(chosen))]
@@ -98,12 +95,12 @@ class Workspace:
 
         sure_hz = self._stated_rate(vague=False)
         rate_hz = sure_hz or self._stated_rate(vague=True)
-        shorter = [(each.name, "not as long as the signal") for each in arrays if each.length < length]
+        shorter = [(each.name, "not as long as the signal") for each in self._arrays if each.length < length]
         return Table(self.format, columns, pieces, rate_hz, rate_is_nominal=not sure_hz, left_out=shorter)
 
     @cached_property
     def _leaves(self) -> Counter[str]:
-        return Counter(_leaf(each.name) for each in self._arrays())
+        return Counter(_leaf(each.name) for each in self._arrays)
 
     @cached_property
     def _numbers(self) -> list[Variable]:
@@ -111,6 +108,7 @@ class Workspace:
         named = re.compile(_RATE_WORDS, re.IGNORECASE)
         return [each for each in self.variables if each.length == 1 and named.search(_leaf(each.name))]
 
+    @cached_property
     def _arrays(self) -> list[Variable]:
         found = [each for each in self.variables if each.length > 1 and sum(n > 1 for n in each.shape) <= 2]
         if not found:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -131,10 +132,10 @@ class WfdbReader(Reader):
     def _channel(self, start: Any, at: int, name: str, frame_hz: float) -> Channel:
         unit = (start.units[at] if start.units else "") or ""
         role, note = role_by_name(name, unit)
-        rate_hz = frame_hz * start.samps_per_frame[at]
+        channel = Channel(name, frame_hz * start.samps_per_frame[at], unit=unit, role=role, note=note)
         if self._segmented:
             # Each segment may have its own gain, so the physical values are the raw ones.
-            return Channel(name, rate_hz, unit=unit, role=role, note=note)
+            return channel
         scale = 1 / start.adc_gain[at]
         offset, limits = -start.baseline[at] * scale, None
         if 1 < (bits := start.adc_res[at] or 0) <= 32:
@@ -142,9 +143,7 @@ class WfdbReader(Reader):
             raw = np.rint((start.e_p_signal[at] - offset) / scale)
             # Many headers carry a default resolution that their samples do not keep to.
             limits = None if ((raw < low) | (raw >= low + 2**bits)).any() else (low, low + 2**bits - 1)
-        return Channel(
-            name, rate_hz, unit=unit, role=role, note=note, scale=scale, offset=offset, digital_range=limits
-        )
+        return replace(channel, scale=scale, offset=offset, digital_range=limits)
 
     def _raw(self, signal: Floats, channel: Channel) -> Floats:
         return signal if self._segmented else np.rint((signal - channel.offset) / channel.scale)

@@ -102,8 +102,8 @@ def _spread(steps: Floats, rows: np.ndarray) -> Floats:
 
 
 def typical_step(stamps: Floats) -> float:
-    """The mean step, roughly and in any unit, whatever the bursts and holes."""
-    steps = np.diff(stamps[np.abs(stamps) < 1e30])
+    """The mean step of finite stamps, roughly and in any unit, whatever the bursts and holes."""
+    steps = np.diff(stamps)
     if not (steps > 0).any():
         return math.nan
     # A jump back must not cancel the steps before it.

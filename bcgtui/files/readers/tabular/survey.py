@@ -57,9 +57,8 @@ class Survey:
         """The rows, if they are few enough to be spared a second parsing."""
         self.strides = {index: found for index in self._signals() if (found := _stride(self.head[:, index]))}
         """For a column that is filled only every so many rows: its first row, and that many."""
-        binary = {index for index in self._signals() if self._columns[index].kind == "number"}
-        scarce = dict.fromkeys(binary, 0)
-        levels = {index: set[float]() for index in binary}
+        scarce = {index: 0 for index in self._signals() if self._columns[index].kind == "number"}
+        binary = {index: set[float]() for index in scarce}
         for piece in itertools.chain(first, pieces):
             if self.clock and stamps:
                 stamps.add(piece[:, self.clock.index])
@@ -67,7 +66,7 @@ class Survey:
                 self.counter.add(piece[:, self.counter.index])
             filled = {at: count + int(np.isfinite(piece[:, at]).sum()) for at, count in scarce.items()}
             scarce = {at: count for at, count in filled.items() if count < _FEWEST_FILLED}
-            binary = {index for index in binary if _only_zeros_and_ones(piece[:, index], levels[index])}
+            binary = {at: seen for at, seen in binary.items() if _only_zeros_and_ones(piece[:, at], seen)}
             self._check_strides(piece)
             self.rows += len(piece)
             if self.kept is not None and self.rows * len(self._columns) <= _MOST_KEPT_VALUES:
@@ -83,8 +82,8 @@ class Survey:
         }
         digital = {
             index: "a digital line"
-            for index in binary
-            if len(levels[index]) == 2 and index not in self.left_out
+            for index, seen in binary.items()
+            if len(seen) == 2 and index not in self.left_out
         }
         if len(digital) < len(self._signals()):
             self.left_out |= digital

@@ -6,7 +6,7 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -50,6 +50,11 @@ def split(line: str, delimiter: str) -> list[str]:
     else:
         cells = line.split(delimiter) if delimiter else [line]
     return [cell.strip().strip("\"'").strip() for cell in cells]
+
+
+def filled_width(row: Sequence[object]) -> int:
+    """How wide a row is without the empty cells at its end."""
+    return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
 
 
 def is_missing(cell: str) -> bool:

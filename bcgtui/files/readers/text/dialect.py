@@ -79,7 +79,7 @@ def refuse_split_numbers(path: Path, above: str, rows: Sequence[Sequence[str]]) 
 
     `above` is the line before them.
     """
-    rows = [row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)] for row in rows]
+    rows = [row[: cells.filled_width(row)] for row in rows]
     if any("." in cell and cells.number_parts(cell) for row in rows for cell in row):
         return
     width = Counter(map(len, rows)).most_common(1)[0][0]

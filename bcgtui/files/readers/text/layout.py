@@ -29,10 +29,14 @@ class Layout:
     delimiter: str
     first_line: int
     columns: list[Column]
-    parsers: Sequence[cells.Parser]
+    parsers: list[cells.Parser] = field(default_factory=list)
     preamble: Sequence[str] = ()
     start_time: datetime | None = None
     notes: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.parsers:
+            self.parsers = [cells.ignored if each.left_out else cells.NumberStyle() for each in self.columns]
 
 
 def find_layout(path: Path, lines: Sequence[str], delimiter: str | None = None) -> Layout:
@@ -67,15 +71,14 @@ def find_layout(path: Path, lines: Sequence[str], delimiter: str | None = None) 
         refuse_split_numbers(path, ",".join(names) or "".join(above[-1:]), rows)
     by_column = [[row[at] for row in rows if at < len(row)] for at in range(len(kinds))]
     styles, note = number_styles(path, by_column, delimiter)
-    chosen: list[cells.Parser] = []
-    layout = Layout(delimiter, first, [], chosen, lines[:first], notes={"decimal": note} if note else {})
+    layout = Layout(delimiter, first, [], [], lines[:first], notes={"decimal": note} if note else {})
     for at, style in enumerate(styles):
         # The first rows may fill a column that the last ones leave empty.
         kind = kinds[at] or _column_kind(by_column[at]) or "number"
         name = names[at].replace("\xa0", " ") if at < len(names) else ""
         unit = (units[at] if at < len(units) else "") or style.unit or unit_in_name(name)
         layout.columns.append(Column(name, unit, kind))
-        chosen.append(style if kind == "number" else _TIME_PARSERS.get(kind, cells.ignored))
+        layout.parsers.append(style if kind == "number" else _TIME_PARSERS.get(kind, cells.ignored))
     if rows:
         dates = map(cells.parse_date, (*rows[0], *map(" ".join, pairwise(rows[0]))))
         layout.start_time = next(filter(None, dates), None)
@@ -145,7 +148,7 @@ def _headings(
     above: Sequence[str], delimiter: str, kinds: Sequence[Kind | None]
 ) -> tuple[list[str], list[str]]:
     """The names and the units, from the last lines above the data that are as wide as it is."""
-    width = max((at + 1 for at, kind in enumerate(kinds) if kind), default=1)
+    width = cells.filled_width(kinds) or 1
     if (labels := stated_labels(above)) and width - len(labels) in (0, 1):
         # The time column that comes first may go unnamed.
         return [""] * (width - len(labels)) + labels, []
@@ -161,7 +164,7 @@ def _headings(
             row = whole  # a first column that is called "#"
         if len(row) == width - 1 and line.startswith('"') and kinds[0] == "number" and width > 2:
             row = ["", *row]  # R gives its column of row numbers no name
-        filled = max((at + 1 for at, cell in enumerate(row) if cell), default=0)
+        filled = cells.filled_width(row)
         is_remark = (
             stated_rate([line])
             or line.startswith(("```", "sep="))

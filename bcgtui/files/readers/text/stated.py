@@ -26,7 +26,6 @@ _STEP = re.compile(
     re.IGNORECASE,
 )
 _PER = re.compile(rf"^\W*{_VALUE} ?(?:samples/s(?:ec)?|sps|(?P<after>[a-zµ]+)/sample)\b", re.IGNORECASE)
-_RATE_UNITS = {"": 1.0, "hz": 1.0, "khz": 1e3, "sps": 1.0, "samples": 1.0, "samples/s": 1.0, "s/s": 1.0}
 _STEP_UNITS = {
     **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millisec", "milliseconds"), 1e3),
@@ -59,7 +58,7 @@ def _rates(lines: Sequence[str], *patterns: re.Pattern[str]) -> set[float]:
         units = [(match.groupdict().get(group) or "").lower() for group in ("after", "before")]
         if is_rate or (match.re is _PER and not units[0]):
             if not set(units) & _NO_RATE_UNITS:
-                rates.add(value * max(_RATE_UNITS.get(unit, 1.0) for unit in units))
+                rates.add(1e3 * value if "khz" in units else value)
         elif value and (per_s := max(_STEP_UNITS.get(unit, 0.0) for unit in units)):
             rates.add(per_s / value)
     return {float(f"{rate:.9g}") for rate in rates}
