@@ -80,7 +80,7 @@ class Scorer:
     def _placed(self, analyses: Iterable[Result], offset_s: float | None) -> Truth:
         truth = place(self._unplaced, analyses, offset_s)
         end_s = self.source.info.duration_s
-        if end_s is not None and not ((truth.times_s >= 0) & (truth.times_s <= end_s)).any():
+        if end_s is not None and not len(truth.times_within(end_s)):
             raise UsageError(
                 f"The reference lies from {truth.times_s[0]:.0f} to {truth.times_s[-1]:.0f} s, outside the "
                 f"recording's {end_s:.0f} s. Check --offset: it is added to the reference's times."
@@ -112,16 +112,13 @@ class Scorer:
     def _analyses_to_align(self, result: Result | None, is_needed: bool) -> Iterator[Result]:
         has_vibration = any(channel.role == "vibration" for channel in self.source.info.channels)
         first = DEFAULT_DETECTOR if has_vibration or self._channel_names else ecg_detector_name()
-        if result is None:
-            with contextlib.suppress(*(() if is_needed else (UsageError, PluginError))):
-                yield self.analyze(self.plan(first))
-            return
         # Channels that were named for an ECG detector must not reach the default one.
-        if result.detector != first and not _is_for_ecg(result.detector):
+        if result is None or (result.detector != first and not _is_for_ecg(result.detector)):
             # The recording may suit only the detector that was asked for.
-            with contextlib.suppress(UsageError, PluginError):
+            with contextlib.suppress(*(() if is_needed and result is None else (UsageError, PluginError))):
                 yield self.analyze(self.plan(first))
-        yield result
+        if result is not None:
+            yield result
 
 
 def _is_for_ecg(name: str) -> bool:

@@ -121,7 +121,7 @@ def _is_same(one: Path, other: Path) -> bool:
 def _read_own(source: OpenFile, or_ecg: bool) -> Truth:
     if len((truth := _read_recorded(source)).times_s):
         # A simulation knows its beats. A chest strap's came in with a lag that nobody measured.
-        return replace(truth, clock="same") if source.info.simulated else _doubting_silences(truth)
+        return replace(truth, clock="same") if source.info.simulated else truth
     if or_ecg and (ecgs := _ecg_channels(source.info)):
         return replace(_read_channel(source, ecgs[0]), clock="same", channel=ecgs[0])
     raise NoReferenceError(
@@ -152,7 +152,7 @@ def read_reference_file(path: Path, name: str, rate_hz: float | None) -> Truth:
     if not any(map(_is_waveform, channels)):
         return _doubting_silences(read_reference_table(path))
     if len((truth := _read_recorded(source)).times_s):
-        return truth if source.info.simulated else _doubting_silences(truth)
+        return truth
     if len(channels) == 1 and channels[0].note == HEART_RATE:
         return _read_channel(source, 0)
     raise UsageError(
@@ -175,7 +175,8 @@ def _ecg_channels(info: SourceInfo) -> list[int]:
 
 def _read_recorded(source: OpenFile) -> Truth:
     times_s = [item.time_s for item in source.read() if isinstance(item, ReferenceBeat)]
-    return Truth(source.path.name, "recorded", np.unique(np.array(times_s, float)))
+    truth = Truth(source.path.name, "recorded", np.unique(np.array(times_s, float)))
+    return truth if source.info.simulated else _doubting_silences(truth)
 
 
 def _read_channel(source: OpenFile, index: int) -> Truth:
