@@ -69,9 +69,9 @@ class DetectorRunner:
         kind: type[Detector],
         options: Options,
         channels: Sequence[Channel],
-        left_out: frozenset[int] = frozenset(),
-        on_stage: Callable[[Stage], None] | None = None,
-        hindsight: bool = False,
+        left_out: frozenset[int],
+        on_stage: Callable[[Stage], None] | None,
+        hindsight: bool,
     ) -> None:
         self._holds_back = hindsight and not kind.streams
         self._held: list[Findings] = []

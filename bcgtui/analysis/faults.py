@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,9 +39,9 @@ class RawFaults:
                 plateau & ~flat & ~clipped & ((sign * peaks == records) | (share >= _PLAINLY_CLIPPED_SHARE))
             )
             if suspect.any():
-                spans = list(pairwise(edges))
                 for second, channel in np.argwhere(suspect):
-                    clipped[second, channel] = _is_cut_off(sign * raw[slice(*spans[second]), channel])
+                    values = raw[edges[second] : edges[second + 1], channel]
+                    clipped[second, channel] = _is_cut_off(sign * values)
         return flat, clipped
 
 

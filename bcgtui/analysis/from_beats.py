@@ -33,14 +33,13 @@ def events_from_beats(times_s: Floats, doubtful: Sequence[tuple[float, float]]) 
     seconds = np.arange(1, math.ceil(times_s.max(initial=0)) + 1)
     ends = times_s.searchsorted(seconds, "right")
     starts = times_s.searchsorted(seconds - RATE_WINDOW_S, "right")
-    counts, sums_s = (
-        np.append(0, each.cumsum()) for each in (is_trusted, np.where(is_trusted, lengths_s, 0))
-    )
+    trusted_s = np.where(is_trusted, lengths_s, 0)
+    counts, sums_s = np.append(0, is_trusted.cumsum()), np.append(0, trusted_s.cumsum())
     known_s = sums_s[ends] - sums_s[starts]
     is_fresh = ends > times_s.searchsorted(seconds - _STALE_S, "right")
     rates_bpm = (60 * (counts[ends] - counts[starts]) / np.maximum(known_s, 1e-9)).round(2)
     rates_bpm[(known_s < _LEAST_RATE_S) | ~is_fresh] = 0
-    intervals_s = np.where(is_trusted, lengths_s, 0).round(4).tolist()
+    intervals_s = trusted_s.round(4).tolist()
     beats = [
         Beat(at_s, each or None, 1.0)
         for at_s, each in zip(times_s.round(4).tolist(), intervals_s, strict=True)

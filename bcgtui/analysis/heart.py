@@ -64,7 +64,7 @@ class Heart:
         while self._recent and self._recent[0].time_s <= beat.time_s - RATE_WINDOW_S:
             self._recent.popleft()
 
-    def rate(self, now_s: int, latency_s: float, last_intervals: int | None = None) -> Rate | None:
+    def rate(self, now_s: int, latency_s: float, last_intervals: int | None) -> Rate | None:
         """Give 60 over the mean trusted interval of the 10 s that end at the last decided time."""
         if not self._recent or now_s - self._recent[-1].time_s > latency_s + LONGEST_INTERVAL_S + 1:
             return None

@@ -20,7 +20,7 @@ _FIRST_JITTER_S = 1.0  # The first pair rests on one arrival, which may have wai
 _AGREEING = 0.01
 
 
-def is_off(pace: float, span_s: float, jitter_s: float = JITTER_S) -> bool:
+def is_off(pace: float, span_s: float, jitter_s: float) -> bool:
     """Say whether a pace that was measured over `span_s` is surely outside the tolerance."""
     return span_s >= LEAST_SPAN_S and abs(pace - 1) > TOLERANCE + jitter_s / span_s
 

@@ -12,7 +12,7 @@ from bcgtui_sdk.errors import suggest
 
 MOST_CHANNELS = 16
 # A rate taken from time stamps may fall a little short of its nominal 40 or 20 Hz.
-_FULL_RATE_HZ = 39.0
+FULL_RATE_HZ = 39.0
 SLOWEST_RATE_HZ = 19.5
 _MOST_NAMED = 6
 
@@ -25,7 +25,7 @@ class Selection:
     """The channels give breathing and presence, but no heart rate."""
 
 
-def select_channels(channels: Sequence[Channel], role: Role, names: Sequence[str] = ()) -> Selection:
+def select_channels(channels: Sequence[Channel], role: Role, names: Sequence[str]) -> Selection:
     """Take the channels that the user named, or else those that have the detector's role."""
     indices = [find_channel(channels, name) for name in dict.fromkeys(names)]
     indices = indices or [index for index, channel in enumerate(channels) if channel.role == role]
@@ -40,7 +40,7 @@ def select_channels(channels: Sequence[Channel], role: Role, names: Sequence[str
             "sampled at 20 Hz or more, or correct the rate with --rate HZ."
         )
     too_slow = fastest_hz < SLOWEST_RATE_HZ
-    slow = [i for i in indices if channels[i].rate_hz < min(fastest_hz, _FULL_RATE_HZ)]
+    slow = [i for i in indices if channels[i].rate_hz < min(fastest_hz, FULL_RATE_HZ)]
     indices = [index for index in indices if index not in slow]
     if len(indices) > MOST_CHANNELS:
         raise UsageError(

@@ -15,8 +15,8 @@ from bcgtui_sdk.events import State
 from bcgtui_sdk.presence import RATE_HZ
 
 _KURTOSIS_WINDOW_S = 5
-# Gives equal values as one object. A result of many hours holds the same few values again and again.
-_shared = lru_cache(maxsize=4096)(float)
+# Gives equal values as one object. A day of 8 channels has over a million, but few different ones.
+shared = lru_cache(maxsize=4096)(float)
 
 
 class Condition(NamedTuple):
@@ -90,5 +90,5 @@ class SignalState:
                 reason == "clipping" and not lies for reason, lies in zip(reasons, flat, strict=True)
             )
             fault = "movement" if swings else "no-signal"
-        shown = [_shared(value) if value else None for value in kurtosis]
+        shown = [shared(value) if value else None for value in kurtosis]
         return Condition(fault, not fault and 2 * restarts > working, tuple(reasons), tuple(shown))

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 from bcgtui.analysis.breathing import Breathing
 from bcgtui.analysis.detection import Findings, FoundBeat
 from bcgtui.analysis.heart import Heart
 from bcgtui.analysis.heart_rate import HeartRate
 from bcgtui.analysis.movement import MovementLog
-from bcgtui.analysis.signal_state import Condition
+from bcgtui.analysis.signal_state import Condition, shared
 from bcgtui_sdk import Detector
 from bcgtui_sdk.events import Beat, ChannelVitals, Event, State, Vitals
 from bcgtui_sdk.presence import Presence
@@ -97,8 +96,8 @@ class VitalsReporter:
         return tuple(
             ChannelVitals(
                 name,
-                _shared(kurtosis),
-                None if value is None or kurtosis is None else _shared(round(value, 2)),
+                kurtosis,
+                None if value is None or kurtosis is None else shared(round(value, 2)),
                 not why,
                 why,
             )
@@ -106,12 +105,6 @@ class VitalsReporter:
                 self._names, condition.kurtosis, quality, reasons, strict=True
             )
         )
-
-
-@lru_cache(4096, typed=True)
-def _shared(number: float | None) -> float | None:
-    """Give one object for equal numbers. A day of 8 channels has over a million, but few different ones."""
-    return number
 
 
 def _corrected(rate_bpm: float | None, pace: float, possible_bpm: tuple[int, int]) -> float | None:
