@@ -13,6 +13,7 @@ from typing import Literal
 from bcgtui.engine.checks.bluetooth_scan import why_bluetooth_fails
 from bcgtui.engine.service import directory
 from bcgtui.registry import registry
+from bcgtui.text import counted
 from bcgtui.version import __version__
 from bcgtui_sdk import SDK_VERSION, BcgtuiError
 from bcgtui_sdk.transports.daq import list_devices
@@ -88,11 +89,7 @@ def _daq() -> Diagnosis:
 
 def _plugins() -> list[Diagnosis]:
     found = registry()
-    counts = ", ".join(
-        f"{len(each.classes)} {each.kind}{'s' * (len(each.classes) > 1)}"
-        for each in found.catalogues
-        if each.classes
-    )
+    counts = ", ".join(counted(len(each.classes), each.kind) for each in found.catalogues if each.classes)
     broken = [
         Diagnosis("plugins", "problem", f"'{each.name}' is broken: {each.error}") for each in found.broken
     ]

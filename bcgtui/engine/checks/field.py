@@ -11,7 +11,7 @@ import numpy as np
 
 from bcgtui.analysis.field_check import HARDWARE_FAULTS, ChannelVerdict, FieldCheck, ranked
 from bcgtui.analysis.pipeline import Pipeline
-from bcgtui.analysis.selection import SLOWEST_RATE_HZ
+from bcgtui.analysis.selection import FULL_RATE_HZ, SLOWEST_RATE_HZ
 from bcgtui.config.plan import make_plan
 from bcgtui.config.spec import RunSpec
 from bcgtui.engine.checks.columns import holds_readings
@@ -28,8 +28,6 @@ LONGEST_S = 60.0
 _TOO_SLOW_S = 10
 _LONGEST_OUTAGE_S = 10
 _LOSSY_SHARE = 0.005
-# A rate taken from time stamps may fall a little short of its nominal 40 Hz.
-_ADVISED_RATE_HZ = 39.0
 _WRONG_RATE_ERROR = 0.01
 # Past this, the analysis looks for a heartbeat at the wrong speed, and more listening would not help.
 _HOPELESS_RATE_ERROR = 0.2
@@ -158,7 +156,7 @@ class FieldChecker:
         """Give the verdicts on signals, and the other channels of an unknown board, which has one group."""
         if not self._is_unknown_board:
             return verdicts, []
-        recent = list(self._recent.between(max(0, self._recent.end - self._recent_rows), self._recent.end).T)
+        recent = list(self._recent.between(self._recent.end - self._recent_rows, self._recent.end).T)
         judged, columns = {each.name: each for each in verdicts}, []
         for channel, values in zip(self._info.channels, recent, strict=True):
             verdict = judged.get(channel.name)
@@ -245,6 +243,6 @@ class FieldChecker:
             advice = f"Samples are being lost. {limit or usual}"
         elif limit:
             advice = limit
-        elif rate_hz < _ADVISED_RATE_HZ:
+        elif rate_hz < FULL_RATE_HZ:
             advice = "This rate works. With 40 samples a second or more, beat times are more exact."
         return LinkVerdict(verdict, advice, rate_hz, measured_hz, summary.lost_samples, corrupt), advised_rate

@@ -75,7 +75,7 @@ class ClockOffset:
 
     def add(self, lag_s: float, at_s: float, length_s: float) -> None:
         if self.first is None and self._recent and at_s - self._recent[0].at_s > _WINDOW_S:
-            self.first = min(self._recent)
+            self.first = self.quickest
         self._recent.append(Arrival(lag_s, at_s, length_s))
         while at_s - self._recent[0].at_s > _WINDOW_S:
             self._recent.popleft()
@@ -94,6 +94,6 @@ class ClockOffset:
     def _measured(self) -> tuple[float, float]:
         if self.first is None:
             return self._earlier_span_s, self._earlier_drift_s
-        last = min(self._recent)
+        last = self.quickest
         span_s, drift_s = last.at_s - self.first.at_s, last.lag_s - self.first.lag_s
         return self._earlier_span_s + span_s, self._earlier_drift_s + drift_s

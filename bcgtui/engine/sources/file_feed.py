@@ -58,16 +58,17 @@ class FileFeed(Feed):
 
     def poll(self) -> list[FeedItem]:
         reports, self._news = self._news, []
-        if self._at_end or not (self._time_s < self._seek_s or (self.speed == 0 and not self.paused)):
+        if self._at_end:
+            time.sleep(TICK_S)
+            return reports
+        if self._time_s < self._seek_s:
+            step_s = min(_FAST_STEP_S, self._seek_s - self._time_s)
+        elif self.speed == 0 and not self.paused:
+            step_s = _FAST_STEP_S
+        else:
             time.sleep(TICK_S)
             step_s = 0 if self.paused else self.speed * min(1.0, time.monotonic() - self._polled_at_s)
-        else:
-            step_s = min(
-                _FAST_STEP_S, self._seek_s - self._time_s if self._time_s < self._seek_s else math.inf
-            )
         self._polled_at_s = time.monotonic()
-        if self._at_end:
-            return reports
         self._time_s += step_s
         reports += self._until(self._time_s)
         if self._items is None and self._gap is None and not any(self._blocks):

@@ -129,7 +129,7 @@ class SampleClock:
 
     def grow(self, at_s: float) -> list[Block | Gap]:
         """During an outage: the part of the gap that is certain by now."""
-        if self._outage is None or self._first_at_s is not None:
+        if self._outage is None or self.is_holding:
             return []
         count = int((self._missing_s(at_s, at_s) - _MARGIN_S) * self._rate_hz)
         if count <= 0:
@@ -138,7 +138,7 @@ class SampleClock:
         return self.count([Gap(count / self._rate_hz, self._outage, exact=False)])
 
     def flush(self) -> list[Block | Gap]:
-        return [] if self._first_at_s is None else self._resolve()
+        return self._resolve() if self.is_holding else []
 
     def _hold(self, item: Block | Gap, at_s: float) -> None:
         last = self._held[-1] if self._held else None
