@@ -39,7 +39,7 @@ class TitleBar(Bar):
         elif status.recording:
             parts += [(f" ● REC {PurePath(status.recording).name if detail > 1 else ''}".rstrip(), RED)]
         if moment:
-            word = "time" if start is None or start.live else "recorded at"
+            word = "recorded at" if self.model.is_file else "time"
             parts += [(f"  {word} " if detail else " ", FAINT), (f"{moment:%H:%M}", BOLD)]
         length = f" / {clock(start.duration_s)}" if start and start.duration_s else ""
         return line(*parts, ("  elapsed " if detail else " +", FAINT), (clock(status.time_s) + length, BOLD))
@@ -100,9 +100,9 @@ class StatusBar(Bar):
         return [joined(self._facts(width))]
 
     def _facts(self, width: int) -> list[Part]:
-        status, start = self.model.status, self.model.start
+        status = self.model.status
         facts: list[Part] = []
-        if start and not start.live:
+        if self.model.is_file:
             pace = f"playing at {status.speed:g}x" if status.speed else "playing at full speed"
             facts += [
                 ("end of the file" if status.link == "ended" else "paused" if status.paused else pace, BOLD)

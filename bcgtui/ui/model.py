@@ -124,6 +124,10 @@ class Model:
         )
 
     @property
+    def is_file(self) -> bool:
+        return self.start is not None and not self.start.live
+
+    @property
     def now_s(self) -> float:
         """Return the time of the newest thing to draw. While the link is lost, it moves on with the gap."""
         return max(

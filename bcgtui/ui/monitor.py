@@ -160,14 +160,13 @@ class MonitorScreen(KeyScreen):
             self.app.bell()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        is_file = self.model.start is not None and not self.model.start.live
         return {
             "stop": self.owns_run,
             "leave": not self.owns_run,
             "background": self._can_detach or not self.owns_run,
             "acknowledge": bool(self.model.new_alerts),
-            "play": is_file,
-            "speed": is_file,
+            "play": self.model.is_file,
+            "speed": self.model.is_file,
             "leave_out": len(self.model.channels) > 1,
         }.get(action, True)
 

@@ -29,12 +29,11 @@ def device_rows(model: Model) -> list[tuple[Strip, Strip]]:
     """Give a name and a value for each device's link, and below it for each of its readings."""
     rows = []
     for device, state in {"": model.status.link, **model.status.other_links}.items():
-        is_file = model.start is not None and not model.start.live
-        link = "" if is_file else "link --" if model.is_silent else f"link {state}"
+        link = "" if model.is_file else "link --" if model.is_silent else f"link {state}"
         style = GREEN if link == "link ok" else WARNING
         rows.append((line((f" {device or model.status.source}", BOLD)), line((link, style))))
         # A recording has the channels of further devices, but no links.
-        own = [name for name, each in model.readings.items() if is_file or each.device == device]
+        own = [name for name, each in model.readings.items() if model.is_file or each.device == device]
         rows += [(line(f"   {name}"), reading_of(model, name)) for name in own]
     return rows
 

@@ -26,12 +26,11 @@ class ChannelLabels(LineWidget):
         return isinstance(event, Vitals)
 
     def redraw(self) -> None:
-        self.styles.width = self._measure(self.size.height)[2]
+        self.styles.width = self._measure(lanes_of(self.model, self.settings, self.size.height))[2]
         super().redraw()
 
-    def _measure(self, height: int) -> tuple[int, int, int]:
+    def _measure(self, lanes: list[Lane]) -> tuple[int, int, int]:
         """Return the rows of one label, the width of a name, and the width of a label."""
-        lanes = lanes_of(self.model, self.settings, height)
         least = min((lane.height for lane in lanes if lane.channel != ECG), default=2)
         rows, screen_width = 1 if least < 2 else 2 if least < 4 else 3, self.app.size.width
         longest = max(cell_len(each.channel.name) for each in self.model.channels)
@@ -44,7 +43,7 @@ class ChannelLabels(LineWidget):
     def draw(self, width: int, height: int) -> list[Strip]:
         lanes, count = lanes_of(self.model, self.settings, height), len(self.model.channels)
         ecg = lanes.pop() if lanes and lanes[-1].channel == ECG else None
-        rows, name_width, _ = self._measure(height)
+        rows, name_width, _ = self._measure(lanes)
         shown = (
             f" {lanes[0].channel + 1}-{lanes[-1].channel + 1} of {count}" if 0 < len(lanes) < count else ""
         )
