@@ -16,11 +16,11 @@ from bcgtui.cli.unused_edits import tell_of_unused_edits
 from bcgtui.config.about import check_about, parse_start_time
 from bcgtui.config.plan import make_plan, refuse_sensor_settings
 from bcgtui.export.report import require_libraries
-from bcgtui.files.outputs import check_ending, check_output
+from bcgtui.files.outputs import check_ending, check_output, stem_of
 from bcgtui.registry import registry
 from bcgtui.saving import write_text
 from bcgtui.study.finding import find_recordings, inputs_of
-from bcgtui.study.recording import STEM, Request, examine, stem_of
+from bcgtui.study.recording import STEM, Request, examine
 from bcgtui_sdk import BcgtuiError, UsageError
 
 _EXPORTS = ("beats", "vitals", "rr", "intervals", "epochs", "report")

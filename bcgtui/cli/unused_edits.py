@@ -8,7 +8,8 @@ from pathlib import Path
 
 from bcgtui.analysis.edits import EDITS_ENDING
 from bcgtui.cli import streams
-from bcgtui.study.recording import STEM, Request, stem_of
+from bcgtui.scoring.edits import edits_path
+from bcgtui.study.recording import STEM, Request
 
 
 def tell_of_unused_edits(recordings: Sequence[Path], request: Request) -> None:
@@ -17,9 +18,8 @@ def tell_of_unused_edits(recordings: Sequence[Path], request: Request) -> None:
         if all(request.paired_with(each).edits is None for each in recordings):
             streams.say(f"No recording has a file {request.edits}, so nothing is edited.")
         return
-    beside = (each.parent / (stem_of(each) + EDITS_ENDING) for each in recordings)
     # Path.is_file raises on a name that is too long.
-    if not (found := [each for each in beside if os.path.isfile(each)]):  # noqa: PTH113
+    if not (found := [each for each in map(edits_path, recordings) if os.path.isfile(each)]):  # noqa: PTH113
         return
     if len(recordings) == 1:
         streams.say(f"The edits beside this recording are not used. To use them, add: --edits {found[0]}")

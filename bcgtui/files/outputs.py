@@ -1,4 +1,4 @@
-"""Refuses the name of an output before the work is done."""
+"""Names an output after its recording, and refuses a bad name before the work is done."""
 
 from __future__ import annotations
 
@@ -12,6 +12,11 @@ _OTHER_FORMATS = (
     *(".edf", ".bdf", ".rec", ".hea", ".atr", ".lvm", ".xdf", ".xdfz", ".mat", ".npy", ".npz", ".h5"),
     *(".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".json", ".zip", ".gz", ".pdf", ".png", ".svg", ".docx"),
 )
+
+
+def stem_of(path: Path) -> str:
+    """Give `night` for `night.edf`, and for `night.csv.gz` too."""
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
 
 
 def check_ending(kind: str, name: str) -> None:

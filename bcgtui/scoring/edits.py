@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from bcgtui.analysis.edits import ACTIONS, EDITS_ENDING, Edit
+from bcgtui.files.outputs import stem_of
 from bcgtui.files.readers.text import cells
 from bcgtui.files.readers.text.dialect import number_styles
 from bcgtui.files.readers.text.lines import Text, head_text
@@ -27,7 +28,7 @@ _HINT = f"An edits file is a CSV table with the columns {','.join(_COLUMNS)}."
 
 def edits_path(recording: Path) -> Path:
     """Give the usual place of a recording's edits: `night.edits.csv` for `night.edf`."""
-    return recording.with_name(Path(recording.name.removesuffix(".gz")).stem + EDITS_ENDING)
+    return recording.parent / (stem_of(recording) + EDITS_ENDING)
 
 
 def write_edits(path: Path, edits: Iterable[Edit]) -> None:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bcgtui.files.opening import other_parts
+from bcgtui.files.outputs import stem_of
 from bcgtui.files.recording.originals import FOLDER_SUFFIX
 from bcgtui.registry import registry
-from bcgtui.study.recording import Request, stem_of
+from bcgtui.study.recording import Request
 from bcgtui_sdk import FileError
 
 RECEIPTS = ".bcgtui-study"

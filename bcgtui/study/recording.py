@@ -17,6 +17,7 @@ from bcgtui.config.about import with_about
 from bcgtui.config.plan import make_plan
 from bcgtui.export import tables
 from bcgtui.files.opening import OpenFile, open_file
+from bcgtui.files.outputs import stem_of
 from bcgtui.offline.analyzing import analyze_items
 from bcgtui_sdk import BcgtuiError
 from bcgtui_sdk.events import to_json
@@ -237,10 +238,6 @@ def _on_seconds_of(result: Result, scores: Scores, scored_s: float) -> Scores:
     stretch = result.summary.duration_s / scored_s
     times_s = tuple(min(round(time_s * stretch), len(result.vitals)) for time_s in scores.pairs.times_s)
     return replace(scores, pairs=replace(scores.pairs, times_s=times_s))
-
-
-def stem_of(path: Path) -> str:
-    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
 
 
 def _paired(pattern: str | None, path: Path) -> str | None:

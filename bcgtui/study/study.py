@@ -10,12 +10,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from bcgtui.files.outputs import stem_of
 from bcgtui.registry import registry
 from bcgtui.saving import write_text
 from bcgtui.study.finding import RECEIPTS, Found, inputs_of
 from bcgtui.study.job import Job, Row, earlier_rows, forget
 from bcgtui.study.pooled_files import JSON_NAME, PAGE_NAME, PooledFiles
-from bcgtui.study.recording import STEM, Request, stem_of
+from bcgtui.study.recording import STEM, Request
 from bcgtui.study.software import Software
 from bcgtui.study.table import columns, summary_csv
 from bcgtui_sdk import BcgtuiError, UsageError

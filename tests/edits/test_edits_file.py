@@ -18,7 +18,7 @@ def test_written_edits_are_read_back(tmp_path):
     assert read_edits(path) == ()
 
 
-@pytest.mark.parametrize("name", ["a.1.edf", "a.1.csv.gz"])
+@pytest.mark.parametrize("name", ["a.1.edf", "a.1.csv.gz", "a.1.CSV.GZ"])
 def test_edits_lie_beside_the_recording(name):
     assert edits_path(Path("in", name)) == Path("in", "a.1.edits.csv")
 
