@@ -1,5 +1,7 @@
 """Our own CSV recordings, after someone has been at them."""
 
+import gzip
+
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -25,6 +27,13 @@ def test_saved_again_its_ecg_stays_an_ecg_and_a_simulation_says_so(read, text):
 def test_saved_again_with_several_rates_it_is_refused(read):
     with pytest.raises(FileError, match="several rates"):
         read("Night 3\n" + RECORDED.replace("name=lead", "name=lead rate_hz=25.0"))
+
+
+def test_gzipped_it_names_that_as_the_cause(read):
+    assert "because it is gzipped" in read(gzip.compress(RECORDED.encode()), "run.csv.gz").notes
+    several = RECORDED.replace("name=lead", "name=lead rate_hz=25.0")
+    with pytest.raises(FileError, match="Unpack it first"):
+        read(gzip.compress(several.encode()), "run.csv.gz")
 
 
 def test_an_empty_line_costs_no_marker(read):

@@ -1,4 +1,4 @@
-"""One of our CSV recordings that a spreadsheet or an editor has saved again."""
+"""One of our CSV recordings that a spreadsheet or an editor has saved again, or that is gzipped."""
 
 from __future__ import annotations
 
@@ -16,6 +16,11 @@ from bcgtui_sdk import FileError, SourceInfo, channel_groups
 
 # Notes hold no separator and no quote, so those are the spreadsheet's.
 _NOTE = re.compile(rf'^[\s"]*# ({notes.PREFIX}(?:format|run|channel|subject|note) [^,;\t"\n]*)', re.MULTILINE)
+_PACKED = "it is gzipped", "Unpack it first."
+_SAVED_AGAIN = (
+    "another program has saved it",
+    "Open the original, or save each rate in its own file without the lines that start with #.",
+)
 
 
 class ResavedCsvReader(TableReader):
@@ -41,18 +46,15 @@ class ResavedCsvReader(TableReader):
                 self._opening.take(*notes.parse_note(note.strip()))
             self._run = self._opening.describe(SourceInfo(name=path.name, channels=()))
         rates_hz = {channel.rate_hz for channel in self._opening.channels}
+        cause, advice = _PACKED if text.is_packed() else _SAVED_AGAIN
         if len(channel_groups(self._opening.channels)) > 1:
-            raise FileError(
-                f"{path} has channels of several rates or devices, and another program has saved it. "
-                "Open the original, or save each rate in its own file without the lines that start with #."
-            )
+            raise FileError(f"{path} has channels of several rates or devices, and {cause}. {advice}")
         table = delimited_table(text)
         table.columns = list(map(self._as_recorded, table.columns))
         # Rows may have been thinned out since.
         table.rate_hz, table.rate_is_nominal = next(iter(rates_hz), None), True
         table.notes["resaved"] = (
-            "Another program has saved this recording again: its markers, reference beats, scales and "
-            "settings are not read."
+            f"This recording's markers, reference beats, scales and settings are not read, because {cause}."
         )
         return table
 

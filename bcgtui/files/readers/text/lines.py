@@ -55,8 +55,12 @@ class Text:
         self.path = path
         self.cut_short = False
         self._chunks = chunks or self._file_chunks
-        if chunks is None:
+        if chunks is None and self.is_packed():
             self._refuse_bomb()
+
+    def is_packed(self) -> bool:
+        with self.path.open("rb") as file:
+            return file.read(2) == _GZIP
 
     def pieces(self, skip_lines: int = 0) -> Iterator[str]:
         for piece in self._all_pieces():
@@ -111,9 +115,6 @@ class Text:
 
     def _refuse_bomb(self) -> None:
         """Unpacking alone is quick, so the limit is met before any time goes into parsing."""
-        with self.path.open("rb") as file:
-            if file.read(2) != _GZIP:
-                return
         for size in accumulate(map(len, self._file_chunks())):
             if size > FREELY_PACKED_BYTES:
                 return
