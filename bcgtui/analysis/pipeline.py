@@ -103,9 +103,9 @@ class Pipeline:
     def detector(self) -> Detector:
         return self._runner.detector
 
-    def use_detector(self, detector: type[Detector], options: Options) -> None:
+    def use_detector(self, detector: type[Detector], options: Options | None = None) -> None:
         """Carry on with this detector, started afresh. It must accept the same kind of signal."""
-        self._detector, self._options = detector, options
+        self._detector, self._options = detector, options or detector.options_class()
         self.restart_detector()
 
     def restart_detector(self) -> None:

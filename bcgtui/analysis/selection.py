@@ -25,7 +25,7 @@ class Selection:
     """The channels give breathing and presence, but no heart rate."""
 
 
-def select_channels(channels: Sequence[Channel], role: Role, names: Sequence[str]) -> Selection:
+def select_channels(channels: Sequence[Channel], role: Role, names: Sequence[str] = ()) -> Selection:
     """Take the channels that the user named, or else those that have the detector's role."""
     indices = [find_channel(channels, name) for name in dict.fromkeys(names)]
     indices = indices or [index for index, channel in enumerate(channels) if channel.role == role]
